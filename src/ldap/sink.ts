@@ -1,0 +1,53 @@
+import { BerWriter } from './ber-writer.ts';
+import { type Entry, writeEntry } from './entry.ts';
+import { OperationTag } from './request.ts';
+import { decodeEntry, writeReference } from './response-codec.ts';
+
+/**
+ * Takes what a search returns before its result. Each part is passed as a body: the encoded operation and its
+ * controls, without the message ID. The bytes are borrowed for the call only; whoever keeps them copies them.
+ */
+export interface SearchSink {
+  entry(bytes: Buffer, start: number, end: number): void;
+  /** A search reference or an intermediate response; `bytes[start]` says which. */
+  other(bytes: Buffer, start: number, end: number): void;
+  /** True while the reader is behind. The sink still takes what it is given, but a source that can wait should. */
+  readonly lagging: boolean;
+  /** Calls back once, when the sink stops lagging or the search is stopped. Only to be called while it lags. */
+  whenReady(resume: () => void): void;
+}
+
+function send(write: (writer: BerWriter) => void, take: (bytes: Buffer, start: number, end: number) => void): void {
+  const writer = new BerWriter(1024);
+  write(writer);
+  take(writer.bytes, 0, writer.length);
+}
+
+export function sendEntry(sink: SearchSink, entry: Entry): void {
+  send((writer) => writeEntry(writer, entry, OperationTag.searchEntry), sink.entry.bind(sink));
+}
+
+export function sendReference(sink: SearchSink, urls: readonly string[]): void {
+  send((writer) => writeReference(writer, urls), sink.other.bind(sink));
+}
+
+/** Resolves when the sink wants more. */
+export function ready(sink: SearchSink): Promise<void> {
+  return new Promise((resolve) => (sink.lagging ? sink.whenReady(resolve) : resolve()));
+}
+
+/** Gathers the entries of a search that is known to be small. */
+export class EntryCollector implements SearchSink {
+  readonly entries: Entry[] = [];
+  readonly lagging = false;
+
+  entry(bytes: Buffer, start: number, end: number): void {
+    this.entries.push(decodeEntry(bytes, start, end));
+  }
+
+  other(): void {}
+
+  whenReady(resume: () => void): void {
+    resume();
+  }
+}
