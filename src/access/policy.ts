@@ -1,0 +1,44 @@
+import type { Dn } from '../ldap/dn.ts';
+import type { Entry } from '../ldap/entry.ts';
+import type { SearchRequest } from '../ldap/request.ts';
+
+/** What slapd.access(5) can ask about a connection. */
+export interface Peer {
+  /** As slapd writes them: `IP=127.0.0.1:40000`, `PATH=/run/ldapi`. */
+  readonly peerName: string;
+  readonly socketName: string;
+  /** The URL of the listener. */
+  readonly socketUrl: string;
+  readonly transportSsf: number;
+  readonly tlsSsf: number;
+}
+
+/** Who asks for access. */
+export interface Requester {
+  readonly peer: Peer;
+  /** Who the operation runs as; the empty DN is anonymous. */
+  readonly identity: Dn;
+  /** Who is bound. It differs from `identity` only under proxied authorization. */
+  readonly authenticated: Dn;
+  /** Set for the server's own look-ups, which no rule restricts. */
+  readonly privileged: boolean;
+  /** Searches any database with full rights, as groups and sets need. Rejects if the answer cannot be had. */
+  lookUp(request: SearchRequest<Dn>): Promise<Entry[]>;
+}
+
+/** `write` is both `add` and `delete`. */
+export type Privilege = 'disclose' | 'auth' | 'compare' | 'search' | 'read' | 'add' | 'delete' | 'write' | 'manage';
+
+/** One requester's rights on one entry. */
+export interface EntryRights {
+  /** `attribute` is a description, or one of the pseudo-attributes `entry` and `children`. */
+  allows(privilege: Privilege, attribute: string, value?: Buffer): boolean;
+}
+
+/** The compiled rules of one database, followed by the frontend's. */
+export interface AccessPolicy {
+  /** A promise only where a rule needs a look-up that is not cached. `dn` is the entry's. */
+  rightsOn(requester: Requester, dn: Dn, entry: Entry): EntryRights | Promise<EntryRights>;
+  /** True when no rule can keep anything from this requester's searches. */
+  readsEverything(requester: Requester): boolean;
+}

@@ -1,0 +1,59 @@
+#!/usr/bin/env node
+import { basename } from 'node:path';
+import type { Command } from 'commander';
+import { LdapError } from './ldap/result.ts';
+
+/** Each command is loaded only when called, which keeps start-up short. */
+const COMMANDS: Record<string, () => Promise<{ command(): Command }>> = {
+  acl: () => import('./cli/acl.ts'),
+  add: () => import('./cli/add.ts'),
+  apply: () => import('./cli/apply.ts'),
+  cat: () => import('./cli/cat.ts'),
+  demo: () => import('./cli/demo.ts'),
+  diff: () => import('./cli/diff.ts'),
+  dn: () => import('./cli/dn.ts'),
+  explain: () => import('./cli/explain.ts'),
+  history: () => import('./cli/history.ts'),
+  index: () => import('./cli/index.ts'),
+  modify: () => import('./cli/modify.ts'),
+  passwd: () => import('./cli/passwd.ts'),
+  rollback: () => import('./cli/rollback.ts'),
+  status: () => import('./cli/status.ts'),
+  test: () => import('./cli/test.ts'),
+};
+
+/** slapd's tools, which also answer to a first letter after `-T` and to a link named `slap<tool>`. */
+const TOOLS = ['add', 'cat', 'dn', 'index', 'modify', 'passwd', 'test', 'acl'];
+
+/** Finds the command in `metadir test`, `metadir -T test`, `metadir -Tt` or `slaptest`, and what is left for it. */
+function chooseCommand(program: string, args: string[]): [name: string | undefined, args: string[]] {
+  const linked = TOOLS.find((tool) => basename(program) === `slap${tool}`);
+  if (linked) return [linked, args];
+  if (args[0] !== undefined && !args[0].startsWith('-')) return [args[0], args.slice(1)];
+  const flag = args.findIndex((arg) => arg.startsWith('-T'));
+  if (flag < 0) return [undefined, args];
+  const attached = args[flag]!.slice(2);
+  const name = attached || args[flag + 1] || '-T';
+  return [TOOLS.find((tool) => tool[0] === name) ?? name, args.toSpliced(flag, attached ? 1 : 2)];
+}
+
+async function loadCommand(name: string | undefined): Promise<Command> {
+  const names = Object.keys(COMMANDS).join(', ');
+  if (name === undefined) {
+    const serve = await import('./cli/serve.ts');
+    return serve.command().addHelpText('after', `\nCommands, each with its own --help:\n  ${names}`);
+  }
+  if (Object.hasOwn(COMMANDS, name)) return (await COMMANDS[name]!()).command().name(`metadir ${name}`);
+  console.error(`metadir: there is no command "${name}"; choose one of ${names}`);
+  return process.exit(1);
+}
+
+const [name, args] = chooseCommand(process.argv[1]!, process.argv.slice(2));
+try {
+  await (await loadCommand(name)).parseAsync(args, { from: 'user' });
+} catch (error) {
+  // A refusal or a failed system call is the user's to mend, and needs no stack. Anything else is our bug.
+  const expected = error instanceof LdapError || (error instanceof Error && 'syscall' in error);
+  console.error('metadir:', expected ? error.message : error);
+  process.exit(1);
+}

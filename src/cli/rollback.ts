@@ -1,0 +1,7 @@
+import { Command } from 'commander';
+
+export function command(): Command {
+  return new Command().action(() => {
+    throw new Error('rollback is not built yet');
+  });
+}

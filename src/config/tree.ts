@@ -1,0 +1,66 @@
+import { escapeDnValue } from '../ldap/dn.ts';
+import type { Origin } from './error.ts';
+
+export interface ConfigValue {
+  /** Without the `{n}` of an ordered value: its position says that. */
+  readonly text: string;
+  readonly origin?: Origin | undefined;
+}
+
+/**
+ * One entry of cn=config. It is immutable and does not know its position, so an entry that a change renumbers stays
+ * the same object, and what was compiled from it can be reused.
+ */
+export interface ConfigEntry {
+  /** Its entryUUID, which outlasts edits and renumbering. */
+  readonly id: string;
+  /** The attribute of its RDN, in the schema's spelling. */
+  readonly naming: string;
+  /** The value of its RDN, without `{n}`. */
+  readonly name: string;
+  /** By the schema's spelling: objectClass, settings, operational attributes. Not the naming attribute or entryUUID. */
+  readonly attributes: ReadonlyMap<string, readonly ConfigValue[]>;
+  readonly origin?: Origin | undefined;
+}
+
+/** The tree is immutable too: a change copies the path to what it touches. The root is cn=config. */
+export interface ConfigNode {
+  readonly entry: ConfigEntry;
+  /** In the order in which a search returns them. */
+  readonly children: readonly ConfigNode[];
+}
+
+/** A node with the names that its position gives it. */
+export interface PlacedNode extends ConfigNode {
+  readonly node: ConfigNode;
+  /** Its `{n}`; undefined for cn=config and cn=schema. */
+  readonly index: number | undefined;
+  /** The value of its naming attribute: `{1}meta`, `module{0}`. */
+  readonly numberedName: string;
+  readonly dn: string;
+}
+
+export const CONFIG_DN = 'cn=config';
+
+export function placeRoot(root: ConfigNode): PlacedNode {
+  return { ...root, node: root, index: undefined, numberedName: 'config', dn: CONFIG_DN };
+}
+
+/** Siblings with the same naming attribute are numbered from 0, except that the frontend is database -1. */
+export function placeChildren(parent: PlacedNode): PlacedNode[] {
+  const atTop = parent.dn === CONFIG_DN;
+  const counts = new Map<string, number>(atTop ? [['olcDatabase', -1]] : []);
+  return parent.children.map((node) => {
+    const { entry, children } = node;
+    const { naming, name } = entry;
+    const topLevelCn = atTop && naming === 'cn';
+    let index: number | undefined;
+    let numberedName = name;
+    if (!(topLevelCn && name.toLowerCase() === 'schema')) {
+      index = counts.get(naming) ?? 0;
+      counts.set(naming, index + 1);
+      numberedName = topLevelCn && name.toLowerCase() === 'module' ? `${name}{${index}}` : `{${index}}${name}`;
+    }
+    return { entry, children, node, index, numberedName, dn: `${naming}=${escapeDnValue(numberedName)},${parent.dn}` };
+  });
+}

@@ -1,0 +1,3 @@
+import type { DatabaseKind } from '../../server/kind.ts';
+
+export const monitorKinds: readonly DatabaseKind[] = [];

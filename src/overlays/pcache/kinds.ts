@@ -1,0 +1,3 @@
+import type { OverlayKind } from '../../server/kind.ts';
+
+export const pcacheKinds: readonly OverlayKind[] = [];

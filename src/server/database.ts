@@ -1,0 +1,77 @@
+import type { AccessPolicy } from '../access/policy.ts';
+import type { Dn } from '../ldap/dn.ts';
+import type { PasswordModify } from '../ldap/extended-values.ts';
+import type { BindRequest, CompareRequest, SearchRequest, WriteRequest } from '../ldap/request.ts';
+import type { Control } from '../ldap/control.ts';
+import type { Result } from '../ldap/result.ts';
+import type { SearchSink } from '../ldap/sink.ts';
+import type { Schema } from '../schema/model.ts';
+import type { Operation } from './operation.ts';
+
+export interface BindResult extends Result {
+  /** Who the client now is, where that is not the name it gave. */
+  readonly identity?: Dn | undefined;
+}
+
+/** Password Modify, with the entry resolved: the one that `user` names, or else the client's own. */
+export interface PasswordRequest extends PasswordModify {
+  readonly kind: 'password';
+  readonly dn: Dn;
+  readonly controls: readonly Control[];
+}
+
+export interface TransactionResult extends Result {
+  /** The position of the update that failed. */
+  readonly failedAt?: number | undefined;
+  /** The response controls of each update, by position. */
+  readonly updateControls?: readonly (readonly Control[] | undefined)[] | undefined;
+}
+
+/**
+ * A compiled database, or an overlay around one. It is immutable; what must outlive it is a resource.
+ *
+ * Before a call the server has checked names, `restrict`, `require`, `security` and the rootdn's password, and has
+ * taken out the controls that it handles itself (paging, proxied authorization, transactions). Behind the sink it
+ * applies read access, size and time limits and paging. A method returns its result or throws an LdapError.
+ */
+export interface Database {
+  /**
+   * The controls that it honours. The server refuses any other that is critical, and drops the rest.
+   * With `any`, every control is passed on and the database decides.
+   */
+  readonly controls: ReadonlySet<string> | 'any';
+  /** A simple bind, with a password that is not empty. */
+  bind(request: BindRequest<Dn>, operation: Operation): Promise<BindResult>;
+  search(request: SearchRequest<Dn>, operation: Operation, sink: SearchSink): Promise<Result>;
+  compare(request: CompareRequest<Dn>, operation: Operation): Promise<Result>;
+  write(request: WriteRequest<Dn>, operation: Operation): Promise<Result>;
+  changePassword(request: PasswordRequest, operation: Operation): Promise<Result>;
+  /** Applies all of the updates or none (RFC 5805). */
+  readonly transact?:
+    | ((updates: readonly WriteRequest<Dn>[], operation: Operation) => Promise<TransactionResult>)
+    | undefined;
+  /** A simple bind whose name is no DN. Undefined when the name is none of this database's business. */
+  readonly login?: ((request: BindRequest, operation: Operation) => Promise<BindResult | undefined>) | undefined;
+  /** Answers Who Am I for a client that is bound here, where the database is told to (`proxy-whoami`). */
+  readonly whoAmI?: ((operation: Operation) => Promise<Result>) | undefined;
+}
+
+/** A database in its place in the tree. */
+export interface Mount {
+  /** The id of its config entry. */
+  readonly id: string;
+  readonly type: string;
+  readonly suffixes: readonly Dn[];
+  readonly rootDn: Dn | undefined;
+  readonly access: AccessPolicy;
+  /** With its overlays, its read access and any databases glued below it. */
+  readonly database: Database;
+}
+
+/** What an operation may ask of the generation that it runs in. */
+export interface Directory {
+  readonly schema: Schema;
+  readonly mounts: readonly Mount[];
+  /** The database that serves a name. */
+  select(dn: Dn): Mount | undefined;
+}

@@ -1,0 +1,34 @@
+import type { AccessPolicy } from '../access/policy.ts';
+import type { Build } from '../config/build.ts';
+import type { Section } from '../config/section.ts';
+import type { KindTable } from '../config/setting.ts';
+import type { Dn } from '../ldap/dn.ts';
+import type { Logger } from '../log/logger.ts';
+import type { Schema } from '../schema/model.ts';
+import type { Database } from './database.ts';
+
+/** What a database, or an overlay on it, is compiled with. */
+export interface CompileContext {
+  readonly build: Build;
+  readonly schema: Schema;
+  readonly log: Logger;
+  /** cn=config itself and the frontend, for the global settings that a database falls back on. */
+  readonly global: Section;
+  readonly frontend: Section;
+  /** The database's own entry; for an overlay, that of the database below. */
+  readonly database: Section;
+  /** For an overlay on the frontend, the empty DN. */
+  readonly suffixes: readonly Dn[];
+  readonly rootDn: Dn | undefined;
+  readonly access: AccessPolicy;
+}
+
+export interface DatabaseKind extends KindTable {
+  /** Set where the target judges search, compare, auth and write access, unless `metadir-strict-access` is on. */
+  readonly delegatesAccess?: true;
+  compile(section: Section, context: CompileContext): Database;
+}
+
+export interface OverlayKind extends KindTable {
+  compile(section: Section, below: Database, context: CompileContext): Database;
+}
