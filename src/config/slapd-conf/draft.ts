@@ -1,0 +1,48 @@
+import { randomUUID } from 'node:crypto';
+import type { Origin } from '../error.ts';
+import type { EntryClass, Setting } from '../setting.ts';
+import type { ConfigNode, ConfigValue } from '../tree.ts';
+
+/** An entry of cn=config while the file is still being read. */
+export class Draft {
+  readonly naming: string;
+  readonly name: string;
+  readonly origin: Origin | undefined;
+  readonly children: Draft[] = [];
+  readonly #attributes = new Map<string, ConfigValue[]>();
+
+  constructor(naming: string, name: string, classes: readonly string[], origin?: Origin) {
+    this.naming = naming;
+    this.name = name;
+    this.origin = origin;
+    this.values('objectClass').push(...classes.map((text) => ({ text, origin })));
+  }
+
+  /** The list itself, to read or to change. */
+  values(attribute: string): ConfigValue[] {
+    if (!this.#attributes.has(attribute)) this.#attributes.set(attribute, []);
+    return this.#attributes.get(attribute)!;
+  }
+
+  toNode(): ConfigNode {
+    const attributes = new Map([...this.#attributes].filter(([, values]) => values.length > 0));
+    return {
+      entry: { id: randomUUID(), naming: this.naming, name: this.name, attributes, origin: this.origin },
+      children: this.children.map((child) => child.toNode()),
+    };
+  }
+}
+
+const indexes = new WeakMap<EntryClass, ReadonlyMap<string, Setting>>();
+
+/** The settings of a class by directive, in lower case. */
+export function directivesOf(entryClass: EntryClass): ReadonlyMap<string, Setting> {
+  if (!indexes.has(entryClass)) {
+    const settings = [...(entryClass.must ?? []), ...entryClass.may];
+    const pairs = settings.flatMap((setting) =>
+      setting.directives.map((name) => [name.toLowerCase(), setting] as const),
+    );
+    indexes.set(entryClass, new Map(pairs));
+  }
+  return indexes.get(entryClass)!;
+}

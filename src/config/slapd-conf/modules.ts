@@ -1,0 +1,46 @@
+import { basename } from 'node:path';
+import { ConfigError, type Origin } from '../error.ts';
+import { onlyWord } from '../syntaxes.ts';
+import { joinWords } from '../words.ts';
+import { Draft } from './draft.ts';
+import type { Statement } from './statement.ts';
+
+/** slapd can load these only after the module that they link against. */
+const PREREQUISITES = new Map([
+  ['back_meta', 'back_ldap'],
+  ['back_asyncmeta', 'back_ldap'],
+]);
+
+function moduleName(value: string): string {
+  return basename(value.split(' ')[0]!).replace(/\.(la|so)(\.\d+)*$/, '');
+}
+
+/** The cn=module entries. metadir loads no module; they are kept, and completed, so that slapd can start on them. */
+export class Modules {
+  readonly entries: Draft[] = [];
+  readonly #loaded = new Set<string>();
+
+  setPath({ args, origin }: Statement): void {
+    const text = onlyWord(args, 'PATH');
+    const latest = this.entries.at(-1);
+    const entry = latest?.values('olcModuleLoad').length === 0 ? latest : this.#begin(origin);
+    entry.values('olcModulePath')[0] = { text, origin };
+  }
+
+  load({ args, origin }: { args: readonly string[]; origin: Origin | undefined }): void {
+    if (args.length === 0) throw new ConfigError('expected the name of a module');
+    const name = moduleName(args[0]!);
+    if (this.#loaded.has(name)) return;
+    const prerequisite = PREREQUISITES.get(name);
+    if (prerequisite) this.load({ args: [args[0]!.replace(name, prerequisite)], origin });
+    this.#loaded.add(name);
+    const entry = this.entries.at(-1) ?? this.#begin(origin);
+    entry.values('olcModuleLoad').push({ text: joinWords(args), origin });
+  }
+
+  #begin(origin: Origin | undefined): Draft {
+    const entry = new Draft('cn', 'module', ['olcModuleList'], origin);
+    this.entries.push(entry);
+    return entry;
+  }
+}

@@ -1,0 +1,129 @@
+import { closeSync, existsSync, fstatSync, openSync, readSync } from 'node:fs';
+import { dirname, resolve } from 'node:path';
+import { getSystemErrorMap } from 'node:util';
+import { decodeText } from '../../ldap/text-file.ts';
+import { ConfigError, type Origin } from '../error.ts';
+import { onlyWord } from '../syntaxes.ts';
+import { ldifDefinitions, schemaNameOf } from './schema-files.ts';
+import type { Findings, Statement } from './statement.ts';
+import { tokenize } from './tokenizer.ts';
+
+/** These hold for a slapd.conf and its includes together, so that includes which multiply end too. */
+const MAX_MEGABYTES = 16;
+const MAX_FILES = 10_000;
+const MAX_DEPTH = 32;
+
+/** Reads no more than `limit` and a chunk, since a pipe or a device does not tell its size. */
+function readAtMost(descriptor: number, limit: number): Buffer | undefined {
+  if (fstatSync(descriptor).size > limit) return undefined;
+  const chunks: Buffer[] = [];
+  for (let size = 0; size <= limit;) {
+    const chunk = Buffer.allocUnsafe(1 << 16);
+    const length = readSync(descriptor, chunk);
+    if (length === 0) return Buffer.concat(chunks);
+    chunks.push(chunk.subarray(0, length));
+    size += length;
+  }
+  return undefined;
+}
+
+function cannotRead(path: string, error: unknown): unknown {
+  const { errno } = error as NodeJS.ErrnoException;
+  const reason = errno === undefined ? undefined : getSystemErrorMap().get(errno)?.[1];
+  return reason === undefined ? error : new ConfigError(`cannot read "${path}": ${reason}`);
+}
+
+class Reader {
+  readonly statements: Statement[] = [];
+  readonly #findings: Findings;
+  /** The files being read, outermost first, by device and inode: one file can have many names. */
+  readonly #open = new Map<string, string>();
+  #bytesLeft = MAX_MEGABYTES << 20;
+  #filesLeft = MAX_FILES;
+  #overLimit = false;
+
+  constructor(findings: Findings) {
+    this.#findings = findings;
+  }
+
+  read(path: string): void {
+    const { identity, bytes } = this.#load(path);
+    const included = this.#open.size > 0;
+    this.#open.set(identity, path);
+    try {
+      const schemaName = schemaNameOf(path);
+      const statements =
+        included && /\.ldif$/i.test(path)
+          ? ldifDefinitions(bytes, path)
+          : tokenize(textOf(bytes, path), path, this.#findings);
+      for (const statement of statements) {
+        if (this.#overLimit) return;
+        if (statement.key !== 'include') this.statements.push({ ...statement, schemaName });
+        else this.#findings.attempt(statement.origin, () => this.#include(statement));
+      }
+    } finally {
+      this.#open.delete(identity);
+    }
+  }
+
+  #include({ args, origin }: Statement): void {
+    const path = onlyWord(args, 'FILE');
+    if (existsSync(path)) return this.read(path);
+    throw new ConfigError(`"${path}" does not exist${missingFileAdvice(path, origin)}`);
+  }
+
+  #load(path: string): { identity: string; bytes: Buffer } {
+    if (this.#open.size > MAX_DEPTH) throw this.#limit(`includes are nested more than ${MAX_DEPTH} deep`);
+    if (--this.#filesLeft < 0) throw this.#limit(`more than ${MAX_FILES} files are included`);
+    let descriptor: number | undefined;
+    try {
+      descriptor = openSync(path, 'r');
+      const { dev, ino } = fstatSync(descriptor, { bigint: true });
+      const identity = `${dev}:${ino}`;
+      if (this.#open.has(identity)) {
+        const chain = [...this.#open.values(), path].join(' includes ');
+        throw this.#limit(`the includes form a loop: ${chain}; remove this line`);
+      }
+      const bytes = readAtMost(descriptor, this.#bytesLeft);
+      if (!bytes) throw this.#limit(`"${path}" takes the configuration past its limit of ${MAX_MEGABYTES} MiB`);
+      this.#bytesLeft -= bytes.length;
+      return { identity, bytes };
+    } catch (error) {
+      throw cannotRead(path, error);
+    } finally {
+      if (descriptor !== undefined) closeSync(descriptor);
+    }
+  }
+
+  #limit(reason: string): ConfigError {
+    this.#overLimit = true;
+    return new ConfigError(reason);
+  }
+}
+
+function textOf(bytes: Buffer, path: string): string {
+  const { text } = decodeText(bytes);
+  if (text.includes('\0')) throw new ConfigError(`"${path}" is not a text file`);
+  if (/^dn::? /im.test(text)) {
+    throw new ConfigError(`"${path}" is LDIF, not slapd.conf; load it with metadir add -n0 -F DIR -l FILE`);
+  }
+  return text;
+}
+
+function missingFileAdvice(path: string, { file }: Origin): string {
+  if (/[*?]/.test(path)) return '; include takes no wildcards, so name each file';
+  const beside = resolve(dirname(file), path);
+  return existsSync(beside) ? `; a relative path starts at the working directory, so write ${beside}` : '';
+}
+
+/** The directives of a slapd.conf, with each include replaced by what it holds. */
+export function readStatements(path: string, findings: Findings): Statement[] {
+  const reader = new Reader(findings);
+  try {
+    reader.read(path);
+  } catch (error) {
+    if (!(error instanceof ConfigError)) throw error;
+    findings.errors.push(error);
+  }
+  return reader.statements;
+}

@@ -1,0 +1,43 @@
+import { ConfigError, locate, type Origin } from '../error.ts';
+import type { Directive } from '../setting.ts';
+
+/** A directive, and where it stands. */
+export interface Statement extends Directive {
+  /** The name in lower case. */
+  readonly key: string;
+  readonly origin: Origin;
+  /** For a schema definition, the name of the cn=schema child that takes it. */
+  readonly schemaName?: string | undefined;
+  /** The indented lines that it runs on to, by their first word. One of them may have been meant to stand alone. */
+  readonly continuations?: readonly { readonly line: number; readonly word: string }[] | undefined;
+}
+
+/** A statement that the file implies and does not spell out. */
+export function implied(origin: Origin, name: string, args: readonly string[]): Statement {
+  return { name, key: name.toLowerCase(), args, rest: args.join(' '), origin };
+}
+
+/** What is wrong with a file, collected so that one run can report it all. */
+export class Findings {
+  readonly errors: ConfigError[] = [];
+  readonly warnings: ConfigError[] = [];
+
+  fail(reason: string, origin: Origin): void {
+    this.errors.push(new ConfigError(reason, { origin }));
+  }
+
+  warn(reason: string, origin: Origin): void {
+    this.warnings.push(new ConfigError(reason, { origin }));
+  }
+
+  /** Runs one step. If it refuses, the fault is recorded and the reading goes on. */
+  attempt(origin: Origin, step: () => void): void {
+    try {
+      step();
+    } catch (error) {
+      const located = locate(error, { origin });
+      if (!(located instanceof ConfigError)) throw located;
+      this.errors.push(located);
+    }
+  }
+}

@@ -1,0 +1,44 @@
+import type { Setting } from '../setting.ts';
+import { joinWords } from '../words.ts';
+import type { Draft } from './draft.ts';
+import type { Findings, Statement } from './statement.ts';
+
+/** Single-valued settings to which each further directive adds, where for the rest the last one wins. */
+const CUMULATIVE = new Set(['olcSizeLimit', 'olcTimeLimit', 'olcDbTimeout', 'olcDbIDAssertBind', 'olcDbACLBind']);
+
+/** Writes directives into entries as values. */
+export class ValueWriter {
+  readonly #findings: Findings;
+  /** Keyed by an attribute's list of values. */
+  readonly #texts = new WeakMap<object, Set<string>>();
+  readonly #args = new WeakMap<object, readonly string[]>();
+
+  constructor(findings: Findings) {
+    this.#findings = findings;
+  }
+
+  write(entry: Draft, setting: Setting, statement: Statement): void {
+    const values = entry.values(setting.attribute);
+    const { origin } = statement;
+    const args = [...(this.#args.get(values) ?? []), ...statement.args];
+    const texts = setting.syntax.fromDirective?.({ ...statement, args }) ?? [joinWords(args)];
+    if (setting.values === 'single') {
+      const [earlier] = values.splice(0);
+      if (CUMULATIVE.has(setting.attribute)) this.#args.set(values, args);
+      else if (earlier?.origin && earlier.text !== texts[0]) {
+        const { file, line } = earlier.origin;
+        this.#findings.warn(`replaces the value on line ${line}${file === origin.file ? '' : ` of ${file}`}`, origin);
+      }
+    }
+    for (const text of texts) {
+      if (setting.values !== 'multiple' || this.#isNew(values, text)) values.push({ text, origin });
+    }
+  }
+
+  /** An unordered attribute cannot hold a value twice. */
+  #isNew(values: object, text: string): boolean {
+    const seen = this.#texts.get(values) ?? new Set();
+    this.#texts.set(values, seen);
+    return seen.size < seen.add(text).size;
+  }
+}
