@@ -5,6 +5,8 @@ export interface Control {
   readonly oid: string;
   readonly critical: boolean;
   readonly value: Buffer | undefined;
+  /** Set on its way down by a layer that hides data or restricts writes, which an unknown control might get round. */
+  readonly screened?: true;
 }
 
 export const NO_CONTROLS: readonly Control[] = [];
