@@ -1,11 +1,11 @@
 import type { AccessPolicy } from '../access/policy.ts';
 import type { Dn } from '../ldap/dn.ts';
 import type { PasswordModify } from '../ldap/extended-values.ts';
-import type { BindRequest, CompareRequest, SearchRequest, WriteRequest } from '../ldap/request.ts';
+import type { BindRequest, CompareRequest, Request, SearchRequest, WriteRequest } from '../ldap/request.ts';
 import type { Control } from '../ldap/control.ts';
 import type { Result } from '../ldap/result.ts';
 import type { SearchSink } from '../ldap/sink.ts';
-import type { Schema } from '../schema/model.ts';
+import type { AttributeType, Schema } from '../schema/model.ts';
 import type { Operation } from './operation.ts';
 
 export interface BindResult extends Result {
@@ -25,6 +25,14 @@ export interface TransactionResult extends Result {
   readonly failedAt?: number | undefined;
   /** The response controls of each update, by position. */
   readonly updateControls?: readonly (readonly Control[] | undefined)[] | undefined;
+}
+
+/** What a proxy has learned of its targets' schemas, for the overlays above it. */
+export interface RemoteSchema {
+  /** A new function whenever what is known has changed. */
+  readonly learned: (name: string) => Pick<AttributeType, 'name' | 'holds'> | undefined;
+  /** A promise only while something that this request needs is still being learned. */
+  whenKnown(request: Request<unknown>): Promise<void> | undefined;
 }
 
 /**
@@ -54,6 +62,9 @@ export interface Database {
   readonly login?: ((request: BindRequest, operation: Operation) => Promise<BindResult | undefined>) | undefined;
   /** Answers Who Am I for a client that is bound here, where the database is told to (`proxy-whoami`). */
   readonly whoAmI?: ((operation: Operation) => Promise<Result>) | undefined;
+  /** Called once the server has accepted the rootdn's password. A failure fails the bind. */
+  readonly rootBound?: ((operation: Operation) => Promise<Result>) | undefined;
+  readonly remoteSchema?: RemoteSchema | undefined;
 }
 
 /** A database in its place in the tree. */

@@ -5,6 +5,7 @@ import type { KindTable } from '../config/setting.ts';
 import type { Dn } from '../ldap/dn.ts';
 import type { Logger } from '../log/logger.ts';
 import type { Schema } from '../schema/model.ts';
+import type { Activity } from './activity.ts';
 import type { Database } from './database.ts';
 
 /** What a database, or an overlay on it, is compiled with. */
@@ -12,6 +13,7 @@ export interface CompileContext {
   readonly build: Build;
   readonly schema: Schema;
   readonly log: Logger;
+  readonly activity: Activity;
   /** cn=config itself and the frontend, for the global settings that a database falls back on. */
   readonly global: Section;
   readonly frontend: Section;

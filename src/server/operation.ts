@@ -33,6 +33,8 @@ export interface Operation extends Requester {
    * which may then lag for minutes while the client's other operations go on.
    */
   readonly pageSize: number | undefined;
+  /** `size.unchecked`: how many candidates a search may examine, where there is a limit. */
+  readonly uncheckedLimit: number | undefined;
   /** Why the answer is no longer wanted, if it is not. The database should return soon; its result is dropped. */
   readonly stopped: 'abandoned' | 'cancelled' | 'limit' | undefined;
   /** Calls back once if the operation is stopped before it ends. */

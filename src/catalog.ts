@@ -1,0 +1,24 @@
+import type { Catalog } from './config/setting.ts';
+import { databaseKinds, overlayKinds } from './kinds.ts';
+import { databaseSettings, defaultSearchBase, sortValues } from './server/settings/database.ts';
+import { globalSettings } from './server/settings/global.ts';
+import { loggingSettings } from './server/settings/logging.ts';
+import { tlsSettings } from './server/settings/tls.ts';
+import { unusedDatabaseSettings, unusedGlobalSettings } from './server/settings/unused.ts';
+
+/** Every setting that cn=config may hold. */
+export const catalog: Catalog = {
+  global: {
+    name: 'olcGlobal',
+    oid: 'OLcfgGlOc:1',
+    may: [...globalSettings, ...loggingSettings, ...Object.values(tlsSettings), ...unusedGlobalSettings],
+  },
+  database: {
+    name: 'olcDatabaseConfig',
+    oid: 'OLcfgGlOc:4',
+    may: [...databaseSettings, ...unusedDatabaseSettings],
+  },
+  frontend: { name: 'olcFrontendConfig', oid: 'OLcfgGlOc:7', may: [defaultSearchBase, sortValues] },
+  databases: databaseKinds,
+  overlays: overlayKinds,
+};

@@ -1,0 +1,34 @@
+import type { Build } from '../config/build.ts';
+import { ConfigError } from '../config/error.ts';
+import type { Syntax } from '../config/setting.ts';
+import { word } from '../config/syntaxes.ts';
+
+/** Where a secret is kept, so that the configuration need not hold it. */
+export interface SecretSource {
+  readonly kind: 'file' | 'env';
+  readonly name: string;
+}
+
+const USAGE = 'file:PATH | env:VARIABLE';
+
+/** The error does not repeat the text, which may be the password itself. */
+export function parseSecretSource(text: string): SecretSource {
+  const match = /^(file|env):(.+)$/is.exec(text);
+  if (!match) throw new ConfigError(`expected ${USAGE}`);
+  return { kind: match[1]!.toLowerCase() as SecretSource['kind'], name: match[2]! };
+}
+
+export const secretSource: Syntax<SecretSource> = { ...word(USAGE, parseSecretSource), ldap: 'exactString' };
+
+/** Editors add a byte-order mark and a line ending, and nobody means them as part of a password. */
+function trimmed(content: Buffer): Buffer {
+  return Buffer.from(content.toString('latin1').replace(/^\xEF\xBB\xBF|\r?\n$/g, ''), 'latin1');
+}
+
+/** Reads a secret while compiling. A file is watched, so a rotated one takes effect live. */
+export function readSecret({ kind, name }: SecretSource, build: Build): Buffer {
+  const secret = kind === 'file' ? trimmed(build.readFile(name)) : Buffer.from(process.env[name] ?? '');
+  if (secret.length > 0) return secret;
+  const fault = kind === 'file' ? `the file ${name} is empty` : `the environment variable ${name} is empty or not set`;
+  throw new ConfigError(`${fault}; put the password there`);
+}
