@@ -1,4 +1,5 @@
 import type { Place } from './error.ts';
+import type { RunningConfig } from './running.ts';
 
 /** State that outlives generations: a pool, a quarantine clock, an open database. */
 export interface Resource {
@@ -16,6 +17,8 @@ export type ResourceKind<T extends Resource> = abstract new (...args: never[]) =
 export interface Build {
   /** `check` for `metadir test`, which starts nothing; `syntax` for `test -u`, which does not open databases either. */
   readonly mode: 'serve' | 'check' | 'syntax';
+  /** The configuration that this generation will be part of. Undefined when only checking. Not to be read while compiling. */
+  readonly live: RunningConfig | undefined;
   /**
    * What `compile` returned for this owner in the live generation, if `inputs` are the same (===), with the
    * resources and hooks that it took then. Otherwise compiles. The owner is a config entry; one owner may have
@@ -29,6 +32,11 @@ export interface Build {
    * replaces it. The hooks of a reused part keep running across the swap, and are not called again.
    */
   whileLive(start: () => (() => void) | undefined): void;
+  /**
+   * Offers a check of something outside, such as a target, for changes that ask for probes. It runs before the change
+   * is stored, unless the live generation offered the same key, and refuses the change by rejecting with an LdapError.
+   */
+  probe(key: string, check: () => Promise<void>): void;
   /** Reports something that is allowed and probably not meant. */
   warn(reason: string, place: Place): void;
   /** Says that a file was read, so that the configuration is compiled again when it changes. Returns its content. */

@@ -1,0 +1,236 @@
+import { Code, LdapError } from '../ldap/result.ts';
+import { Level, type Logger } from '../log/logger.ts';
+import type { Schema } from '../schema/model.ts';
+import { type Attempt, type Compiler, compileTree } from './compile.ts';
+import { ConfigError } from './error.ts';
+import { FileWatch } from './file-watch.ts';
+import type { Generation, Lease } from './generation.ts';
+import type { Hook } from './holdings.ts';
+import { Resources } from './resources.ts';
+import type { ChangeOptions, ChangeOutcome, Edit, RunningConfig } from './running.ts';
+import type { Catalog } from './setting.ts';
+import type { ChangeNote, Revision, Store, Stored } from './store.ts';
+import type { ConfigNode } from './tree.ts';
+
+export { checkTree } from './compile.ts';
+
+/** How often a change is tried while other servers keep winning the store. */
+const MAX_ATTEMPTS = 8;
+
+export interface LiveOptions<G> extends Compiler<G> {
+  readonly store: Store;
+  readonly log: Logger;
+}
+
+function generationOf<G>({ generation, errors }: Attempt<G>): Generation<G> {
+  if (!generation) throw errors[0];
+  return generation;
+}
+
+/** The path of every change: validate, compile, store, swap. One change is on it at a time, and none waits for an operation. */
+export class LiveConfig<G = unknown> implements RunningConfig {
+  readonly catalog: Catalog;
+  readonly #options: LiveOptions<G>;
+  readonly #store: Store;
+  readonly #log: Logger;
+  readonly #resources = new Resources((error) => this.#log.error(`closing a resource failed: ${String(error)}`));
+  readonly #files = new FileWatch(() => void this.refresh());
+  #stored: Stored;
+  #current!: Generation<G>;
+  #fault: Error | undefined;
+  #queue: Promise<unknown> = Promise.resolve();
+  #waitingRefresh: Promise<void> | undefined;
+  #closing: Promise<void> | undefined;
+
+  private constructor(options: LiveOptions<G>, stored: Stored) {
+    this.catalog = options.catalog;
+    this.#options = options;
+    this.#store = options.store;
+    this.#log = options.log;
+    this.#stored = stored;
+  }
+
+  /** Start-up is the first change. The store is ours from here on, and is closed if this fails. */
+  static async start<G>(options: LiveOptions<G>): Promise<LiveConfig<G>> {
+    const { store, mode } = options;
+    let live: LiveConfig<G> | undefined;
+    try {
+      const stored = await store.load();
+      live = new LiveConfig(options, stored);
+      live.#swap(generationOf(live.#compile(stored.tree)), stored);
+      if (mode === 'serve') store.watch(() => void live!.refresh());
+      return live;
+    } catch (error) {
+      await (live ?? store).close();
+      throw error;
+    }
+  }
+
+  get tree(): ConfigNode {
+    return this.#current.tree;
+  }
+
+  get schema(): Schema {
+    return this.#current.schema.schema;
+  }
+
+  get revision(): number {
+    return this.#stored.revision;
+  }
+
+  get fault(): Error | undefined {
+    return this.#fault;
+  }
+
+  acquire(): Lease<G> {
+    return this.#current.acquire();
+  }
+
+  change(edit: Edit, note: ChangeNote, options: ChangeOptions = {}): Promise<ChangeOutcome> {
+    return this.#enqueue(async () => {
+      if (this.#closing) throw new LdapError(Code.unavailable, 'the server is shutting down');
+      if (this.#fault) await this.#catchUp();
+      for (let attempt = 1; ; attempt++) {
+        try {
+          return await this.#apply(edit, note, options);
+        } catch (error) {
+          if (!(error instanceof StoreConflict) || attempt === MAX_ATTEMPTS) throw error;
+        }
+        await this.#catchUp();
+      }
+    });
+  }
+
+  /** Serves what others have stored, and the files that have changed. Logs a failure, and never rejects. */
+  refresh(): Promise<void> {
+    return (this.#waitingRefresh ??= this.#enqueue(async () => {
+      this.#waitingRefresh = undefined;
+      if (this.#closing) return;
+      const known = this.#fault?.message;
+      await this.#reload().catch((error: Error) => {
+        if (error.message !== known) this.#log.error(`the last good configuration keeps serving: ${error.message}`);
+      });
+    }));
+  }
+
+  history(): Promise<Revision[]> {
+    return this.#enqueue(() => this.#store.history());
+  }
+
+  treeAt(revision: number): Promise<ConfigNode | undefined> {
+    return this.#enqueue(() => this.#store.treeAt(revision));
+  }
+
+  /** Lets the change under way finish, then closes every resource and the store. */
+  close(): Promise<void> {
+    return (this.#closing ??= this.#enqueue(async () => {
+      const last = this.#current as Generation<G> | undefined;
+      this.#files.follow([]);
+      this.#switchHooks(last?.holdings.hooks, new Set());
+      last?.release();
+      await this.#resources.close();
+      await this.#store.close();
+    }));
+  }
+
+  #enqueue<T>(task: () => Promise<T>): Promise<T> {
+    const result = this.#queue.then(task);
+    this.#queue = result.catch(() => {});
+    return result;
+  }
+
+  #compile(tree: ConfigNode): Attempt<G> {
+    return compileTree(tree, { ...this.#options, live: this, resources: this.#resources }, this.#current);
+  }
+
+  async #apply(edit: Edit, note: ChangeNote, { dryRun, probe }: ChangeOptions): Promise<ChangeOutcome> {
+    const tree = await edit(this.tree);
+    if (tree === this.tree) return { warnings: [] };
+    const next = generationOf(this.#compile(tree));
+    const warnings = this.#newWarnings(next);
+    try {
+      if (probe) await this.#probe(next);
+      if (!dryRun) this.#swap(next, await this.#commit(next.tree, note));
+    } finally {
+      if (next !== this.#current) next.release();
+    }
+    if (!dryRun) this.#log.write(Level.config, `revision ${this.revision} by ${note.author}: ${note.summary}`);
+    return { warnings };
+  }
+
+  async #probe({ holdings }: Generation<G>): Promise<void> {
+    const fresh = [...holdings.probes].filter(([key]) => !this.#current.holdings.probes.has(key));
+    for (const outcome of await Promise.allSettled(fresh.map(([, check]) => check()))) {
+      if (outcome.status === 'rejected') throw outcome.reason;
+    }
+  }
+
+  #commit(tree: ConfigNode, note: ChangeNote): Promise<Stored> {
+    return this.#store.commit(this.#stored, tree, note).catch((error: unknown) => {
+      throw error instanceof LdapError && error.result.code === Code.busy ? new StoreConflict(error) : error;
+    });
+  }
+
+  /** A change must build on what is stored, or it would silently undo somebody's edit. */
+  async #catchUp(): Promise<void> {
+    await this.#reload().catch((error: unknown) => {
+      if (!(error instanceof ConfigError)) throw error;
+      const reason = `the stored configuration was edited and cannot be served; mend or undo that first: ${error.message}`;
+      throw new LdapError(Code.unwillingToPerform, reason);
+    });
+  }
+
+  async #reload(): Promise<void> {
+    const stored = await this.#store.load(this.#stored).catch((error: unknown) => {
+      if (error instanceof ConfigError) this.#fault = error;
+      throw error;
+    });
+    this.#fault = undefined;
+    const edited = stored.tree !== this.#stored.tree;
+    if (edited || this.#current.holdings.staleFiles().size > 0) {
+      const attempt = this.#compile(edited ? stored.tree : this.tree);
+      // The file whose absence is the fault may yet arrive.
+      this.#files.follow([...this.#current.holdings.files, ...attempt.holdings.files]);
+      if (edited) this.#fault = attempt.errors[0];
+      const known = this.#stored;
+      this.#swap(generationOf(attempt), stored);
+      this.#log.write(Level.none, edited ? `now serving revision ${stored.revision}` : 'changed files were read again');
+      if (stored !== known) await this.#store.adopt(stored);
+    } else if (stored !== this.#stored) await this.#store.adopt((this.#stored = stored));
+  }
+
+  #swap(next: Generation<G>, stored: Stored): void {
+    const previous = this.#current as Generation<G> | undefined;
+    for (const warning of this.#newWarnings(next)) this.#log.warn(warning.message);
+    this.#current = next;
+    this.#stored = stored;
+    if (this.#options.mode === 'serve') this.#files.follow(next.holdings.files);
+    this.#switchHooks(previous?.holdings.hooks, next.holdings.hooks);
+    previous?.release();
+  }
+
+  #newWarnings({ holdings }: Generation<G>): ConfigError[] {
+    const known = (this.#current as Generation<G> | undefined)?.holdings.warnings;
+    return [...holdings.warnings.values()].filter(({ message }) => !known?.has(message));
+  }
+
+  /** The change is stored by now, so a hook that breaks its promise not to throw cannot be allowed to stop it. */
+  #switchHooks(old: ReadonlySet<Hook> = new Set(), next: ReadonlySet<Hook>): void {
+    const guarded = (step: () => unknown): void => {
+      try {
+        step();
+      } catch (error) {
+        this.#log.error(`a part of the configuration failed to start or stop: ${String(error)}`);
+      }
+    };
+    for (const hook of old) if (!next.has(hook)) guarded(() => hook.stop?.());
+    for (const hook of next) if (!old.has(hook)) guarded(() => (hook.stop = hook.start()));
+  }
+}
+
+/** Tells the store's busy from one that an edit throws. */
+class StoreConflict extends LdapError {
+  constructor({ message }: LdapError) {
+    super(Code.busy, message);
+  }
+}

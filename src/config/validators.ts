@@ -1,0 +1,31 @@
+import { createRequire } from 'node:module';
+import type { Ajv, Options, ValidateFunction } from 'ajv';
+import { configJsonSchema, definitionName, JSON_SCHEMA_ID } from './json-schema.ts';
+import type { Shape } from './layout.ts';
+import { memoize } from './memoize.ts';
+import { precompiled } from './precompiled.ts';
+import type { Catalog } from './setting.ts';
+
+/** Loads ajv, which takes longer than the rest of start-up. The built server never needs to. */
+export function createAjv(catalog: Catalog, options: Options = {}): Ajv {
+  const ajv = createRequire(import.meta.url)('ajv') as typeof import('ajv');
+  const schemas = [configJsonSchema(catalog)];
+  return new ajv.Ajv({
+    allErrors: true,
+    inlineRefs: false,
+    messages: false,
+    validateSchema: false,
+    schemas,
+    ...options,
+  });
+}
+
+export function schemaReference(shape: Shape): string {
+  return `${JSON_SCHEMA_ID}#/definitions/${definitionName(shape)}`;
+}
+
+const ajvOf = memoize((catalog: Catalog) => createAjv(catalog));
+
+export function validatorOf(shape: Shape, catalog: Catalog): ValidateFunction {
+  return precompiled[definitionName(shape)] ?? ajvOf(catalog).getSchema(schemaReference(shape))!;
+}
