@@ -1,0 +1,33 @@
+import { readFileSync } from 'node:fs';
+import { createRequire } from 'node:module';
+import { packageFile } from '../package-files.ts';
+import type { DefinitionSet } from './definitions.ts';
+
+export const BUNDLED_SCHEMAS: readonly string[] = [
+  'core',
+  'cosine',
+  'inetorgperson',
+  'nis',
+  'collective',
+  'corba',
+  'duaconf',
+  'dyngroup',
+  'java',
+  'misc',
+  'openldap',
+  'ppolicy',
+];
+
+/** One of the standard schemas that ship in `schema/`, by its name in any case and without an extension. */
+export function bundledSchema(name: string): DefinitionSet | undefined {
+  if (!BUNDLED_SCHEMAS.includes(name.toLowerCase())) return undefined;
+  const ldif = createRequire(import.meta.url)('ldif') as typeof import('ldif').default;
+  const { attributes } = ldif.parse(readFileSync(packageFile(`schema/${name.toLowerCase()}.ldif`), 'utf8')).entries[0]!;
+  const values = (wanted: string): string[] =>
+    attributes.filter((line) => line.attribute.attribute === wanted).map((line) => line.value.value);
+  return {
+    objectIdentifiers: values('olcObjectIdentifier'),
+    attributeTypes: values('olcAttributeTypes'),
+    objectClasses: values('olcObjectClasses'),
+  };
+}

@@ -1,0 +1,75 @@
+import { Code, LdapError } from '../ldap/result.ts';
+
+export function schemaFault(message: string): LdapError {
+  return new LdapError(Code.other, message);
+}
+
+/** A quote inside a word does not end a string: old files have descriptions such as `'the user's name'`. */
+const TOKEN = /[()$]|'(?:[^']|'(?=[a-z]+ ))*'|[^\s()$']+|'/g;
+
+function unquote(token: string): string {
+  if (token[0] !== "'") return token;
+  return token.slice(1, -1).replace(/\\(27|5c)/gi, (_, hex) => (hex === '27' ? "'" : '\\'));
+}
+
+/** A flag stands alone; the other keywords take one value or a list of them. */
+export type Grammar = Readonly<Record<string, 'flag' | 'one' | 'list'>>;
+
+export interface Fields {
+  readonly oid: string;
+  /** By keyword, in upper case. A flag has no values. */
+  readonly values: ReadonlyMap<string, readonly string[]>;
+}
+
+/** Reads `( oid KEYWORD value ... )`, the shape of all definitions in RFC 4512. Any value may be quoted. */
+class DefinitionReader {
+  readonly #tokens: readonly string[];
+  #at = 0;
+
+  constructor(text: string) {
+    this.#tokens = text.replace(/^\s*\{\d+\}/, '').match(TOKEN) ?? [];
+  }
+
+  read(grammar: Grammar): Fields {
+    if (this.#tokens.includes("'")) throw schemaFault('a quote is not closed');
+    if (this.#tokens[this.#at++] !== '(') throw schemaFault('a definition starts with "(" and an OID');
+    const oid = this.#value('"("');
+    if (Object.hasOwn(grammar, oid.toUpperCase())) throw schemaFault(`expected an OID before ${oid}`);
+    const values = new Map<string, string[]>();
+    for (let token = this.#next(); token !== ')'; token = this.#next()) {
+      const keyword = token.toUpperCase();
+      const shape = keyword.startsWith('X-') ? 'list' : grammar[keyword];
+      if (!shape) throw schemaFault(`unexpected ${token}; expected one of ${Object.keys(grammar).join(', ')} or ")"`);
+      if (values.has(keyword) && !keyword.startsWith('X-')) throw schemaFault(`${keyword} is given twice`);
+      values.set(keyword, shape === 'flag' ? [] : shape === 'one' ? [this.#value(keyword)] : this.#list(keyword));
+    }
+    return { oid, values };
+  }
+
+  #next(): string {
+    const token = this.#tokens[this.#at++];
+    if (token === undefined) throw schemaFault('the closing ")" is missing');
+    return token;
+  }
+
+  #value(after: string): string {
+    const token = this.#next();
+    if ('()$'.includes(token)) throw schemaFault(`expected a value after ${after}, not "${token}"`);
+    return unquote(token);
+  }
+
+  #list(keyword: string): string[] {
+    if (this.#tokens[this.#at] !== '(') return [this.#value(keyword)];
+    const values = [];
+    for (this.#at++; this.#tokens[this.#at] !== ')';) {
+      if (this.#tokens[this.#at] === '$') this.#at++;
+      else values.push(this.#value(keyword));
+    }
+    this.#at++;
+    return values;
+  }
+}
+
+export function readFields(text: string, grammar: Grammar): Fields {
+  return new DefinitionReader(text).read(grammar);
+}

@@ -1,0 +1,128 @@
+import { parseDn } from '../ldap/dn.ts';
+import { type Attribute, type Entry, textAttribute } from '../ldap/entry.ts';
+import type { ExtensibleFilter, Filter, SubstringsFilter, ValueFilter } from '../ldap/filter.ts';
+import { descriptionMatcher } from './description.ts';
+import { appliesTo } from './matching-rules.ts';
+import type { Schema } from './model.ts';
+import { holdsClasses, keyTest, valueTest } from './value-tests.ts';
+
+/** Whether the client may search on an attribute, or on one value of it. */
+type MayUse = (attribute: string, value?: Buffer) => boolean;
+
+/** True, false, or RFC 4511's Undefined. */
+type Truth = boolean | undefined;
+type Test = (entry: Entry, mayUse: MayUse | undefined) => Truth;
+
+const UNDEFINED: Test = () => undefined;
+
+/** Where to look for an attribute. Two are implied by every entry, whether or not it carries them. */
+function sourceOf(description: string | undefined, schema: Schema): (entry: Entry) => readonly Attribute[] {
+  const name = description && schema.attribute(description)?.name;
+  if (name === 'entryDN') return (entry) => [textAttribute(name, entry.dn)];
+  if (name === 'subschemaSubentry') return () => [textAttribute(name, 'cn=Subschema')];
+  return (entry) => entry.attributes;
+}
+
+/** `otherwise` is the answer where no value matches. */
+function someValue(
+  description: string,
+  asserted: Buffer | undefined,
+  holds: (values: readonly Buffer[]) => boolean,
+  otherwise: false | undefined,
+  schema: Schema,
+): Test {
+  const [source, matches] = [sourceOf(description, schema), descriptionMatcher(description, schema)];
+  const known = schema.attribute(description) !== undefined;
+  return (entry, mayUse) => {
+    if (mayUse && !mayUse(description, asserted)) return undefined;
+    let truth = otherwise;
+    for (const { name, values } of source(entry)) {
+      if (!matches(name)) continue;
+      if (mayUse && name !== description && !mayUse(name, asserted)) truth = undefined;
+      else if (holds(values)) return true;
+      else if (!known) truth = false;
+    }
+    return truth;
+  };
+}
+
+/** A type or class that the schema lacks is Undefined, as in slapd, except for an entry (a target's) that has it. */
+function compileItem(item: ValueFilter | SubstringsFilter, schema: Schema): Test {
+  const test = valueTest(item, schema);
+  if (!test) return UNDEFINED;
+  const type = schema.attribute(item.attribute);
+  const asserted = item.kind === 'substrings' ? undefined : item.value;
+  const known = holdsClasses(type) ? schema.objectClass(String(asserted)) : type;
+  return someValue(item.attribute, asserted, (values) => values.some(test), known && false, schema);
+}
+
+function namingAttributes(entry: Entry, schema: Schema): Attribute[] {
+  const avas = parseDn(schema.prettyDn(entry.dn) ?? '').flat();
+  return avas.map(({ type, value }) => textAttribute(type, value));
+}
+
+function compileExtensible({ attribute, rule: ruleName, value, dnAttributes }: ExtensibleFilter, schema: Schema): Test {
+  const type = attribute === undefined ? undefined : schema.attribute(attribute);
+  const rule = ruleName === undefined ? type?.equality : schema.matchingRule(ruleName);
+  if (!rule || rule.usage === 'substrings' || (type && !appliesTo(rule, type))) return UNDEFINED;
+  const test = keyTest(rule, value, schema);
+  if (!test) return UNDEFINED;
+  const source = sourceOf(attribute, schema);
+  if (attribute === undefined) {
+    return (entry, mayUse) =>
+      [...entry.attributes, ...(dnAttributes ? namingAttributes(entry, schema) : [])].some(({ name, values }) => {
+        const held = schema.attribute(name);
+        return held && appliesTo(rule, held) && (!mayUse || mayUse(name, value)) && values.some(test);
+      });
+  }
+  const inEntry = someValue(attribute, value, (values) => values.some(test), type && false, schema);
+  if (!dnAttributes) return inEntry;
+  return (entry, mayUse) =>
+    inEntry({ dn: entry.dn, attributes: [...source(entry), ...namingAttributes(entry, schema)] }, mayUse);
+}
+
+/** `decisive` is the answer of one part that settles the whole: false for and, true for or. */
+function combine(parts: readonly Test[], decisive: boolean): Test {
+  return (entry, mayUse) => {
+    let truth: Truth = !decisive;
+    for (const part of parts) {
+      const answer = part(entry, mayUse);
+      if (answer === decisive) return decisive;
+      if (answer === undefined) truth = undefined;
+    }
+    return truth;
+  };
+}
+
+function compile(filter: Filter, schema: Schema): Test {
+  switch (filter.kind) {
+    case 'and':
+    case 'or': {
+      const parts = filter.filters.map((part) => compile(part, schema));
+      return combine(parts, filter.kind === 'or');
+    }
+    case 'not': {
+      const inner = compile(filter.filter, schema);
+      return (entry, mayUse) => {
+        const truth = inner(entry, mayUse);
+        return truth === undefined ? undefined : !truth;
+      };
+    }
+    case 'present':
+      return someValue(filter.attribute, undefined, () => true, schema.attribute(filter.attribute) && false, schema);
+    case 'extensible':
+      return compileExtensible(filter, schema);
+    default:
+      return compileItem(filter, schema);
+  }
+}
+
+/** A search tries one filter on many entries, so its assertions are normalized once. */
+const compiled = new WeakMap<Filter, { readonly schema: Schema; readonly test: Test }>();
+
+/** An item on an attribute that `mayUse` denies is Undefined, so neither it nor its negation reveals anything. */
+export function evaluate(filter: Filter, entry: Entry, schema: Schema, mayUse?: MayUse): Truth {
+  let known = compiled.get(filter);
+  if (known?.schema !== schema) compiled.set(filter, (known = { schema, test: compile(filter, schema) }));
+  return known.test(entry, mayUse);
+}

@@ -1,0 +1,86 @@
+import type { SubstringsFilter, ValueFilter } from '../ldap/filter.ts';
+import { CASE_IGNORE, CASE_IGNORE_SUBSTRINGS } from './matching-rules.ts';
+import type { AttributeType, MatchingRule, Schema, SubstringPosition } from './model.ts';
+import { soundsLike, soundsOf } from './phonetic.ts';
+
+export type ValueTest = (value: Buffer) => boolean;
+
+const APPROXIMABLE = /^case(?:Ignore|Exact)(?:IA5)?Match$/;
+
+/** The rule that judges an item. A type that only a target knows is taken for text that ignores case. */
+export function ruleOf(
+  item: ValueFilter | SubstringsFilter,
+  type: AttributeType | undefined,
+): MatchingRule | undefined {
+  if (item.kind === 'substrings') return type ? type.substrings : CASE_IGNORE_SUBSTRINGS;
+  if (!type) return CASE_IGNORE;
+  return item.kind === 'equal' || item.kind === 'approximate' ? type.equality : type.ordering;
+}
+
+export function keyTest(
+  rule: MatchingRule,
+  assertion: Buffer,
+  schema: Schema,
+  matches = rule.matches,
+): ValueTest | undefined {
+  const asserted = rule.normalize(assertion, schema);
+  if (asserted === undefined) return undefined;
+  return (value) => {
+    const key = rule.normalize(value, schema);
+    return key !== undefined && matches(key, asserted);
+  };
+}
+
+export function holdsClasses(type: AttributeType | undefined): boolean {
+  return type?.name === 'objectClass' || type?.name === 'structuralObjectClass';
+}
+
+/** An entry is also of every class above those that it lists. */
+function classTest(assertion: Buffer, schema: Schema): ValueTest | undefined {
+  const wanted = schema.objectClass(assertion.toString());
+  return wanted && ((value) => schema.objectClass(value.toString())?.lineage.has(wanted) ?? false);
+}
+
+function substringsTest(item: SubstringsFilter, rule: MatchingRule, schema: Schema): ValueTest | undefined {
+  const piece = (value: Buffer | undefined, position: SubstringPosition): string | undefined =>
+    value ? rule.normalizePiece(value, position, schema) : '';
+  const [initial, final] = [piece(item.initial, 'initial'), piece(item.final, 'final')];
+  const any = item.any.flatMap((value) => piece(value, 'any') ?? []);
+  if (initial === undefined || final === undefined || any.length < item.any.length) return undefined;
+  // One space in the value may serve as the end of a piece and as the start of the next.
+  const overlap = (key: string, at: number, next: string): number =>
+    rule.encoding === 'utf8' && next[0] === ' ' && key[at - 1] === ' ' ? 1 : 0;
+  return (value) => {
+    const key = rule.normalize(value, schema);
+    if (!key?.startsWith(initial) || !key.endsWith(final)) return false;
+    let at = initial.length;
+    for (const next of any) {
+      const found = key.indexOf(next, at - overlap(key, at, next));
+      if (found < 0) return false;
+      at = found + next.length;
+    }
+    return at - overlap(key, at, final) <= key.length - final.length;
+  };
+}
+
+/** Judges single values against an item. Undefined where the type has no such rule or the assertion is not valid. */
+export function valueTest(item: ValueFilter | SubstringsFilter, schema: Schema): ValueTest | undefined {
+  const type = schema.attribute(item.attribute);
+  const rule = ruleOf(item, type);
+  if (!rule) return undefined;
+  switch (item.kind) {
+    case 'substrings':
+      return substringsTest(item, rule, schema);
+    case 'greaterOrEqual':
+      return keyTest(rule, item.value, schema, (key, asserted) => rule.compare(key, asserted) >= 0);
+    case 'lessOrEqual':
+      return keyTest(rule, item.value, schema, (key, asserted) => rule.compare(key, asserted) <= 0);
+    case 'equal':
+    case 'approximate': {
+      if (holdsClasses(type)) return classTest(item.value, schema) ?? keyTest(rule, item.value, schema);
+      if (item.kind === 'equal' || !APPROXIMABLE.test(rule.name)) return keyTest(rule, item.value, schema);
+      const sounds = soundsOf(item.value.toString());
+      return keyTest(rule, item.value, schema, (key) => soundsLike(key, sounds));
+    }
+  }
+}
