@@ -1,0 +1,86 @@
+// Between the configuration tree and LDAP entries, as a search, a dump and the files of slapd.d show them.
+import { formatRdn, parseDn, type Rdn } from '../../ldap/dn.ts';
+import { type Attribute, type Entry, textAttribute } from '../../ldap/entry.ts';
+import type { LdifRecord } from '../../ldap/ldif.ts';
+import { ConfigError } from '../error.ts';
+import { OPERATIONAL_ATTRIBUTES } from '../fixed-settings.ts';
+import { findAttribute } from '../layout.ts';
+import type { Catalog } from '../setting.ts';
+import { type ConfigEntry, type ConfigNode, placeChildren, type PlacedNode, placeRoot } from '../tree.ts';
+import { type Draft, draftOf, finishTree, inRecord, originOf } from './draft.ts';
+
+/** The names of an entry's attributes in slapd's order: its classes, its settings, the operational ones. */
+export function attributeOrder({ attributes }: ConfigEntry): string[] {
+  const operational: readonly string[] = OPERATIONAL_ATTRIBUTES;
+  const settings = [...attributes.keys()].filter((name) => name !== 'objectClass' && !operational.includes(name));
+  return ['objectClass', ...settings, ...operational];
+}
+
+export function entryOf({ entry, dn, numberedName }: PlacedNode, catalog: Catalog): Entry {
+  const attributes: Attribute[] = [];
+  for (const name of attributeOrder(entry)) {
+    const ordered = findAttribute(catalog, name)?.values === 'ordered';
+    const texts = entry.attributes.get(name)?.map(({ text }, i) => (ordered ? `{${i}}${text}` : text)) ?? [];
+    if (texts.length > 0) attributes.push({ name, values: texts.map((text) => Buffer.from(text)) });
+    if (name === 'objectClass') attributes.push(textAttribute(entry.naming, numberedName));
+    if (name === 'structuralObjectClass') attributes.push(textAttribute('entryUUID', entry.id));
+  }
+  return { dn, attributes };
+}
+
+/** Every entry, parents first. */
+export function dumpTree(tree: ConfigNode, catalog: Catalog): Entry[] {
+  const dump = (placed: PlacedNode): Entry[] => [entryOf(placed, catalog), ...placeChildren(placed).flatMap(dump)];
+  return dump(placeRoot(tree));
+}
+
+function keyOf(rdns: readonly Rdn[]): string {
+  return rdns.map(formatRdn).join(',').toLowerCase();
+}
+
+/** A parent may be named without the `{n}` that it has in its own record, and the other way round. */
+function looseKeyOf(rdns: readonly Rdn[]): string {
+  return keyOf(rdns).replace(/\{-?\d+\}/g, '');
+}
+
+/** Builds the tree from a dump with full DNs. The entries that every configuration has may be missing. */
+export function treeFromRecords(records: readonly LdifRecord[], catalog: Catalog): ConfigNode {
+  const named = records.map((record) => ({ record, rdns: inRecord(record, () => parseDn(record.request.dn)) }));
+  const exact = new Map<string, Draft>();
+  const loose = new Map<string, Draft[]>();
+  // A child belongs to the nearest record above it that has its parent's name, since names without `{n}` can repeat.
+  const orphans: [Draft, Rdn[], LdifRecord][] = [];
+  for (const { record, rdns } of named) {
+    const fault = (reason: string): ConfigError => new ConfigError(reason, { origin: originOf(record) });
+    if (keyOf(rdns.slice(-1)) !== 'cn=config') throw fault(`"${record.request.dn}" is not below cn=config`);
+    const draft = draftOf(record, rdns[0]!, keyOf(rdns), catalog);
+    const repeatable = draft.index === undefined && draft.entry.naming !== 'cn';
+    if (exact.has(keyOf(rdns)) && !repeatable) throw fault(`"${record.request.dn}" is there twice; remove one`);
+    exact.set(keyOf(rdns), draft);
+    const namesakes = loose.get(looseKeyOf(rdns)) ?? [];
+    loose.set(looseKeyOf(rdns), namesakes);
+    namesakes.push(draft);
+    const parent = exact.get(keyOf(rdns.slice(1)));
+    if (parent) parent.children.push(draft);
+    else if (rdns.length > 1) orphans.push([draft, rdns.slice(1), record]);
+  }
+  const root = exact.get('cn=config');
+  if (!root) throw new ConfigError(`${records[0]?.file ?? 'the LDIF'} has no entry "dn: cn=config"`);
+  for (const [draft, parentName, record] of orphans) {
+    const [parent, other] = exact.has(keyOf(parentName))
+      ? [exact.get(keyOf(parentName))]
+      : (loose.get(looseKeyOf(parentName)) ?? []).filter((one) => one.index === undefined || !isNumbered(parentName));
+    const problem = other ? 'could be one of several; write its {n}' : 'is missing';
+    if (!parent || other) throw new ConfigError(`the parent entry ${problem}`, placeOf(record));
+    parent.children.push(draft);
+  }
+  return finishTree(root);
+}
+
+function isNumbered(rdns: readonly Rdn[]): boolean {
+  return /\{-?\d+\}/.test(formatRdn(rdns[0]!));
+}
+
+function placeOf(record: LdifRecord): ConfigError['place'] {
+  return { origin: originOf(record), dn: record.request.dn };
+}

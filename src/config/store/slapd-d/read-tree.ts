@@ -1,0 +1,70 @@
+import { basename, dirname, join } from 'node:path';
+import { parseDn } from '../../../ldap/dn.ts';
+import { ENTRY_FILE_SUFFIX, parseEntryFile } from '../../../ldap/ldif-file.ts';
+import { ConfigError } from '../../error.ts';
+import { isNamed } from '../../layout.ts';
+import type { Catalog } from '../../setting.ts';
+import type { ConfigNode } from '../../tree.ts';
+import { asConfigError, type Draft, draftOf, finishTree, inRecord, splitIndex } from '../draft.ts';
+import { type Files, ROOT_STEM } from './scan.ts';
+
+export interface ReadTree {
+  readonly tree: ConfigNode;
+  /** Files whose folder belongs to no entry. slapd passes them over, and so do we. */
+  readonly strays: readonly string[];
+  /** The ids of entries whose files slapd would read as they are, by path. */
+  readonly tidy: ReadonlyMap<string, string>;
+}
+
+function stemOf(path: string): string {
+  return path.slice(0, -ENTRY_FILE_SUFFIX.length);
+}
+
+/** Printable ASCII in lines that slapd reads as we do. */
+const PLAIN = /^[\t\n -~]*$/;
+const BLANK_LINE = /^[ \t]+$/m;
+
+function readDraft(root: string, path: string, content: Buffer, catalog: Catalog): { draft: Draft; tidy: boolean } {
+  const record = parseEntryFile(content, join(root, path));
+  const rdns = inRecord(record, () => parseDn(record.request.dn));
+  const draft = draftOf(record, rdns[0] ?? [], path, catalog);
+  // As in slapd the file's name decides the order, so renaming a file moves its entry.
+  const { index = draft.index } = splitIndex(basename(stemOf(path)).replace(/^[^=]*=/, ''));
+  const text = content.toString('latin1');
+  const tidy = rdns.length === 1 && index === draft.index && PLAIN.test(text) && !BLANK_LINE.test(text);
+  return { draft: { ...draft, index }, tidy };
+}
+
+/** Throws a ConfigError with file and line. */
+export function readTree(root: string, files: Files, catalog: Catalog): ReadTree {
+  const drafts = new Map<string, Draft>();
+  const strays: string[] = [];
+  const tidy = new Map<string, string>();
+  // A parent's path is the shorter; and among names without a number, the alphabet decides.
+  const depth = (path: string): number => path.split('/').length;
+  for (const path of [...files.keys()].sort((a, b) => depth(a) - depth(b) || (a < b ? -1 : 1))) {
+    const parent = drafts.get(dirname(path));
+    if (!parent && stemOf(path) !== ROOT_STEM) {
+      strays.push(path);
+      continue;
+    }
+    try {
+      const read = readDraft(root, path, files.get(path)!, catalog);
+      drafts.set(stemOf(path), read.draft);
+      parent?.children.push(read.draft);
+      if (read.tidy) tidy.set(path, read.draft.entry.id);
+    } catch (error) {
+      throw asConfigError(error);
+    }
+  }
+  return { tree: finishTree(checkRoot(drafts.get(ROOT_STEM), root)), strays, tidy };
+}
+
+function checkRoot(draft: Draft | undefined, root: string): Draft {
+  if (!draft) {
+    const fix = `convert a slapd.conf with: metadir test -f slapd.conf -F ${root}`;
+    throw new ConfigError(`${root} holds no configuration, for it has no ${ROOT_STEM}${ENTRY_FILE_SUFFIX}; ${fix}`);
+  }
+  if (isNamed(draft.entry, 'cn', 'config')) return draft;
+  throw new ConfigError('expected "dn: cn=config"', { origin: draft.entry.origin });
+}

@@ -1,0 +1,191 @@
+import { dirname } from 'node:path';
+import { Code, LdapError } from '../../../ldap/result.ts';
+import type { Catalog } from '../../setting.ts';
+import type { ChangeNote, Revision, Store, Stored } from '../../store.ts';
+import type { ConfigEntry, ConfigNode } from '../../tree.ts';
+import { reuse } from '../flat-tree.ts';
+import { changedMeanwhile, notWritable } from '../refusals.ts';
+import { FilesReader, FilesWriter, type StoreLog } from './files.ts';
+import { openFolder } from './lock.ts';
+import { checksum } from './log-format.ts';
+import { readTree } from './read-tree.ts';
+import { applyChanges, type FileChange } from './replay.ts';
+import { type Files, sameFiles } from './scan.ts';
+import { Watcher } from './watcher.ts';
+import { placeFiles, renderFile, settledEntries } from './write-tree.ts';
+
+/** A checkpoint waits for this long a pause, so that a burst of changes shares one. */
+const REST_MS = 1000;
+
+/** The files as they were last loaded or written, and what they said. */
+interface Seen {
+  readonly stored: Stored;
+  readonly files: Files;
+  readonly strays: readonly string[];
+  readonly settled: ReadonlyMap<string, ConfigEntry>;
+}
+
+export class SlapdDStore implements Store {
+  readonly #root: string;
+  readonly #catalog: Catalog;
+  readonly #log: StoreLog;
+  readonly #files: FilesWriter | FilesReader;
+  readonly #whyReadOnly: string;
+  #seen: Seen | undefined;
+  #latestRevision = 0;
+  #queue: Promise<unknown> = Promise.resolve();
+  #restTimer: NodeJS.Timeout | undefined;
+  #watcher: Watcher | undefined;
+  #closing: Promise<void> | undefined;
+
+  static async open(root: string, catalog: Catalog, log: StoreLog, readOnly: boolean): Promise<SlapdDStore> {
+    const store = new SlapdDStore(root, catalog, log, readOnly);
+    await store.#rest();
+    return store;
+  }
+
+  private constructor(root: string, catalog: Catalog, log: StoreLog, readOnly: boolean) {
+    const folder = openFolder(root);
+    const writer = readOnly ? 'it was opened for reading' : FilesWriter.open(folder, log);
+    this.#root = root;
+    this.#catalog = catalog;
+    this.#log = log;
+    this.#files = typeof writer === 'string' ? new FilesReader(folder) : writer;
+    this.#whyReadOnly = typeof writer === 'string' ? `it is read-only (${writer})` : '';
+  }
+
+  load(known?: Stored): Promise<Stored> {
+    return this.#inTurn(() => {
+      const files = this.#files.read();
+      if (!this.#seen || !sameFiles(files, this.#seen.files)) this.#seen = this.#parse(files, known);
+      const { stored } = this.#seen;
+      if (!known || known === stored) return stored;
+      const tree = reuse(stored.tree, known.tree);
+      const same = tree === known.tree && known.revision === stored.revision;
+      return same ? known : { tree, revision: stored.revision };
+    });
+  }
+
+  commit(from: Stored, tree: ConfigNode, note: ChangeNote): Promise<Stored> {
+    return this.#inTurn(async () => {
+      try {
+        return await this.#commit(from, tree, note);
+      } catch (error) {
+        if (error instanceof LdapError) throw error;
+        throw new LdapError(Code.other, `cannot save the change in ${this.#root}: ${(error as Error).message}`);
+      }
+    });
+  }
+
+  adopt(stored: Stored): Promise<void> {
+    return this.#inTurn(() => this.#recordFound(stored));
+  }
+
+  watch(changed: () => void): void {
+    const foreignState = (): Promise<Files | undefined> =>
+      this.#inTurn(() => {
+        const files = this.#files.read();
+        return this.#seen && sameFiles(files, this.#seen.files) ? undefined : files;
+      }).catch(() => new Map());
+    this.#watcher ??= new Watcher({ root: this.#root, foreignState, changed, warn: (text) => this.#log.warn(text) });
+  }
+
+  history(): Promise<Revision[]> {
+    return this.#inTurn(() => this.#currentHistory().revisions());
+  }
+
+  treeAt(revision: number): Promise<ConfigNode | undefined> {
+    return this.#inTurn(() => this.#currentHistory().treeAt(revision, this.#seen?.stored.tree));
+  }
+
+  close(): Promise<void> {
+    return (this.#closing ??= this.#close());
+  }
+
+  async #close(): Promise<void> {
+    await this.#watcher?.close();
+    await this.#inTurn(() => {
+      clearTimeout(this.#restTimer);
+      return this.#files instanceof FilesWriter ? this.#files.close() : undefined;
+    });
+  }
+
+  #currentHistory(): FilesReader['history'] {
+    if (this.#files instanceof FilesReader) this.#files.read();
+    return this.#files.history;
+  }
+
+  #parse(files: Files, known: Stored | undefined): Seen {
+    const { strays, tidy, ...read } = readTree(this.#root, files, this.#catalog);
+    for (const folder of new Set(strays.map(dirname))) {
+      this.#log.warn(`the files in ${this.#root}/${folder} are not loaded, since there is no ${folder}.ldif`);
+    }
+    const tree = reuse(read.tree, known?.tree);
+    const { history } = this.#files;
+    let stored = known;
+    if (stored?.tree !== tree || stored.revision < history.revision) {
+      stored = { tree, revision: history.isAt(tree) ? history.revision : this.#nextRevision() };
+    }
+    this.#latestRevision = Math.max(this.#latestRevision, stored.revision);
+    return { stored, files, strays, settled: settledEntries(tree, tidy) };
+  }
+
+  #nextRevision(): number {
+    return Math.max(this.#latestRevision, this.#files.history.revision) + 1;
+  }
+
+  async #commit(from: Stored, tree: ConfigNode, note: ChangeNote): Promise<Stored> {
+    const writer = this.#files;
+    if (writer instanceof FilesReader) throw notWritable(this.#root, this.#whyReadOnly);
+    await writer.prepare();
+    const seen = this.#seen;
+    if (seen?.stored.revision !== from.revision || !sameFiles(writer.read(), seen.files)) {
+      throw changedMeanwhile(this.#root);
+    }
+    // The journal's step must follow one that is on the disk, or the history would lose it in a crash.
+    await this.#recordFound(from);
+    const { changes, settled } = this.#plan(seen, tree);
+    const stored = { tree, revision: this.#nextRevision() };
+    await writer.commit({ step: writer.history.stepTo(tree, stored.revision, note), files: changes });
+    this.#seen = { stored, files: applyChanges(new Map(seen.files), changes), strays: seen.strays, settled };
+    clearTimeout(this.#restTimer);
+    this.#restTimer = setTimeout(() => void this.#inTurn(() => this.#rest()), REST_MS).unref();
+    return stored;
+  }
+
+  #plan({ files, strays, settled }: Seen, tree: ConfigNode): { changes: FileChange[]; settled: Seen['settled'] } {
+    const wanted = placeFiles(tree);
+    const changes: FileChange[] = [];
+    const change = (path: string, content: string | null): void => {
+      const old = files.get(path);
+      if (old?.toString('latin1') !== content) changes.push({ path, content, was: old ? checksum(old) : null });
+    };
+    const stray = strays.find((path) => wanted.has(`${dirname(path)}.ldif`));
+    if (stray) throw notWritable(this.#root, `${stray} belongs to no entry and is in the way; move it elsewhere`);
+    for (const [path, placed] of wanted) {
+      if (settled.get(path) !== placed.entry) change(path, renderFile(path, placed, this.#catalog));
+    }
+    for (const path of files.keys()) if (!wanted.has(path) && !strays.includes(path)) change(path, null);
+    return { changes, settled: new Map([...wanted].map(([path, { entry }]) => [path, entry])) };
+  }
+
+  /** Records a state that no commit of ours made. */
+  async #recordFound({ tree, revision }: Stored): Promise<void> {
+    const files = this.#files;
+    if (files instanceof FilesReader || revision <= files.history.revision) return;
+    const summary = files.history.revision === 0 ? 'read at start' : 'the files were edited';
+    files.record(files.history.stepTo(tree, revision, { author: 'file', time: new Date(), summary }));
+    await files.rest();
+  }
+
+  async #rest(): Promise<void> {
+    if (this.#files instanceof FilesWriter) await this.#files.rest();
+  }
+
+  /** Timers and the watcher work on the files too, so everything takes its turn. */
+  #inTurn<T>(work: () => T | Promise<T>): Promise<T> {
+    const result = this.#queue.then(work);
+    this.#queue = result.catch(() => {});
+    return result;
+  }
+}
