@@ -1,4 +1,6 @@
 import { ConfigError, type Origin } from '../error.ts';
+import { overlayClass } from '../fixed-settings.ts';
+import { type Shape, shapeOf } from '../layout.ts';
 import type { Catalog, EntryClass, KindTable, Setting } from '../setting.ts';
 import { directivesOf, Draft } from './draft.ts';
 import type { Statement } from './statement.ts';
@@ -27,8 +29,7 @@ class Part {
   readonly kind: KindTable;
   readonly entry: Draft;
   readonly #catalog: Catalog;
-  #child: Draft | undefined;
-  #childClass: EntryClass | undefined;
+  #child: { entry: Draft; shape: Shape } | undefined;
 
   constructor(kind: KindTable, entry: Draft, catalog: Catalog) {
     this.kind = kind;
@@ -36,34 +37,27 @@ class Part {
     this.#catalog = catalog;
   }
 
-  /** The kind of the database that an overlay keeps. */
-  innerKind: KindTable | undefined;
-
   find(statement: Statement): Destination | undefined {
     const { key, args, origin } = statement;
     const { children, childDatabases, entryClass } = this.kind;
     if (children && directivesOf(children.entryClass).get(key) === children.openedBy) {
-      this.#begin(children.naming.attribute, children.name, children.entryClass, [], origin);
+      this.#begin(children.naming.attribute, children.name, origin);
     }
     const own = destinationIn(this.entry, entryClass, key);
     const type = args[0]?.toLowerCase() ?? '';
-    if (own && !this.#child && childDatabases?.includes(type)) {
-      this.innerKind = this.#catalog.databases.find((kind) => kind.type === type);
-      this.#begin(
-        'olcDatabase',
-        type,
-        this.innerKind?.entryClass ?? this.#catalog.database,
-        ['olcPcacheDatabase'],
-        origin,
-      );
-    }
-    return destinationIn(this.#child, this.#childClass, key) ?? own;
+    if (own && !this.#child && childDatabases?.includes(type)) this.#begin('olcDatabase', type, origin);
+    return destinationIn(this.#child?.entry, this.#child?.shape.structural, key) ?? own;
   }
 
-  #begin(naming: string, name: string, entryClass: EntryClass, more: string[], origin: Origin): void {
-    this.#child = new Draft(naming, name, [entryClass.name, ...more], origin);
-    this.#childClass = entryClass;
-    this.entry.children.push(this.#child);
+  /** Its own kind, and that of the database that it keeps. */
+  get kinds(): KindTable[] {
+    return [this.kind, this.#child?.shape.kind ?? []].flat();
+  }
+
+  #begin(naming: string, name: string, origin: Origin): void {
+    const shape = shapeOf({ naming, name }, this.entry, this.#catalog);
+    this.#child = { entry: new Draft(naming, name, classNames(...shape.classes), origin), shape };
+    this.entry.children.push(this.#child.entry);
   }
 }
 
@@ -87,15 +81,13 @@ export class DatabaseSection {
 
   /** Every kind that the section uses. */
   get kinds(): KindTable[] {
-    return [this.#database, ...this.#overlays.toReversed()].flatMap(({ kind, innerKind }) =>
-      [kind, innerKind ?? []].flat(),
-    );
+    return [this.#database, ...this.#overlays.toReversed()].flatMap(({ kinds }) => kinds);
   }
 
   addOverlay(kind: KindTable, origin: Origin): void {
     const twin = this.#overlays.find((overlay) => overlay.kind === kind)?.entry.origin;
     if (twin) throw new ConfigError(`this database already has ${kind.type}, from line ${twin.line}; remove this line`);
-    const entry = new Draft('olcOverlay', kind.type, ['olcOverlayConfig', ...classNames(kind.entryClass)], origin);
+    const entry = new Draft('olcOverlay', kind.type, classNames(overlayClass, kind.entryClass), origin);
     this.#overlays.unshift(new Part(kind, entry, this.#catalog));
   }
 

@@ -1,5 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import type { Origin } from '../error.ts';
+import { settingsOfClass } from '../layout.ts';
+import { memoize } from '../memoize.ts';
 import type { EntryClass, Setting } from '../setting.ts';
 import type { ConfigNode, ConfigValue } from '../tree.ts';
 
@@ -33,16 +35,8 @@ export class Draft {
   }
 }
 
-const indexes = new WeakMap<EntryClass, ReadonlyMap<string, Setting>>();
-
 /** The settings of a class by directive, in lower case. */
-export function directivesOf(entryClass: EntryClass): ReadonlyMap<string, Setting> {
-  if (!indexes.has(entryClass)) {
-    const settings = [...(entryClass.must ?? []), ...entryClass.may];
-    const pairs = settings.flatMap((setting) =>
-      setting.directives.map((name) => [name.toLowerCase(), setting] as const),
-    );
-    indexes.set(entryClass, new Map(pairs));
-  }
-  return indexes.get(entryClass)!;
-}
+export const directivesOf = memoize((entryClass: EntryClass): ReadonlyMap<string, Setting> => {
+  const settings = settingsOfClass(entryClass);
+  return new Map(settings.flatMap((setting) => setting.directives.map((name) => [name.toLowerCase(), setting])));
+});

@@ -1,5 +1,6 @@
 import { basename } from 'node:path';
 import { ConfigError, type Origin } from '../error.ts';
+import type { KindTable } from '../setting.ts';
 import { onlyWord } from '../syntaxes.ts';
 import { joinWords } from '../words.ts';
 import { Draft } from './draft.ts';
@@ -36,6 +37,10 @@ export class Modules {
     this.#loaded.add(name);
     const entry = this.entries.at(-1) ?? this.#begin(origin);
     entry.values('olcModuleLoad').push({ text: joinWords(args), origin });
+  }
+
+  require({ module }: KindTable, origin: Origin | undefined): void {
+    if (module) this.load({ args: [module], origin });
   }
 
   #begin(origin: Origin | undefined): Draft {

@@ -1,9 +1,27 @@
+import { maskValue } from '../secrets.ts';
+
+const MASK = maskValue('', 'whole');
+
 /** The directives whose argument is a password, the old ones included. */
-export const PASSWORD_DIRECTIVES = [
-  'rootpw',
-  'bindpw',
-  'acl-passwd',
-  'pseudorootpw',
-  'proxyauthzpw',
-  'idassert-passwd',
-];
+export const PASSWORD_DIRECTIVES = ['rootpw', 'bindpw', 'acl-passwd', 'pseudorootpw', 'proxyauthzpw', 'idassert-passwd', 'cryptkey', 'dbpasswd'];
+
+/** A faulty line may spell the key wrongly, so anything like it counts. */
+const SECRET_KEY = String.raw`(?<![\w-])[\w-]{0,12}(?:cred|cerd|ntial|pass|pw|secret)[\w-]{0,12}\s{0,8}=`;
+const OTHER_KEY = String.raw`\s(?:bind(?:method|dn)|mode|flags|authz\w*|authcid|sasl\w+|starttls|tls_\w+|realm|retry)=`;
+const SECRET_OPTION = new RegExp(String.raw`(${SECRET_KEY})(?:"(?:\\.|[^"\\])*"?)?.*?(?=${OTHER_KEY}|$)`, 'gis');
+const SECRET_ARGUMENT = new RegExp(`(${SECRET_KEY}).*`, 'is');
+const PASSWORD_LINE = new RegExp(String.raw`((?:^|\s)(?:${PASSWORD_DIRECTIVES.join('|')})\s).*`, 'is');
+
+export function maskArguments(args: readonly string[]): string[] {
+  return args.map((word) => word.replace(SECRET_ARGUMENT, `$1${MASK}`));
+}
+
+/** Masks the text of a directive, which need not be well formed. */
+export function maskDirective(text: string): string {
+  return text.replace(PASSWORD_LINE, `$1${MASK}`).replace(SECRET_OPTION, `$1${MASK}`);
+}
+
+/** Masks all but the first word. */
+export function maskAllArguments(text: string): string {
+  return text.replace(/^(\s*[\w-]*.).+/s, `$1${MASK}`);
+}

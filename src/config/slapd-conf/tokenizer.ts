@@ -99,7 +99,9 @@ function toStatement(lines: readonly Line[], file: string, findings: Findings): 
     const { words, text } = SCHEMA_DIRECTIVES.has(key) ? splitDefinition(lines) : splitLines(lines);
     const [name = '', ...args] = words;
     const rest = text.trim().replace(/^\S+\s*/, '');
-    statement = { name, key: name.toLowerCase(), args, rest, origin: { ...origin, directive: name }, continuations };
+    // A line that lost its indent may begin with credentials=.
+    const directive = name.replace(/=.*/s, '=').slice(0, 64);
+    statement = { name, key: name.toLowerCase(), args, rest, origin: { ...origin, directive }, continuations };
   });
   return statement;
 }

@@ -1,10 +1,13 @@
 import { ConfigError } from '../error.ts';
+import { backendClass, mdbBackendClass } from '../fixed-settings.ts';
 import type { Catalog, KindTable } from '../setting.ts';
 import { onlyWord } from '../syntaxes.ts';
 import type { ConfigNode } from '../tree.ts';
+import { unknownDirective, unknownType, warnOfMisreading } from './advice.ts';
 import { DatabaseSection, type Destination, destinationIn } from './database-section.ts';
 import { Draft } from './draft.ts';
 import { Modules } from './modules.ts';
+import { modernize } from './old-forms/modernize.ts';
 import { readStatements } from './reader.ts';
 import { SCHEMA_DIRECTIVES } from './schema-files.ts';
 import { Findings, type Statement } from './statement.ts';
@@ -17,6 +20,13 @@ export interface Translation {
   readonly warnings: ConfigError[];
 }
 
+function kindNamed(what: 'database' | 'overlay', args: readonly string[], kinds: readonly KindTable[]): KindTable {
+  const type = onlyWord(args, 'TYPE').toLowerCase();
+  const kind = kinds.find((candidate) => candidate.type === type);
+  if (!kind) throw new ConfigError(unknownType(what, type, kinds));
+  return kind;
+}
+
 /** Sorts directives into entries. It decides where a value goes, never what it means. */
 class Translator {
   readonly #catalog: Catalog;
@@ -26,9 +36,11 @@ class Translator {
   readonly #schema = new Draft('cn', 'schema', ['olcSchemaConfig']);
   readonly #frontend: DatabaseSection;
   readonly #sections: DatabaseSection[];
+  readonly #backends = new Map<KindTable, Draft>();
+  #backend: Draft | undefined;
   #current: DatabaseSection;
   /** Set within a database or an overlay that was refused, whose own directives need no further error. */
-  #inRefused = false;
+  #refused = { database: false, overlay: false };
 
   constructor(catalog: Catalog, findings: Findings) {
     this.#catalog = catalog;
@@ -42,27 +54,30 @@ class Translator {
 
   take(statement: Statement): void {
     if (statement.key === 'database') return this.#beginDatabase(statement);
+    if (statement.key === 'backend') return this.#beginBackend(statement);
     if (statement.key === 'overlay') return this.#beginOverlay(statement);
     if (statement.key === 'modulepath') return this.#modules.setPath(statement);
     if (statement.key === 'moduleload') return this.#modules.load(statement);
     if (SCHEMA_DIRECTIVES.has(statement.key)) return this.#define(statement);
     const destination = this.#destinationOf(statement);
+    if (destination?.entry === this.#frontend.entry && statement.key === 'suffix') {
+      throw new ConfigError('a suffix belongs to a database; put a database line before it');
+    }
     if (destination) this.#values.write(destination.entry, destination.setting, statement);
-    else if (!this.#inRefused) throw new ConfigError('unknown directive');
+    else if (!this.#refused.database && !this.#refused.overlay) throw new ConfigError(unknownDirective(statement, this.#catalog));
   }
 
   finish(): ConfigNode {
-    for (const { kinds, entry } of this.#sections) {
-      for (const { module } of kinds) if (module) this.#modules.load({ args: [module], origin: entry.origin });
-    }
+    for (const [kind, { origin }] of this.#backends) this.#modules.require(kind, origin);
+    for (const { kinds, entry } of this.#sections) for (const kind of kinds) this.#modules.require(kind, entry.origin);
     const databases = this.#sections.map((section) => section.finish());
-    this.#global.children.push(...this.#modules.entries, this.#schema);
-    for (const database of databases) this.#global.children.push(database);
-    return this.#global.toNode();
+    const children = [...this.#modules.entries, this.#schema, ...this.#backends.values(), ...databases];
+    return { entry: this.#global.toNode().entry, children: children.map((child) => child.toNode()) };
   }
 
   #destinationOf(statement: Statement): Destination | undefined {
     return (
+      destinationIn(this.#backend?.name === 'mdb' ? this.#backend : undefined, mdbBackendClass, statement.key) ??
       this.#current.find(statement) ??
       destinationIn(this.#frontend.entry, this.#catalog.frontend, statement.key) ??
       destinationIn(this.#global, this.#catalog.global, statement.key) ??
@@ -72,24 +87,34 @@ class Translator {
 
   #beginDatabase({ args, origin }: Statement): void {
     const fixed = this.#sections.slice(0, 2);
-    // Until the type proves good, its directives go to a section that nothing keeps.
-    this.#current = new DatabaseSection({ type: '' }, this.#catalog);
-    const kind = this.#kindNamed(args, [...fixed.map((section) => section.kind), ...this.#catalog.databases]);
+    const kind = this.#leaveSectionFor(args, [...fixed.map((section) => section.kind), ...this.#catalog.databases]);
     this.#current = fixed.find((section) => section.kind === kind) ?? new DatabaseSection(kind, this.#catalog, origin);
     if (!fixed.includes(this.#current)) this.#sections.push(this.#current);
   }
 
-  #beginOverlay({ args, origin }: Statement): void {
-    this.#current.addOverlay(this.#kindNamed(args, this.#catalog.overlays), origin);
+  #beginBackend({ args, origin }: Statement): void {
+    const kind = this.#leaveSectionFor(args, this.#catalog.databases);
+    const classes = [backendClass.name, ...(kind.type === 'mdb' ? [mdbBackendClass.name] : [])];
+    this.#backend = this.#backends.get(kind) ?? new Draft('olcBackend', kind.type, classes, origin);
+    this.#backends.set(kind, this.#backend);
+    this.#current = this.#frontend;
   }
 
-  #kindNamed(args: readonly string[], kinds: readonly KindTable[]): KindTable {
-    this.#inRefused = true;
-    const type = onlyWord(args, 'TYPE').toLowerCase();
-    const kind = kinds.find((candidate) => candidate.type === type);
-    if (!kind) throw new ConfigError(`"${type}" is not known`);
-    this.#inRefused = this.#current.kind.type === '' && kinds === this.#catalog.overlays;
+  /** If the type is refused, the directives that follow go to a section that nothing keeps. */
+  #leaveSectionFor(args: readonly string[], kinds: readonly KindTable[]): KindTable {
+    this.#backend = undefined;
+    this.#current = new DatabaseSection({ type: '' }, this.#catalog);
+    this.#refused = { database: true, overlay: false };
+    const kind = kindNamed('database', args, kinds);
+    this.#refused.database = false;
     return kind;
+  }
+
+  #beginOverlay({ args, origin }: Statement): void {
+    this.#refused.overlay = true;
+    const kind = kindNamed('overlay', args, this.#catalog.overlays);
+    this.#refused.overlay = false;
+    this.#current.addOverlay(kind, origin);
   }
 
   /** Each run of definitions from one file becomes a child of cn=schema, so they are read in the order written. */
@@ -107,7 +132,9 @@ class Translator {
 export function translateSlapdConf(path: string, catalog: Catalog): Translation {
   const findings = new Findings();
   const translator = new Translator(catalog, findings);
-  for (const statement of readStatements(path, findings)) {
+  const statements = readStatements(path, findings);
+  for (const statement of statements) warnOfMisreading(statement, catalog, findings);
+  for (const statement of modernize(statements, findings)) {
     findings.attempt(statement.origin, () => translator.take(statement));
   }
   return { tree: translator.finish(), errors: findings.errors, warnings: findings.warnings };

@@ -1,0 +1,76 @@
+import { implied, type Statement } from '../statement.ts';
+import { drop, firstArgument, isOverlay, isProxy, respell, type Rewrite } from './section.ts';
+
+const RENAMED = new Map([
+  ['allows', 'allow'],
+  ['disallows', 'disallow'],
+  ['requires', 'require'],
+  ['sasl-regexp', 'authz-regexp'],
+  ['saslregexp', 'authz-regexp'],
+  ['sasl-authz-policy', 'authz-policy'],
+  ['mirrormode', 'multiprovider'],
+  ['proxycache', 'pcache'],
+  ['proxyattrset', 'pcacheAttrset'],
+  ['proxytemplate', 'pcacheTemplate'],
+  ['proxycachequeries', 'pcacheMaxQueries'],
+  ['proxysavequeries', 'pcachePersist'],
+  ['proxycheckcacheability', 'pcacheValidate'],
+  ['response-callback', 'pcachePosition'],
+]);
+
+const GONE = new Map([
+  ['schemacheck', 'entries in local databases are always checked against the schema'],
+  ['srvtab', 'there are no Kerberos 4 binds'],
+  ['ucdata-path', 'the Unicode tables are built in'],
+  ['sasl-external-x509dn-convert', "a certificate's subject is always read as an LDAP DN"],
+  ['debug', 'loglevel and -d choose what is logged'],
+]);
+
+const OVERLAYS = new Map([
+  ['proxycache', 'pcache'],
+  ['rewrite-remap', 'rwm'],
+]);
+
+export const renamed: Rewrite = ({ statements }, findings) =>
+  statements.flatMap((statement) => {
+    const { key, args, origin } = statement;
+    if (RENAMED.has(key)) return respell(statement, findings, [RENAMED.get(key)!, ...args]);
+    if (GONE.has(key)) return drop(statement, findings, GONE.get(key)!);
+    if (key === 'attribute') findings.warn('an old form, read as: attributetype', origin);
+    if (isOverlay(statement, 'glue')) return drop(statement, findings, 'subordinate alone joins databases');
+    const overlay = key === 'overlay' && OVERLAYS.get(firstArgument(statement));
+    return overlay ? respell(statement, findings, ['overlay', overlay, ...args.slice(1)]) : statement;
+  });
+
+/** The Berkeley DB types left OpenLDAP with 2.5. */
+export const berkeleyTypes: Rewrite = ({ statements }, findings) =>
+  statements.flatMap((statement) => {
+    const { key, args } = statement;
+    const [first = '', ...more] = args;
+    let modern = first;
+    if (key === 'moduleload') modern = first.replace(/\bback_(bdb|hdb|ldbm)\b/, 'back_mdb');
+    if (['database', 'backend', 'pcache'].includes(key)) modern = first.replace(/^(bdb|hdb|ldbm)$/i, 'mdb');
+    return modern === first ? statement : respell(statement, findings, [key, modern, ...more]);
+  });
+
+/** slapd.conf has a default for what cn=config requires. */
+export const defaultDirectory: Rewrite = ({ statements }) => {
+  const user = statements.find((line) => ['database', 'pcache'].includes(line.key) && firstArgument(line) === 'mdb');
+  if (!user || statements.some(({ key }) => key === 'directory')) return statements;
+  return statements.toSpliced(statements.indexOf(user) + 1, 0, implied(user.origin, 'directory', ['/var/lib/ldap']));
+};
+
+const STORAGE = new Set(
+  `directory index mode checkpoint dbnosync searchstack maxsize cachesize dbcachesize idlcachesize dbconfig dirtyread
+  lockdetect shm_key`.split(/\s+/),
+);
+
+/** Before 2.4 slapd skipped what a database did not know, so a proxy made from the sample file kept these. */
+export const storageInProxy: Rewrite = (section, findings) => {
+  let inOverlay = false;
+  return section.statements.flatMap((statement: Statement) => {
+    inOverlay ||= statement.key === 'overlay' && !isOverlay(statement, 'rwm');
+    const stray = isProxy(section) && !inOverlay && STORAGE.has(statement.key);
+    return stray ? drop(statement, findings, `database ${section.type} stores nothing`) : statement;
+  });
+};
