@@ -39,7 +39,8 @@ export function unknownDirective({ key }: Statement, catalog: Catalog): string {
   if (key === 'by' || key.includes('=') || /^(\(|\)|by\s)/.test(key)) {
     return 'unknown directive; if this continues the directive above, indent it, with no empty line or comment between';
   }
-  if (/[^ -~]/.test(key)) return 'unknown directive, with a character outside ASCII, such as a no-break space; type it again';
+  if (/[^ -~]/.test(key))
+    return 'unknown directive, with a character outside ASCII, such as a no-break space; type it again';
   const names = [...vocabulary.values()].map(({ name }) => name);
   return `unknown directive; ${didYouMean(key, names) ?? 'docs/configuration.md lists them all'}`;
 }
@@ -55,11 +56,17 @@ export function warnOfMisreading(statement: Statement, catalog: Catalog, finding
       origin,
     );
   }
-  const escaped = /^(access|filter|authz-regexp|(rwm-)?(rewriterule|suffixmassage)|suffix|rootdn|subtree-\w+)$/.test(key)
+  const escaped = /^(access|filter|authz-regexp|(rwm-)?(rewriterule|suffixmassage)|suffix|rootdn|subtree-\w+)$/.test(
+    key,
+  )
     ? /\\([\d$(-.?[\]^{-}])/.exec(rest.replaceAll('\\\\', ''))?.[1]
     : undefined;
   if (escaped) {
-    findings.warn(`slapd.conf reads \\${escaped} as ${escaped} alone; to keep the backslash, write \\\\${escaped}`, origin);
+    findings.warn(
+      `slapd.conf reads \\${escaped} as ${escaped} alone; to keep the backslash, write \\\\${escaped}`,
+      origin,
+    );
   }
-  if (/(^|[\s=])[“”„]/.test(rest)) findings.warn('typographic quotes are ordinary characters; to quote, write "', origin);
+  if (/(^|[\s=])[“”„]/.test(rest))
+    findings.warn('typographic quotes are ordinary characters; to quote, write "', origin);
 }

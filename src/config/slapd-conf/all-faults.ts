@@ -13,7 +13,9 @@ function without(node: ConfigNode, faulty: ReadonlySet<Origin | undefined>): Con
     .filter(({ entry }) => sound(entry) && (entry.attributes.get('olcSuffix') ?? []).every(sound))
     .map((child) => without(child, faulty));
   const lists = [...node.entry.attributes];
-  const kept = lists.map(([name, values]) => [name, values.filter(sound)] as const).filter(([, values]) => values.length > 0);
+  const kept = lists
+    .map(([name, values]) => [name, values.filter(sound)] as const)
+    .filter(([, values]) => values.length > 0);
   const untouched = lists.every(([, values]) => values.every(sound));
   return { entry: untouched ? node.entry : { ...node.entry, attributes: new Map(kept) }, children };
 }

@@ -60,7 +60,14 @@ function textsOf(file: string): Map<number, string> {
   const texts = new Map<number, string>();
   for (const paragraph of paragraphs(text)) {
     const first = paragraph.find((line) => !isBlankOrComment(line));
-    if (first) texts.set(first.number, lines.slice(first.number - 1, paragraph.at(-1)!.number).join('\n').trimEnd());
+    if (first)
+      texts.set(
+        first.number,
+        lines
+          .slice(first.number - 1, paragraph.at(-1)!.number)
+          .join('\n')
+          .trimEnd(),
+      );
   }
   return texts;
 }

@@ -49,12 +49,16 @@ function sectionOf(placed: PlacedNode, parent: ConfigEntry, catalog: Catalog): s
   const shape = shapeOf(placed.entry, parent, catalog);
   const kept = parent.naming === 'olcOverlay';
   // A kept database shares the suffix, rootdn and rules of the one above.
-  const settings = settingsIn(placed.entry, shape).filter((setting) => !kept || !catalog.database.may.includes(setting));
+  const settings = settingsIn(placed.entry, shape).filter(
+    (setting) => !kept || !catalog.database.may.includes(setting),
+  );
   const children = placeChildren(placed);
   const overlays = children.filter(({ entry }) => entry.naming === 'olcOverlay');
   const below = [...children.filter(({ entry }) => entry.naming !== 'olcOverlay'), ...overlays];
   const body = [...linesOf(placed, settings), ...below.flatMap((child) => sectionOf(child, placed.entry, catalog))];
-  return body.length === 0 && placed.entry.name === 'config' ? [] : [...headingOf(placed.entry, shape, parent), ...body];
+  return body.length === 0 && placed.entry.name === 'config'
+    ? []
+    : [...headingOf(placed.entry, shape, parent), ...body];
 }
 
 /** Writes a configuration as one slapd.conf, with its schema and its passwords. */
@@ -62,7 +66,8 @@ export function printSlapdConf(tree: ConfigNode, catalog: Catalog): string {
   const root = placeRoot(completeTree(tree));
   const children = placeChildren(root);
   const section = (placed: PlacedNode): string[] => sectionOf(placed, root.entry, catalog);
-  const named = (naming: string, name: string): PlacedNode[] => children.filter(({ entry }) => isNamed(entry, naming, name));
+  const named = (naming: string, name: string): PlacedNode[] =>
+    children.filter(({ entry }) => isNamed(entry, naming, name));
   const [frontend] = named('olcDatabase', 'frontend');
   // slapd writes a few settings on both entries.
   const globals = settingsIn(root.entry, shapeOf(root.entry, undefined, catalog)).filter(
@@ -72,11 +77,18 @@ export function printSlapdConf(tree: ConfigNode, catalog: Catalog): string {
     ...named('cn', 'module').flatMap(section),
     ...named('cn', 'schema')
       .flatMap(placeChildren)
-      .flatMap((schema) => ['', `# The schema ${schema.entry.name.replaceAll(/[^\w.-]/g, '_')}`, ...linesOf(schema, DEFINITIONS)]),
+      .flatMap((schema) => [
+        '',
+        `# The schema ${schema.entry.name.replaceAll(/[^\w.-]/g, '_')}`,
+        ...linesOf(schema, DEFINITIONS),
+      ]),
     '',
     ...linesOf(root, [...DEFINITIONS, ...globals]),
     ...section(frontend!),
     ...children.filter((child) => child.entry.naming !== 'cn' && child !== frontend).flatMap(section),
   ];
-  return `${lines.join('\n').replaceAll(/\n{3,}/g, '\n\n').trim()}\n`;
+  return `${lines
+    .join('\n')
+    .replaceAll(/\n{3,}/g, '\n\n')
+    .trim()}\n`;
 }

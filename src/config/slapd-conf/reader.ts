@@ -4,7 +4,7 @@ import { getSystemErrorMap } from 'node:util';
 import { decodeText } from '../../ldap/text-file.ts';
 import { ConfigError, type Origin } from '../error.ts';
 import { onlyWord } from '../syntaxes.ts';
-import { ldifDefinitions, schemaNameOf } from './schema-files.ts';
+import { bundledDefinitions, ldifDefinitions, schemaNameOf } from './schema-files.ts';
 import type { Findings, Statement } from './statement.ts';
 import { tokenize } from './tokenizer.ts';
 
@@ -69,7 +69,11 @@ class Reader {
   #include({ args, origin }: Statement): void {
     const path = onlyWord(args, 'FILE');
     if (existsSync(path)) return this.read(path);
-    throw new ConfigError(`"${path}" does not exist${missingFileAdvice(path, origin)}`);
+    const definitions = bundledDefinitions(path, origin);
+    if (!definitions) throw new ConfigError(`"${path}" does not exist${missingFileAdvice(path, origin)}`);
+    this.#findings.warn(`"${path}" does not exist; the bundled schema of that name is used`, origin);
+    if (--this.#filesLeft < 0) throw this.#limit(`more than ${MAX_FILES} files are included`);
+    this.statements.push(...definitions);
   }
 
   #load(path: string): { identity: string; bytes: Buffer } {

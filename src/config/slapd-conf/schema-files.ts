@@ -1,5 +1,7 @@
 import { basename, extname } from 'node:path';
 import { parseLdif } from '../../ldap/ldif.ts';
+import { bundledSchema } from '../../schema/bundled.ts';
+import type { Origin } from '../error.ts';
 import { implied, type Statement } from './statement.ts';
 
 /** In the order in which one cn=schema child is read. */
@@ -22,6 +24,16 @@ export const SCHEMA_DIRECTIVES: ReadonlyMap<string, string> = new Map([
 /** slapd names a cn=schema child after its file. */
 export function schemaNameOf(path: string): string {
   return basename(path, extname(path)).replaceAll(/[^\w.-]/g, '_') || 'local';
+}
+
+/** The definitions that stand in for a missing `.schema` or `.ldif` file, if it has the name of a standard one. */
+export function bundledDefinitions(path: string, origin: Origin): Statement[] | undefined {
+  const schemaName = schemaNameOf(path.replaceAll('\\', '/')).toLowerCase();
+  const set = /\.(schema|ldif)$/i.test(path) ? bundledSchema(schemaName) : undefined;
+  if (!set) return undefined;
+  return SCHEMA_LISTS.flatMap(({ directive, list }) =>
+    (set[list] ?? []).map((text) => ({ ...implied(origin, directive, [text]), schemaName })),
+  );
 }
 
 /** The definitions of a schema file in cn=config's format. */

@@ -3,7 +3,16 @@ import { maskValue } from '../secrets.ts';
 const MASK = maskValue('', 'whole');
 
 /** The directives whose argument is a password, the old ones included. */
-export const PASSWORD_DIRECTIVES = ['rootpw', 'bindpw', 'acl-passwd', 'pseudorootpw', 'proxyauthzpw', 'idassert-passwd', 'cryptkey', 'dbpasswd'];
+export const PASSWORD_DIRECTIVES = [
+  'rootpw',
+  'bindpw',
+  'acl-passwd',
+  'pseudorootpw',
+  'proxyauthzpw',
+  'idassert-passwd',
+  'cryptkey',
+  'dbpasswd',
+];
 
 /** A faulty line may spell the key wrongly, so anything like it counts. */
 const SECRET_KEY = String.raw`(?<![\w-])[\w-]{0,12}(?:cred|cerd|ntial|pass|pw|secret)[\w-]{0,12}\s{0,8}=`;

@@ -64,7 +64,8 @@ class Translator {
       throw new ConfigError('a suffix belongs to a database; put a database line before it');
     }
     if (destination) this.#values.write(destination.entry, destination.setting, statement);
-    else if (!this.#refused.database && !this.#refused.overlay) throw new ConfigError(unknownDirective(statement, this.#catalog));
+    else if (!this.#refused.database && !this.#refused.overlay)
+      throw new ConfigError(unknownDirective(statement, this.#catalog));
   }
 
   finish(): ConfigNode {

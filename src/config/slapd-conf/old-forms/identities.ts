@@ -65,7 +65,8 @@ const NOT_FOR_SEARCHES =
 function aclAccount(statements: readonly Statement[], type: string, findings: Findings): readonly Statement[] {
   const first = statements.find(({ key }) => ACL.has(key) || key === 'acl-bind');
   const asserts = statements.some(({ key }) => key === 'idassert-bind');
-  if (first && !asserts && (first.key !== 'acl-bind' || hasTargets(type))) findings.warn(NOT_FOR_SEARCHES, first.origin);
+  if (first && !asserts && (first.key !== 'acl-bind' || hasTargets(type)))
+    findings.warn(NOT_FOR_SEARCHES, first.origin);
   if (!hasTargets(type)) {
     const form = { table: ACL, modern: 'acl-bind' };
     return gather(statements, form, findings, (old, words) => respell(old, findings, ['acl-bind', ...words]));
@@ -77,7 +78,11 @@ function aclAccount(statements: readonly Statement[], type: string, findings: Fi
   );
 }
 
-function pseudoroot(statements: readonly Statement[], rootDn: string | undefined, findings: Findings): readonly Statement[] {
+function pseudoroot(
+  statements: readonly Statement[],
+  rootDn: string | undefined,
+  findings: Findings,
+): readonly Statement[] {
   const rival = statements.find(({ key }) => key === 'idassert-bind');
   return gather(statements, { table: PSEUDOROOT }, findings, (old, words) => {
     if (rootDn === undefined) return drop(old, findings, 'this account stands in for the rootdn, and there is none');

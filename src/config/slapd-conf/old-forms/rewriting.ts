@@ -47,5 +47,7 @@ export const backslashReferences: Rewrite = ({ statements }, findings) =>
     const [pattern, substitution, ...flags] = statement.args;
     if (!/^(rwm-)?rewriterule$/.test(statement.key) || !pattern?.includes('(') || !substitution) return statement;
     const modern = /[%$][\d{]/.test(substitution) ? substitution : substitution.replaceAll(OLD_REFERENCE, '%');
-    return modern === substitution ? statement : respell(statement, findings, [statement.name, pattern, modern, ...flags]);
+    return modern === substitution
+      ? statement
+      : respell(statement, findings, [statement.name, pattern, modern, ...flags]);
   });

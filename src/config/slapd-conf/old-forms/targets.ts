@@ -24,7 +24,10 @@ export const defaultTarget: Rewrite = ({ type, statements }, findings) => {
   const isNumbered = ({ key, args }: Statement): boolean => key === 'default-target' && /^\d+$/.test(args.join(' '));
   const numbered = hasTargets(type) && statements.findLast(isNumbered);
   if (!numbered) return statements;
-  const [head = [], ...targets] = splitBefore(statements.filter((line) => !isNumbered(line)), 'uri');
+  const [head = [], ...targets] = splitBefore(
+    statements.filter((line) => !isNumbered(line)),
+    'uri',
+  );
   const target = targets[Number(numbered.args[0])];
   if (target) target.push(implied(numbered.origin, numbered.name, []));
   else findings.fail(`there is no such target; the ${targets.length} targets are numbered from 0`, numbered.origin);
