@@ -1,0 +1,71 @@
+import type { OperationKind } from './activity.ts';
+
+/** The upper bounds, in milliseconds, of the buckets into which answer times are sorted. One more has no bound. */
+export const LATENCY_BOUNDS = [0.25, 0.5, 1, 2.5, 5, 10, 25, 50, 100, 250, 500, 1000, 2500, 5000, 10_000, 30_000];
+
+/** What a target has been asked. These are plain numbers that only grow, so those of several workers add up. */
+export interface Traffic {
+  readonly operations: Partial<Record<OperationKind, number>>;
+  /** Operations that the target did not answer: it was unreachable, hung up or timed out. */
+  failures: number;
+  /** How many answers fell into each bucket of `LATENCY_BOUNDS`. */
+  readonly latencies: number[];
+  /** The time that all answers took together. */
+  milliseconds: number;
+}
+
+export function noTraffic(): Traffic {
+  const latencies = Array.from({ length: LATENCY_BOUNDS.length + 1 }, () => 0);
+  return { operations: {}, failures: 0, latencies, milliseconds: 0 };
+}
+
+/** Counts an operation that has ended, after `milliseconds` or, if that is undefined, without an answer. */
+export function countOperation(traffic: Traffic, kind: OperationKind, milliseconds: number | undefined): void {
+  traffic.operations[kind] = (traffic.operations[kind] ?? 0) + 1;
+  if (milliseconds === undefined) {
+    traffic.failures++;
+    return;
+  }
+  let bucket = 0;
+  while (bucket < LATENCY_BOUNDS.length && milliseconds > LATENCY_BOUNDS[bucket]!) bucket++;
+  traffic.latencies[bucket]!++;
+  traffic.milliseconds += milliseconds;
+}
+
+/** `unknown` until the target is first needed; `down` when the last attempt failed and no quarantine holds it. */
+export type TargetState = 'unknown' | 'up' | 'down' | 'quarantined' | 'drained';
+
+export interface TargetConnection {
+  readonly uri: string;
+  /** Empty for an anonymous one. */
+  readonly boundDn: string;
+  /** Multiplexed among clients, held by one, or waiting in the pool. */
+  readonly use: 'shared' | 'leased' | 'idle';
+  /** Operations in flight. */
+  readonly pending: number;
+}
+
+/** A target at one moment. It survives JSON and holds no secret. Times are milliseconds since the epoch. */
+export interface TargetStatus {
+  /** The name under which clients find it. */
+  readonly suffix: string;
+  /** Without a DN, in the configured order. */
+  readonly uris: readonly string[];
+  /** The one that is tried first. */
+  readonly activeUri: string;
+  readonly state: TargetState;
+  /** While quarantined: when the next trial is allowed (absent if never), and how many have failed. */
+  readonly quarantine?: { readonly retryAt?: number | undefined; readonly trials: number } | undefined;
+  readonly lastError?: { readonly at: number; readonly message: string } | undefined;
+  readonly connections: readonly TargetConnection[];
+  readonly traffic: Traffic;
+}
+
+/** A target as an observer and an administrator see it. What the commands set outlives generations, not restarts. */
+export interface MonitoredTarget {
+  status(): TargetStatus;
+  /** Ends a quarantine, so that the next operation tries the target. */
+  liftQuarantine(): void;
+  /** A drained target ends the operations that it has and takes no new ones, which fail as if it were down. */
+  drain(drained: boolean): void;
+}
