@@ -47,6 +47,7 @@ const STEERING = [
   `( MetadirAt:4.3 NAME 'olcMetadirRollback' ${RULES.string} SINGLE-VALUE USAGE dSAOperation )`,
   `( MetadirAt:4.4 NAME 'olcMetadirProbe' ${RULES.boolean} SINGLE-VALUE USAGE dSAOperation )`,
   `( MetadirAt:4.5 NAME 'olcMetadirDiff' ${RULES.exactString} SINGLE-VALUE USAGE dSAOperation )`,
+  `( MetadirAt:4.6 NAME 'olcMetadirAuthor' ${RULES.string} SINGLE-VALUE USAGE dSAOperation )`,
 ];
 
 function defineAttribute({ oid, attribute, syntax, values }: Setting, names: boolean): string {

@@ -103,6 +103,9 @@ export const overlayClass: EntryClass = { name: 'olcOverlayConfig', oid: 'OLcfgG
 /** Marks the database that an overlay keeps for itself. */
 export const privateDatabaseClass: EntryClass = { name: 'olcPcacheDatabase', oid: 'OLcfgOvOc:2.2', may: [] };
 
+/** On cn=config while a change awaits confirmation: the deadline, and the revision to go back to. */
+export const PENDING_ROLLBACK = 'olcMetadirRollback';
+
 /** What the server keeps on every entry, in the order in which slapd writes them. */
 export const OPERATIONAL_ATTRIBUTES: readonly string[] = [
   'structuralObjectClass',
@@ -113,4 +116,5 @@ export const OPERATIONAL_ATTRIBUTES: readonly string[] = [
   'modifiersName',
   'modifyTimestamp',
   'contextCSN',
+  PENDING_ROLLBACK,
 ];

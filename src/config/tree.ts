@@ -64,3 +64,23 @@ export function placeChildren(parent: PlacedNode): PlacedNode[] {
     return { entry, children, node, index, numberedName, dn: `${naming}=${escapeDnValue(numberedName)},${parent.dn}` };
   });
 }
+
+/** A node and all below it, each parent before its children. */
+export function* walk(placed: PlacedNode): Generator<PlacedNode> {
+  yield placed;
+  for (const child of placeChildren(placed)) yield* walk(child);
+}
+
+export function textsOf({ attributes }: ConfigEntry, attribute: string): string[] {
+  return (attributes.get(attribute) ?? []).map(({ text }) => text);
+}
+
+/** A copy of the entry in which these attributes have these values. An empty list removes one. */
+export function withValues(entry: ConfigEntry, changes: Record<string, readonly ConfigValue[]>): ConfigEntry {
+  const attributes = new Map(entry.attributes);
+  for (const [attribute, values] of Object.entries(changes)) {
+    if (values.length > 0) attributes.set(attribute, values);
+    else attributes.delete(attribute);
+  }
+  return { id: entry.id, naming: entry.naming, name: entry.name, attributes };
+}
