@@ -5,6 +5,7 @@ import type { SearchRequest } from '../ldap/request.ts';
 import { Code, LdapError, type Result } from '../ldap/result.ts';
 import { ready, type SearchSink } from '../ldap/sink.ts';
 import type { Database, Mount } from './database.ts';
+import { decorate } from './decorate.ts';
 import type { Operation } from './operation.ts';
 
 /** The request that covers a subordinate's part of a search from above, if it has a part. */
@@ -72,15 +73,5 @@ export function glue(superior: Mount, subordinates: readonly Mount[]): Database 
     return result;
   }
 
-  return {
-    controls: own.controls,
-    search,
-    bind: own.bind.bind(own),
-    compare: own.compare.bind(own),
-    write: own.write.bind(own),
-    changePassword: own.changePassword.bind(own),
-    transact: own.transact?.bind(own),
-    login: own.login?.bind(own),
-    whoAmI: own.whoAmI?.bind(own),
-  };
+  return decorate(own, { search });
 }

@@ -1,3 +1,64 @@
-import type { DatabaseKind } from '../../server/kind.ts';
+import { readFile } from 'node:fs/promises';
+import { setting } from '../../config/setting.ts';
+import { path } from '../../config/syntaxes.ts';
+import { type Dn, isInScope, isWithin } from '../../ldap/dn.ts';
+import { type Entry, textAttribute } from '../../ldap/entry.ts';
+import { Code, LdapError, SUCCESS } from '../../ldap/result.ts';
+import { ready } from '../../ldap/sink.ts';
+import { decodeText } from '../../ldap/text-file.ts';
+import { evaluate } from '../../schema/evaluate.ts';
+import { checkAssertion, entrySender, REFUSING } from '../../server/answers.ts';
+import type { Database } from '../../server/database.ts';
+import type { CompileContext, DatabaseKind } from '../../server/kind.ts';
+import { schemaDn } from '../../server/settings/database.ts';
+import { accountEntry, parseAccounts, suffixEntry } from './accounts.ts';
 
-export const passwdKinds: readonly DatabaseKind[] = [];
+const file = setting({
+  attribute: 'olcPasswdFile',
+  oid: 'OLcfgDbAt:9.1',
+  directive: 'file',
+  syntax: path,
+  default: '/etc/passwd',
+  summary: 'The passwd(5) file to serve. Each search reads it afresh.',
+});
+
+async function readEntries(source: string, suffix: Dn): Promise<Entry[]> {
+  const bytes = await readFile(source).catch((error: Error) => {
+    throw new LdapError(Code.unavailable, `cannot read the accounts: ${error.message}`);
+  });
+  return [suffixEntry(suffix), ...parseAccounts(decodeText(bytes).text).map((each) => accountEntry(each, suffix))];
+}
+
+function passwdDatabase(source: string, { schema, suffixes, frontend }: CompileContext): Database {
+  const subschema = textAttribute('subschemaSubentry', frontend.get(schemaDn).text);
+  return {
+    ...REFUSING,
+    bind: () => Promise.resolve({ code: Code.unwillingToPerform, message: 'these accounts have no passwords here' }),
+    async search(request, operation, sink) {
+      const suffix = suffixes.find((each) => isWithin(request.dn, each));
+      if (!suffix) return { code: Code.noSuchObject };
+      const entries = (await readEntries(source, suffix)).map((entry) => ({ entry, dn: schema.tryDn(entry.dn) }));
+      const base = entries.find(({ dn }) => dn?.key === request.dn.key);
+      if (!base) return { code: Code.noSuchObject, matchedDn: suffix.text };
+      checkAssertion(request.controls, base.entry, schema);
+      const send = entrySender(request, schema, sink);
+      for (const { entry, dn } of entries) {
+        if (!dn || !isInScope(dn, request.dn, request.scope) || !evaluate(request.filter, entry, schema)) continue;
+        send({ dn: entry.dn, attributes: [...entry.attributes, textAttribute('entryDN', entry.dn), subschema] });
+        if (sink.lagging && !operation.stopped) await ready(sink);
+        if (operation.stopped) break;
+      }
+      return SUCCESS;
+    },
+  };
+}
+
+export const passwdKinds: readonly DatabaseKind[] = [
+  {
+    type: 'passwd',
+    module: 'back_passwd',
+    entryClass: { name: 'olcPasswdConfig', oid: 'OLcfgDbOc:9.1', may: [file] },
+    delegatesAccess: true,
+    compile: (section, context) => passwdDatabase(section.get(file), context),
+  },
+];

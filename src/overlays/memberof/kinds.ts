@@ -1,3 +1,22 @@
 import type { OverlayKind } from '../../server/kind.ts';
+import { takesTriggers } from '../trigger.ts';
+import { MemberOf } from './member-of.ts';
+import { memberOfClass } from './settings.ts';
 
-export const memberofKinds: readonly OverlayKind[] = [];
+const STORING_TYPES = ['mdb', 'bdb', 'hdb', 'ldif'];
+
+export const memberofKinds: readonly OverlayKind[] = [
+  {
+    type: 'memberof',
+    module: 'memberof',
+    entryClass: memberOfClass,
+    compile(section, below, { database, rootDn }) {
+      if (takesTriggers(below)) return below.withTrigger(new MemberOf(section, rootDn));
+      const type = database.entry.name.toLowerCase();
+      if (type === 'frontend') throw section.error('memberof cannot be global; put it on each database with groups');
+      if (STORING_TYPES.includes(type)) throw section.error("put memberof before the database's other overlays");
+      // Behind a proxy it is the target that keeps memberOf, and its values pass.
+      return below;
+    },
+  },
+];

@@ -1,0 +1,106 @@
+import { type Dn, type DnKey, isWithin, parentDn } from '../../ldap/dn.ts';
+import { rebase } from './names.ts';
+import type { Change, Storage, StoredEntry, Tree } from './storage.ts';
+
+/** A tree as it looks after some entries were put and removed. */
+class Edited implements Tree {
+  readonly #below: Tree;
+  readonly #entries = new Map<DnKey, StoredEntry | undefined>();
+  readonly #gained = new Map<DnKey, number>();
+
+  constructor(below: Tree) {
+    this.#below = below;
+  }
+
+  get(dn: Dn): StoredEntry | undefined {
+    return this.#entries.has(dn.key) ? this.#entries.get(dn.key) : this.#below.get(dn);
+  }
+
+  childCount(dn: Dn): number {
+    return this.#below.childCount(dn) + (this.#gained.get(dn.key) ?? 0);
+  }
+
+  set(dn: Dn, entry: StoredEntry | undefined): void {
+    this.#entries.set(dn.key, entry);
+  }
+
+  countChild(dn: Dn, difference: number): void {
+    const { key } = parentDn(dn);
+    this.#gained.set(key, (this.#gained.get(key) ?? 0) + difference);
+  }
+}
+
+/** A tree as it looks after a subtree was moved. */
+function moved(below: Tree, from: Dn, to: Dn): Tree {
+  return {
+    get(dn) {
+      if (!isWithin(dn, to)) return isWithin(dn, from) ? undefined : below.get(dn);
+      const found = below.get(rebase(dn, to, from));
+      return found && { dn: rebase(found.dn, from, to), role: found.role, attributes: found.attributes };
+    },
+    childCount(dn) {
+      if (isWithin(dn, to)) return below.childCount(rebase(dn, to, from));
+      return isWithin(dn, from) ? 0 : below.childCount(dn);
+    },
+  };
+}
+
+/**
+ * Changes that are not stored yet, and the tree as it will be once they are. Operations work on a draft, so they can
+ * wait for access decisions without holding a transaction, and one that fails has nothing to undo.
+ */
+export class Draft implements Tree {
+  readonly changes: Change[] = [];
+  #tree: Edited;
+
+  constructor(storage: Tree) {
+    this.#tree = new Edited(storage);
+  }
+
+  get(dn: Dn): StoredEntry | undefined {
+    return this.#tree.get(dn);
+  }
+
+  childCount(dn: Dn): number {
+    return this.#tree.childCount(dn);
+  }
+
+  add(entry: StoredEntry): void {
+    this.#tree.countChild(entry.dn, 1);
+    this.replace(entry);
+  }
+
+  replace(entry: StoredEntry): void {
+    this.#tree.set(entry.dn, entry);
+    this.changes.push({ kind: 'put', entry });
+  }
+
+  remove(dn: Dn): void {
+    this.#tree.countChild(dn, -1);
+    this.#tree.set(dn, undefined);
+    this.changes.push({ kind: 'remove', dn });
+  }
+
+  /** Moves the subtree at `from` to the name of `entry`, which replaces its top. */
+  rename(from: Dn, entry: StoredEntry): void {
+    this.#tree = new Edited(moved(this.#tree, from, entry.dn));
+    this.#tree.countChild(from, -1);
+    this.changes.push({ kind: 'move', from, to: entry.dn });
+    this.add(entry);
+  }
+}
+
+/**
+ * Stores what `edit` does to a draft, unless it throws or empties `draft.changes`. If another process wrote in the
+ * meantime, `edit` runs again on what that left.
+ */
+export function editStorage<T>(storage: Storage, edit: (draft: Draft) => Promise<T>): Promise<T> {
+  return storage.exclusively(async () => {
+    for (;;) {
+      const version = storage.refresh();
+      const draft = new Draft(storage);
+      const outcome = await edit(draft);
+      if (draft.changes.length === 0 || (await storage.commit(draft.changes, version))) return outcome;
+    }
+  });
+}

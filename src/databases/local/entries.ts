@@ -1,0 +1,93 @@
+// Makes the entries that writes store.
+import type { Dn } from '../../ldap/dn.ts';
+import { type Attribute, textAttribute } from '../../ldap/entry.ts';
+import type { Modification } from '../../ldap/request.ts';
+import { Code, LdapError } from '../../ldap/result.ts';
+import { valueKey } from '../../schema/attributes.ts';
+import { checkEntry, structuralClass } from '../../schema/check-entry.ts';
+import type { Schema } from '../../schema/model.ts';
+import { applyModifications } from './modifications.ts';
+import { creationStamps, modificationStamps } from './operational.ts';
+import type { LocalOptions } from './options.ts';
+import { namingValues } from './request-checks.ts';
+import { type StoredEntry, storedEntry } from './storage.ts';
+
+const STRUCTURAL = 'structuralObjectClass';
+
+function find(attributes: readonly Attribute[], name: string): Attribute | undefined {
+  return attributes.find((attribute) => attribute.name === name);
+}
+
+function holds(attributes: readonly Attribute[], { name, values: [value] }: Attribute, schema: Schema): boolean {
+  const type = schema.attribute(name);
+  const key = valueKey(type, value!, schema);
+  return find(attributes, name)?.values.some((held) => valueKey(type, held, schema) === key) ?? false;
+}
+
+/** The attributes with the values of the RDN, which a client may leave out. */
+export function withNaming(dn: Dn, attributes: readonly Attribute[], schema: Schema): readonly Attribute[] {
+  const missing = namingValues(dn, schema).filter((naming) => !holds(attributes, naming, schema));
+  const changes = missing.map((naming): Modification => ({ operation: 'add', ...naming }));
+  return changes.length === 0 ? attributes : applyModifications(attributes, changes, schema);
+}
+
+export function withoutNaming(dn: Dn, attributes: readonly Attribute[], schema: Schema): readonly Attribute[] {
+  const changes = namingValues(dn, schema).map((naming): Modification => ({ operation: 'delete', ...naming }));
+  return applyModifications(attributes, changes, schema, true);
+}
+
+/** Checks an entry against the schema and records its structural class, which may change only if the rules are relaxed. */
+export function conform(
+  dn: Dn,
+  attributes: readonly Attribute[],
+  relax: boolean,
+  schema: Schema,
+): readonly Attribute[] {
+  const entry = { dn: dn.text, attributes };
+  const recorded = find(attributes, STRUCTURAL)?.values[0]?.toString();
+  const { name } = structuralClass(entry, schema);
+  if (recorded !== undefined && !relax && schema.objectClass(recorded)?.name !== name && recorded !== 'glue') {
+    const message = `structural object class modification from '${recorded}' to '${name}' not allowed`;
+    throw new LdapError(Code.objectClassModsProhibited, message);
+  }
+  checkEntry(entry, schema, relax);
+  if (name === recorded) return attributes;
+  return [...attributes.filter((attribute) => attribute.name !== STRUCTURAL), textAttribute(STRUCTURAL, name)];
+}
+
+export function isRetyped(old: StoredEntry, now: StoredEntry): boolean {
+  const [before, after] = [old, now].map(({ attributes }) => find(attributes, STRUCTURAL)?.values[0]?.toString());
+  return before !== undefined && before !== after;
+}
+
+/** Says who made the entry and when, unless it says so already. */
+export function stampNew(attributes: readonly Attribute[], author: Dn, options: LocalOptions): readonly Attribute[] {
+  if (!options.lastMod) return attributes;
+  return [...attributes, ...creationStamps(author, options.serverId).filter(({ name }) => !find(attributes, name))];
+}
+
+/** Says who changed the entry and when, unless `changes` do. */
+export function stampChanged(
+  attributes: readonly Attribute[],
+  changes: readonly Modification[],
+  author: Dn,
+  options: LocalOptions,
+): readonly Attribute[] {
+  if (!options.lastMod) return attributes;
+  const stamps = modificationStamps(author, options.serverId).filter(({ name }) => !find(changes, name));
+  return [...attributes.filter(({ name }) => !find(stamps, name)), ...stamps];
+}
+
+export function finishEntry(
+  dn: Dn,
+  attributes: readonly Attribute[],
+  { schema, maxEntrySize }: LocalOptions,
+): StoredEntry {
+  if (maxEntrySize > 0) {
+    const size = attributes.flatMap(({ values }) => values).reduce((sum, value) => sum + value.length, dn.text.length);
+    if (size > maxEntrySize) {
+      throw new LdapError(Code.adminLimitExceeded, `the entry has ${size} bytes, and maxentrysize is ${maxEntrySize}`);
+    }
+  }
+  return storedEntry(dn, attributes, schema);
+}

@@ -1,0 +1,88 @@
+import { childDn, type Dn, EMPTY_DN } from '../../../ldap/dn.ts';
+import type { Role, StoredEntry, Tree } from '../storage.ts';
+import { Catalog, ROLE_INDEX } from './catalog.ts';
+import { readPostings } from './postings.ts';
+import { type EntryRecord, NamedRecord, readRecord, type Snapshot } from './record.ts';
+import { nameKey, type Size, type Tables, TOP } from './tables.ts';
+
+const MOST_REMEMBERED = 10_000;
+const LEAF: Size = [0, 0];
+
+function remember<K, V>(cache: Map<K, V>, key: K, value: V): V {
+  if (cache.size >= MOST_REMEMBERED) cache.clear();
+  cache.set(key, value);
+  return value;
+}
+
+/** Reads one version of the data. It remembers the names of parents, so it must not be used on another version. */
+export class Reader implements Tree {
+  readonly tables: Tables;
+  readonly version: number;
+  readonly #parentIds = new Map<string, number>();
+  readonly #parentNames = new Map<number, Dn>();
+  readonly #roles: Partial<Record<Role, boolean>> = {};
+  readonly #snapshot: Snapshot | undefined;
+  #catalog: Catalog | undefined;
+
+  constructor(tables: Tables, version: number, snapshot?: Snapshot) {
+    this.#snapshot = snapshot;
+    this.tables = tables;
+    this.version = version;
+  }
+
+  get catalog(): Catalog {
+    return (this.#catalog ??= new Catalog(this.tables));
+  }
+
+  get(dn: Dn): StoredEntry | undefined {
+    const id = this.idOf(dn.key);
+    return id === undefined ? undefined : this.entryAt(id);
+  }
+
+  childCount(dn: Dn): number {
+    const id = this.idOf(dn.key);
+    return id === undefined ? 0 : this.sizeOf(id)[0];
+  }
+
+  /** Whether any entry has this special role. Most databases have none, and their searches need not look. */
+  hasRole(role: Role): boolean {
+    return (this.#roles[role] ??= readPostings(this.tables, ROLE_INDEX, role, TOP, 1).length > 0);
+  }
+
+  idOf(key: string): number | undefined {
+    if (key === '') return TOP;
+    const comma = key.indexOf(',');
+    const parent = comma < 0 ? TOP : this.#parentId(key.slice(comma + 1));
+    return parent === undefined
+      ? undefined
+      : this.tables.names.get(nameKey(parent, comma < 0 ? key : key.slice(0, comma)));
+  }
+
+  sizeOf(id: number): Size {
+    return this.tables.sizes.get(id) ?? LEAF;
+  }
+
+  entryAt(id: number): StoredEntry | undefined {
+    const record = readRecord(this.tables, id);
+    return record && this.named(record);
+  }
+
+  named(record: EntryRecord): StoredEntry | undefined {
+    if (record.role === 'vacant') return undefined;
+    return new NamedRecord(childDn(record.rdn, this.#parentName(record.parent)), record.role, record);
+  }
+
+  #parentId(key: string): number | undefined {
+    const known = this.#parentIds.get(key);
+    if (known !== undefined) return known;
+    const id = this.idOf(key);
+    return id === undefined ? undefined : remember(this.#parentIds, key, id);
+  }
+
+  #parentName(id: number): Dn {
+    const known = id === TOP ? EMPTY_DN : this.#parentNames.get(id);
+    if (known) return known;
+    const { rdn, parent } = readRecord(this.tables, id, this.#snapshot)!;
+    return remember(this.#parentNames, id, childDn(rdn, this.#parentName(parent)));
+  }
+}

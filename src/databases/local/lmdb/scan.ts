@@ -1,0 +1,119 @@
+import { isInScope } from '../../../ldap/dn.ts';
+import type { Query, StoredEntry } from '../storage.ts';
+import { allIds, type Candidates, indexedCandidates } from './candidates.ts';
+import { Reader } from './reader.ts';
+import { readRecord } from './record.ts';
+import { type NameKey, type Tables, TOP } from './tables.ts';
+
+const CHUNK = 256;
+/** A scope of up to this many entries is walked if the indexes offer more than it holds. */
+const LARGEST_COMPARED = 4096;
+
+function scopeSize(reader: Reader, base: number, { scope }: Query): number {
+  const [children, descendants] = reader.sizeOf(base);
+  return scope === 'one' ? children : descendants + (scope === 'sub' ? 1 : 0);
+}
+
+/** The first candidates, up to `most` of them. */
+function firstIds(candidates: Candidates, most: number): number[] {
+  const ids: number[] = [];
+  for (let id = TOP; ids.length < most && (id = candidates(id + 1)) < Infinity;) ids.push(id);
+  return ids;
+}
+
+function* childIds({ names }: Tables, parent: number): Generator<number> {
+  let start: NameKey = [parent, 0, ''];
+  for (;;) {
+    const chunk = [...names.getRange({ start, end: [parent, Infinity], exclusiveStart: true, limit: CHUNK })];
+    for (const { value } of chunk) yield value;
+    if (chunk.length < CHUNK) return;
+    start = chunk.at(-1)!.key;
+  }
+}
+
+/** Each id before those below it. */
+function* walk(tables: Tables, parent: number, deep: boolean): Generator<number> {
+  for (const id of childIds(tables, parent)) {
+    yield id;
+    if (deep && tables.sizes.doesExist(id)) yield* walk(tables, id, true);
+  }
+}
+
+function* scopeIds({ tables }: Reader, base: number, { scope }: Query): Generator<number> {
+  if (scope === 'sub') yield base;
+  yield* walk(tables, base, scope !== 'one');
+}
+
+/** In the order of their ids, from after `last`. An index may be dropped meanwhile, so each new version plans afresh. */
+function* risingIds(current: () => Reader, query: Query, last: number): Generator<number> {
+  for (let id = last; ;) {
+    const reader = current();
+    const candidates = indexedCandidates(reader, query) ?? allIds(reader.tables);
+    while (current() === reader) {
+      id = candidates(id + 1);
+      if (id === Infinity) return;
+      yield id;
+    }
+  }
+}
+
+function* chain(first: Iterable<number>, second: Iterable<number>): Generator<number> {
+  yield* first;
+  yield* second;
+}
+
+/** Takes the shorter way: through the candidates, or through the scope. */
+function chooseIds(current: () => Reader, query: Query): Iterable<number> {
+  const reader = current();
+  const base = reader.idOf(query.base.key);
+  if (base === undefined) return [];
+  const size = scopeSize(reader, base, query);
+  const candidates = indexedCandidates(reader, query);
+  if (!candidates) {
+    const isMost = query.scope !== 'one' && size * 2 > reader.sizeOf(TOP)[1];
+    return isMost ? risingIds(current, query, TOP) : scopeIds(reader, base, query);
+  }
+  const most = size < LARGEST_COMPARED ? size + 1 : 16;
+  const first = firstIds(candidates, most);
+  if (first.length < most) return first;
+  return first.length > size ? scopeIds(reader, base, query) : chain(first, risingIds(current, query, first.at(-1)!));
+}
+
+/** `current` gives the reader of the latest version, which may be another at each step. */
+export function* scan(current: () => Reader, query: Query): Generator<StoredEntry | undefined> {
+  for (const id of chooseIds(current, query)) {
+    const entry = current().entryAt(id);
+    yield entry && isInScope(entry.dn, query.base, query.scope) ? entry : undefined;
+  }
+}
+
+export function exceeds(reader: Reader, query: Query, limit: number): boolean {
+  const base = reader.idOf(query.base.key);
+  if (base === undefined || scopeSize(reader, base, query) <= limit) return false;
+  const candidates = indexedCandidates(reader, query);
+  return !candidates || firstIds(candidates, limit + 1).length > limit;
+}
+
+/**
+ * Every entry as of one moment, in the order of their ids, except that a parent never follows its child. The read
+ * transaction that this holds keeps the file from reusing pages, so it is for tools and not for searches.
+ */
+export function* dump(tables: Tables): Generator<StoredEntry> {
+  const transaction = tables.root.useReadTransaction();
+  const reader = new Reader(tables, NaN, { transaction });
+  const sentEarly = new Set<number>();
+  function* withParents(id: number, position: number): Generator<StoredEntry> {
+    const record = readRecord(tables, id, { transaction })!;
+    if (record.parent > position && !sentEarly.has(record.parent)) {
+      sentEarly.add(record.parent);
+      yield* withParents(record.parent, position);
+    }
+    const entry = reader.named(record);
+    if (entry) yield entry;
+  }
+  try {
+    for (const id of tables.records.getKeys({ transaction })) if (!sentEarly.delete(id)) yield* withParents(id, id);
+  } finally {
+    transaction.done();
+  }
+}

@@ -1,0 +1,60 @@
+import { type Control, findControl } from '../../ldap/control.ts';
+import { type Dn, parentDn, type Scope } from '../../ldap/dn.ts';
+import { textValues } from '../../ldap/entry.ts';
+import { ControlOid } from '../../ldap/oids.ts';
+import { Code, LdapError } from '../../ldap/result.ts';
+import { formatUrl, parseUrl } from '../../ldap/url.ts';
+import type { Schema } from '../../schema/model.ts';
+import { rebase } from './names.ts';
+import { plainEntry, type StoredEntry, type Tree } from './storage.ts';
+
+/** With ManageDsaIT, referral and glue entries are entries like any other (RFC 3296). */
+export function managesDsaIt(controls: readonly Control[]): boolean {
+  return findControl(controls, ControlOid.manageDsaIt) !== undefined;
+}
+
+/** The entry of that name, or else its nearest ancestor. */
+export function nearest(tree: Tree, dn: Dn): StoredEntry | undefined {
+  for (let name = dn; name.key !== ''; name = parentDn(name)) {
+    const entry = tree.get(name);
+    if (entry) return entry;
+  }
+  return undefined;
+}
+
+export function noSuchObject(matched?: StoredEntry): LdapError {
+  return new LdapError(Code.noSuchObject, '', { matchedDn: matched?.dn.text });
+}
+
+function rewriteUrl(text: string, entry: StoredEntry, target: Dn, schema: Schema, scope?: Scope): string {
+  try {
+    const url = parseUrl(text);
+    const dn = url.dn ? rebase(target, entry.dn, schema.dn(url.dn)) : target;
+    return formatUrl({ ...url, dn: dn.text, scope: url.scope ?? scope });
+  } catch (error) {
+    // A `ref` may be any URI, and one that is not LDAP's has no name to adjust.
+    if (error instanceof LdapError) return text;
+    throw error;
+  }
+}
+
+/** Where to look for `target`, which is the referral entry or lies below it. */
+export function referralUrls(entry: StoredEntry, target: Dn, schema: Schema, scope?: Scope): string[] {
+  const withoutLabel = (value: string): string => value.trim().split(/\s/, 1)[0]!;
+  return textValues(plainEntry(entry), 'ref').map((value) =>
+    rewriteUrl(withoutLabel(value), entry, target, schema, scope),
+  );
+}
+
+export function referral(entry: StoredEntry, target: Dn, schema: Schema, scope?: Scope): LdapError {
+  const referrals = referralUrls(entry, target, schema, scope);
+  if (referrals.length === 0) return new LdapError(Code.other, 'the referral entry has no ref attribute');
+  return new LdapError(Code.referral, '', { matchedDn: entry.dn.text, referrals });
+}
+
+/** As `nearest`, but throws a referral where the name belongs to another server. */
+export function nearestHere(tree: Tree, dn: Dn, manageDsaIt: boolean, schema: Schema): StoredEntry | undefined {
+  const found = nearest(tree, dn);
+  if (found?.role === 'referral' && !(manageDsaIt && found.dn.key === dn.key)) throw referral(found, dn, schema);
+  return found;
+}

@@ -1,0 +1,45 @@
+import type { EntryRights } from '../../access/policy.ts';
+import type { Section } from '../../config/section.ts';
+import type { Dn } from '../../ldap/dn.ts';
+import type { Schema } from '../../schema/model.ts';
+import { lastMod, maxDerefDepth, schemaDn, suffix } from '../../server/settings/database.ts';
+import { serverId } from '../../server/settings/global.ts';
+import { maxEntrySize } from './settings.ts';
+import type { StoredEntry } from './storage.ts';
+
+/** The settings of a local database that do not depend on its storage. */
+export interface LocalOptions {
+  readonly schema: Schema;
+  readonly suffixes: readonly Dn[];
+  readonly schemaDn: Dn;
+  /** Undefined for the default, which is language tags. */
+  readonly attributeOptions: readonly string[] | undefined;
+  readonly lastMod: boolean;
+  readonly serverId: number;
+  readonly maxDerefDepth: number;
+  /** In bytes; 0 for no limit. */
+  readonly maxEntrySize: number;
+}
+
+export function readOptions(database: Section, global: Section, frontend: Section): LocalOptions {
+  return {
+    schema: database.schema,
+    suffixes: database.all(suffix),
+    schemaDn: frontend.get(schemaDn),
+    attributeOptions: undefined,
+    lastMod: (database.has(lastMod) ? database : frontend).get(lastMod),
+    serverId: global.get(serverId)?.id ?? 0,
+    maxDerefDepth: database.get(maxDerefDepth),
+    maxEntrySize: database.get(maxEntrySize),
+  };
+}
+
+/** One requester's rights on any entry. */
+export type RightsOn = (entry: StoredEntry) => EntryRights | Promise<EntryRights>;
+
+export const ALL_RIGHTS: EntryRights = { allows: () => true };
+
+/** What a filter may test, in the form that `evaluate` takes. */
+export function searchable(rights: EntryRights): (attribute: string, value?: Buffer) => boolean {
+  return (attribute, value) => rights.allows('search', attribute, value);
+}

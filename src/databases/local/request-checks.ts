@@ -1,0 +1,99 @@
+// What can be judged of a write without looking at any entry.
+import { type Dn, parseDn } from '../../ldap/dn.ts';
+import { type Attribute, textAttribute } from '../../ldap/entry.ts';
+import type { Modification, WriteRequest } from '../../ldap/request.ts';
+import { Code, LdapError } from '../../ldap/result.ts';
+import { checkAttribute } from '../../schema/check-attribute.ts';
+import { spellDescription } from '../../schema/description.ts';
+import type { Schema } from '../../schema/model.ts';
+import { holdsClasses } from '../../schema/value-tests.ts';
+import { rdnOf } from './names.ts';
+import { isComputed } from './operational.ts';
+import type { LocalOptions } from './options.ts';
+
+/** How much is asked of a write. Clients get all checks; the offline tools can be told to skip some. */
+export interface Strictness {
+  readonly schema: boolean;
+  readonly values: boolean;
+}
+
+/** Checks one attribute, and spells it as it is stored. */
+type Check = (attribute: Attribute, adding: boolean) => Attribute;
+
+function checker({ schema, attributeOptions }: LocalOptions, strictness: Strictness): Check {
+  return (attribute, adding) => {
+    try {
+      return checkAttribute(attribute, schema, adding, attributeOptions);
+    } catch (error) {
+      if (!(error instanceof LdapError)) throw error;
+      const ofSchema =
+        error.result.code === Code.undefinedAttributeType || holdsClasses(schema.attribute(attribute.name));
+      if (ofSchema ? strictness.schema : strictness.values) throw error;
+      return { name: spellDescription(attribute.name, schema), values: attribute.values };
+    }
+  };
+}
+
+function checkChange(change: Modification, check: Check): Modification {
+  const { operation, name, values } = change;
+  if (operation === 'add' && values.length === 0) {
+    throw new LdapError(Code.protocolError, `modify/add: ${name}: requires values`);
+  }
+  if (operation === 'increment' && values.length !== 1) {
+    throw new LdapError(Code.protocolError, `modify/increment: ${name}: requires a single value`);
+  }
+  return { operation, ...check(change, operation !== 'delete') };
+}
+
+function checkNewAttributes(attributes: readonly Attribute[], check: Check): Attribute[] {
+  if (attributes.length === 0) throw new LdapError(Code.protocolError, 'no attributes provided');
+  const checked = attributes.map((attribute) => {
+    if (attribute.values.length === 0) throw new LdapError(Code.protocolError, `${attribute.name}: no values`);
+    return check(attribute, true);
+  });
+  const names = new Set<string>();
+  const repeated = checked.find(({ name }, i) => names.add(name).size === i);
+  if (repeated)
+    throw new LdapError(Code.attributeOrValueExists, `attribute '${repeated.name}' provided more than once`);
+  return checked;
+}
+
+/** The attribute values that make up the RDN of a name. */
+export function namingValues(dn: Dn, schema: Schema): Attribute[] {
+  return (parseDn(rdnOf(dn).text)[0] ?? []).map(({ type, value }) => {
+    if (!schema.attribute(type)) throw new LdapError(Code.invalidDnSyntax, `invalid DN: ${type} is not in the schema`);
+    return textAttribute(type, value);
+  });
+}
+
+/** The request with its descriptions and values checked, and spelled as they are stored. */
+export function checkRequest(
+  request: WriteRequest<Dn>,
+  options: LocalOptions,
+  strictness: Strictness,
+): WriteRequest<Dn> {
+  const check = checker(options, strictness);
+  switch (request.kind) {
+    case 'add':
+      return { ...request, attributes: checkNewAttributes(request.attributes, check) };
+    case 'modify':
+      return { ...request, changes: request.changes.map((change) => checkChange(change, check)) };
+    default:
+      return request;
+  }
+}
+
+/** Refuses attributes that are the server's to write or that are obsolete, unless the rules are relaxed. */
+export function checkReserved(request: WriteRequest<Dn>, relax: boolean, schema: Schema): void {
+  const given = request.kind === 'add' ? request.attributes : request.kind === 'modify' ? request.changes : [];
+  for (const attribute of given) {
+    const { name, noUserModification, definition } = schema.attribute(attribute.name)!;
+    const removes = attribute.values.length === 0 || ('operation' in attribute && attribute.operation === 'delete');
+    if (noUserModification && (!relax || isComputed(name) || name === 'structuralObjectClass')) {
+      throw new LdapError(Code.constraintViolation, `${name}: no user modification allowed`);
+    }
+    if (definition.obsolete && !relax && !removes) {
+      throw new LdapError(Code.constraintViolation, `${name}: attribute is obsolete`);
+    }
+  }
+}

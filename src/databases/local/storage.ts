@@ -1,0 +1,81 @@
+import type { Resource } from '../../config/build.ts';
+import type { Dn, Scope } from '../../ldap/dn.ts';
+import type { Attribute, Entry } from '../../ldap/entry.ts';
+import type { Filter } from '../../ldap/filter.ts';
+import type { Schema } from '../../schema/model.ts';
+
+/** The object classes that change how operations treat an entry. */
+export const SPECIAL_ROLES = ['alias', 'referral', 'subentry', 'glue'] as const;
+export type Role = 'plain' | (typeof SPECIAL_ROLES)[number];
+
+export interface StoredEntry {
+  readonly dn: Dn;
+  readonly role: Role;
+  /** Each description once, in the schema's spelling. A storage may decode them only when they are asked for. */
+  readonly attributes: readonly Attribute[];
+}
+
+export function storedEntry(dn: Dn, attributes: readonly Attribute[], schema: Schema): StoredEntry {
+  let role: Role = 'plain';
+  for (const value of attributes.find(({ name }) => name === 'objectClass')?.values ?? []) {
+    for (const { name } of schema.objectClass(value.toString())?.lineage ?? []) {
+      role = SPECIAL_ROLES.find((special) => special === name) ?? role;
+    }
+  }
+  return { dn, role, attributes };
+}
+
+export type Change =
+  | { readonly kind: 'put'; readonly entry: StoredEntry }
+  | { readonly kind: 'remove'; readonly dn: Dn }
+  /** Takes the whole subtree along. A `put` of the entry under its new name follows. */
+  | { readonly kind: 'move'; readonly from: Dn; readonly to: Dn };
+
+/** Entries by name: those of a storage, or of a draft on top of one. */
+export interface Tree {
+  get(dn: Dn): StoredEntry | undefined;
+  childCount(dn: Dn): number;
+}
+
+export interface Query {
+  readonly base: Dn;
+  readonly scope: Scope;
+  readonly filter: Filter;
+  readonly schema: Schema;
+  /** Entries in these roles are wanted whether or not they match. */
+  readonly roles: readonly Role[];
+}
+
+/** Where a local database keeps its entries. No read holds a transaction or a file beyond the call. */
+export interface Storage extends Tree, Resource {
+  /** Makes what other processes have written visible, and returns a number that any write changes. */
+  refresh(): number;
+  /**
+   * The entries in scope that may match. `undefined` stands for work that found nothing, so that the caller can
+   * pause at any step, for as long as it likes.
+   */
+  scan(query: Query): Iterable<StoredEntry | undefined>;
+  /** Whether `scan` would have to look at more than this many entries. */
+  exceeds(query: Query, limit: number): boolean;
+  /** Every entry, each after its parent. */
+  dump(): Iterable<StoredEntry>;
+  /** Runs one writer at a time. */
+  exclusively<T>(write: () => Promise<T>): Promise<T>;
+  /** Stores all of the changes or none. False, with none stored, if another process has written since `version`. */
+  commit(changes: readonly Change[], version: number): Promise<boolean>;
+}
+
+/** Runs tasks one after another. */
+export class Queue {
+  #last: Promise<unknown> = Promise.resolve();
+
+  run<T>(task: () => Promise<T>): Promise<T> {
+    const result = this.#last.then(task);
+    this.#last = result.catch(() => {});
+    return result;
+  }
+}
+
+export function plainEntry({ dn, attributes }: StoredEntry): Entry {
+  return { dn: dn.text, attributes };
+}

@@ -1,0 +1,194 @@
+import { childDn, type Dn, isWithin, parentDn } from '../../ldap/dn.ts';
+import type { Attribute, Entry } from '../../ldap/entry.ts';
+import type { AddRequest, ModifyRequest, RenameRequest, WriteRequest } from '../../ldap/request.ts';
+import { Code, LdapError, type Result } from '../../ldap/result.ts';
+import type { Trigger } from '../../overlays/trigger.ts';
+import type { Draft } from './draft.ts';
+import { conform, finishEntry, isRetyped, stampChanged, stampNew, withNaming, withoutNaming } from './entries.ts';
+import { managesDsaIt, nearestHere, noSuchObject } from './locate.ts';
+import { applyModifications } from './modifications.ts';
+import { rdnOf } from './names.ts';
+import { withComputed } from './operational.ts';
+import type { LocalOptions, RightsOn } from './options.ts';
+import { checkRequest, checkReserved, type Strictness } from './request-checks.ts';
+import type { StoredEntry } from './storage.ts';
+import { triggerScope } from './trigger-scope.ts';
+import { WriteControls } from './write-controls.ts';
+
+/** Who writes: a client, or an offline tool. */
+export interface Author {
+  readonly identity: Dn;
+  readonly strictness: Strictness;
+  /** A tool writes operational attributes and referral entries as it is told, and may add a child before its parent. */
+  readonly isTool: boolean;
+  readonly rightsOn: RightsOn;
+  /** Throws unless the access rules allow the request. */
+  authorize?(request: WriteRequest<Dn>, draft: Draft): Promise<void>;
+}
+
+/** One add, modify, delete or rename. It makes its checks in slapd's order, and touches the draft only after them all. */
+export class Update {
+  readonly #draft: Draft;
+  readonly #options: LocalOptions;
+  readonly #author: Author;
+  readonly #request: WriteRequest<Dn>;
+  readonly #controls: WriteControls;
+
+  constructor(draft: Draft, options: LocalOptions, author: Author, request: WriteRequest<Dn>) {
+    this.#draft = draft;
+    this.#options = options;
+    this.#author = author;
+    this.#controls = new WriteControls(request.controls, options.schema);
+    this.#request = checkRequest(request, options, author.strictness);
+    if (!author.isTool) checkReserved(this.#request, this.#controls.relax, options.schema);
+  }
+
+  async run(triggers: readonly Trigger[] = []): Promise<Result> {
+    const scope = triggerScope(this.#draft, this.#options);
+    const request = triggers.reduce((asked, trigger) => trigger.before(asked, scope), this.#request);
+    const old = request.kind === 'add' ? undefined : await this.#target(request);
+    const now = await this.#outcome(request, old!);
+    if (old && now && isRetyped(old, now)) await this.#checkRetyping(old);
+    if (old) await this.#read('pre', old, old);
+    if (now) await this.#read('post', now, old);
+    if (!this.#controls.noOp) {
+      this.#stage(old, now);
+      for (const trigger of triggers) trigger.after(request, old, now, scope);
+    }
+    return this.#controls.result();
+  }
+
+  /** The entry as the request leaves it. */
+  #outcome(request: WriteRequest<Dn>, old: StoredEntry): Promise<StoredEntry | undefined> {
+    switch (request.kind) {
+      case 'add':
+        return this.#add(request);
+      case 'modify':
+        return this.#modify(request, old);
+      case 'rename':
+        return this.#rename(request, old);
+      case 'delete':
+        return this.#delete(request);
+    }
+  }
+
+  #stage(old: StoredEntry | undefined, now: StoredEntry | undefined): void {
+    if (!now) this.#draft.remove(old!.dn);
+    else if (!old) this.#draft.add(now);
+    else if (old.dn.key === now.dn.key) this.#draft.replace(now);
+    else this.#draft.rename(old.dn, now);
+  }
+
+  #nearest({ dn, controls }: WriteRequest<Dn>): StoredEntry | undefined {
+    if (this.#author.isTool) return this.#draft.get(dn);
+    return nearestHere(this.#draft, dn, managesDsaIt(controls), this.#options.schema);
+  }
+
+  async #target(request: WriteRequest<Dn>): Promise<StoredEntry> {
+    const found = this.#nearest(request);
+    if (found?.dn.key !== request.dn.key) throw noSuchObject(found);
+    await this.#assert(found);
+    return found;
+  }
+
+  async #add(request: AddRequest<Dn>): Promise<StoredEntry> {
+    const found = this.#nearest(request);
+    const parent = found?.dn.key === parentDn(request.dn).key ? found : undefined;
+    const dn = parent ? childDn(rdnOf(request.dn), parent.dn) : request.dn;
+    const attributes = withNaming(dn, request.attributes, this.#options.schema);
+    const entry = finishEntry(
+      dn,
+      stampNew(this.#conform(dn, attributes), this.#author.identity, this.#options),
+      this.#options,
+    );
+    await this.#assert(entry);
+    if (found?.dn.key === dn.key) throw new LdapError(Code.entryAlreadyExists, '');
+    if (dn.key === '') throw new LdapError(Code.entryAlreadyExists, 'the root DSE already exists');
+    if (!parent && !isTop(dn, this.#options) && !this.#author.isTool) throw noSuchObject(found);
+    await this.#author.authorize?.({ ...request, attributes }, this.#draft);
+    if (parent) checkParent(parent);
+    return entry;
+  }
+
+  async #modify(request: ModifyRequest<Dn>, old: StoredEntry): Promise<StoredEntry> {
+    await this.#author.authorize?.(request, this.#draft);
+    const changed = applyModifications(
+      old.attributes,
+      request.changes,
+      this.#options.schema,
+      this.#controls.permissive,
+    );
+    const stamped = stampChanged(this.#conform(old.dn, changed), request.changes, this.#author.identity, this.#options);
+    return finishEntry(old.dn, stamped, this.#options);
+  }
+
+  async #delete(request: WriteRequest<Dn>): Promise<undefined> {
+    await this.#author.authorize?.(request, this.#draft);
+    if (this.#draft.childCount(request.dn) > 0) {
+      throw new LdapError(Code.notAllowedOnNonLeaf, 'subordinate objects must be deleted first');
+    }
+  }
+
+  async #rename(request: RenameRequest<Dn>, old: StoredEntry): Promise<StoredEntry> {
+    const { schema } = this.#options;
+    const above = request.newSuperior ?? parentDn(old.dn);
+    const parent = this.#draft.get(above);
+    const dn = childDn(request.newRdn, parent?.dn ?? above);
+    checkDestination(old.dn, dn, this.#options.suffixes);
+    if (!parent && !isTop(dn, this.#options)) throw new LdapError(Code.noSuchObject, 'new superior not found');
+    await this.#author.authorize?.(request, this.#draft);
+    if (parent && above.key !== parentDn(old.dn).key) checkParent(parent);
+    if (dn.key !== old.dn.key && (this.#draft.get(dn) || this.#draft.childCount(dn) > 0)) {
+      throw new LdapError(Code.entryAlreadyExists, '');
+    }
+    const kept = request.deleteOldRdn ? withoutNaming(old.dn, old.attributes, schema) : old.attributes;
+    const attributes = this.#conform(dn, withNaming(dn, kept, schema));
+    return finishEntry(dn, stampChanged(attributes, [], this.#author.identity, this.#options), this.#options);
+  }
+
+  #conform(dn: Dn, attributes: readonly Attribute[]): readonly Attribute[] {
+    if (!this.#author.strictness.schema) return attributes;
+    return conform(dn, attributes, this.#controls.relax, this.#options.schema);
+  }
+
+  async #assert(entry: StoredEntry): Promise<void> {
+    if (this.#request.controls.length === 0) return;
+    this.#controls.assert(this.#shown(entry), await this.#author.rightsOn(entry));
+  }
+
+  async #checkRetyping(entry: StoredEntry): Promise<void> {
+    if ((await this.#author.rightsOn(entry)).allows('manage', 'structuralObjectClass')) return;
+    throw new LdapError(Code.insufficientAccessRights, 'changing the structural object class needs manage access');
+  }
+
+  async #read(moment: 'pre' | 'post', entry: StoredEntry, old: StoredEntry | undefined): Promise<void> {
+    if (!this.#controls.wantsRead(moment)) return;
+    this.#controls.read(moment, this.#shown(entry, old?.dn), await this.#author.rightsOn(entry));
+  }
+
+  /** `draftName` is where the draft still has the entry's children. */
+  #shown(entry: StoredEntry, draftName = entry.dn): Entry {
+    const tree = { childCount: () => this.#draft.childCount(draftName) };
+    return withComputed(entry, tree, this.#options.schemaDn);
+  }
+}
+
+/** Whether an entry of this name needs no parent in its database. */
+export function isTop(dn: Dn, { suffixes }: LocalOptions): boolean {
+  return suffixes.some(({ key }) => key === dn.key || (key === '' && parentDn(dn).key === ''));
+}
+
+function checkParent({ role }: StoredEntry): void {
+  if (role === 'alias') throw new LdapError(Code.aliasProblem, 'the parent is an alias');
+  if (role === 'subentry') throw new LdapError(Code.objectClassViolation, 'the parent is a subentry');
+  if (role === 'referral') throw new LdapError(Code.other, 'the new superior is a referral');
+}
+
+function checkDestination(from: Dn, to: Dn, suffixes: readonly Dn[]): void {
+  if (from.key === to.key) return;
+  if (isWithin(to, from)) throw new LdapError(Code.unwillingToPerform, 'cannot place an entry below itself');
+  if (isWithin(from, to)) throw new LdapError(Code.unwillingToPerform, 'cannot place an entry above itself');
+  if (!suffixes.some((suffix) => isWithin(to, suffix))) {
+    throw new LdapError(Code.affectsMultipleDsas, 'cannot rename an entry out of its database');
+  }
+}
