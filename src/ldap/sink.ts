@@ -40,9 +40,15 @@ export function ready(sink: SearchSink): Promise<void> {
 export class EntryCollector implements SearchSink {
   readonly entries: Entry[] = [];
   readonly lagging = false;
+  readonly #most: number;
+
+  /** Entries past `most` are dropped. */
+  constructor(most = Infinity) {
+    this.#most = most;
+  }
 
   entry(bytes: Buffer, start: number, end: number): void {
-    this.entries.push(decodeEntry(bytes, start, end));
+    if (this.entries.length < this.#most) this.entries.push(decodeEntry(bytes, start, end));
   }
 
   other(): void {}
@@ -50,4 +56,16 @@ export class EntryCollector implements SearchSink {
   whenReady(resume: () => void): void {
     resume();
   }
+}
+
+/** A sink that is `next`, except for what `changes` takes itself. */
+export function divert(next: SearchSink, changes: Partial<Pick<SearchSink, 'entry' | 'other'>>): SearchSink {
+  return {
+    entry: changes.entry ?? next.entry.bind(next),
+    other: changes.other ?? next.other.bind(next),
+    get lagging(): boolean {
+      return next.lagging;
+    },
+    whenReady: next.whenReady.bind(next),
+  };
 }
