@@ -1,6 +1,7 @@
 import type { Dn } from '../ldap/dn.ts';
 import type { Entry } from '../ldap/entry.ts';
 import type { SearchRequest } from '../ldap/request.ts';
+import type { Schema } from '../schema/model.ts';
 
 /** What slapd.access(5) can ask about a connection. */
 export interface Peer {
@@ -11,6 +12,15 @@ export interface Peer {
   readonly socketUrl: string;
   readonly transportSsf: number;
   readonly tlsSsf: number;
+  /** No mechanism of ours has a security layer, so only `-T acl` sets it. */
+  readonly saslSsf?: number | undefined;
+  /** The client's host name, where it was looked up. */
+  readonly domain?: string | undefined;
+}
+
+/** The overall security strength of a connection. */
+export function strengthOf({ transportSsf, tlsSsf, saslSsf = 0 }: Peer): number {
+  return Math.max(transportSsf, tlsSsf, saslSsf);
 }
 
 /** Who asks for access. */
@@ -31,12 +41,25 @@ export type Privilege = 'disclose' | 'auth' | 'compare' | 'search' | 'read' | 'a
 
 /** One requester's rights on one entry. */
 export interface EntryRights {
-  /** `attribute` is a description, or one of the pseudo-attributes `entry` and `children`. */
+  /**
+   * `attribute` is a description, or one of the pseudo-attributes `entry` and `children`. Throws unavailable where
+   * the answer hangs on a look-up that failed.
+   */
   allows(privilege: Privilege, attribute: string, value?: Buffer): boolean;
 }
 
 /** The compiled rules of one database, followed by the frontend's. */
 export interface AccessPolicy {
+  readonly schema: Schema;
+  /**
+   * Who judges search, compare, auth and write access: the database as it works, a proxy's target, or under
+   * `metadir-strict-access` the guard in front of the proxy.
+   */
+  readonly judge: 'database' | 'target' | 'guard';
+  /** `add_content_acl`. */
+  readonly checksAddedContent: boolean;
+  /** The attributes that an entry must come with for the rules to judge it. */
+  readonly needs: readonly string[];
   /** A promise only where a rule needs a look-up that is not cached. `dn` is the entry's. */
   rightsOn(requester: Requester, dn: Dn, entry: Entry): EntryRights | Promise<EntryRights>;
   /** True when no rule can keep anything from this requester's searches. */

@@ -1,0 +1,188 @@
+import { ConfigError } from '../config/error.ts';
+import type { Section } from '../config/section.ts';
+import { setting } from '../config/setting.ts';
+import { keyword, text, words } from '../config/syntaxes.ts';
+import { type Dn, EMPTY_DN } from '../ldap/dn.ts';
+import type { Entry } from '../ldap/entry.ts';
+import { escapeFilterValue, filterItems } from '../ldap/filter.ts';
+import { type SearchRequest, searchRequest } from '../ldap/request.ts';
+import { Code, LdapError } from '../ldap/result.ts';
+import { compilePattern, type Pattern } from '../rewrite/posix.ts';
+import { valuesOf } from '../schema/attributes.ts';
+import type { Schema } from '../schema/model.ts';
+import { type AuthzRule, matchesAuthzRule, parseAuthzRule, saslDn } from './authz-rule.ts';
+import { find, NO_ATTRIBUTES } from './groups.ts';
+import { isAnonymous } from './names.ts';
+import type { AccessPolicy, Requester } from './policy.ts';
+
+/** An operation, as far as this file needs one. */
+export interface Applicant extends Requester {
+  readonly directory: {
+    select(dn: Dn): { readonly rootDn: Dn | undefined; readonly access: AccessPolicy } | undefined;
+  };
+}
+
+interface NameRule {
+  readonly pattern: Pattern;
+  readonly replacement: string;
+}
+
+export const authzRegexp = setting({
+  attribute: 'olcAuthzRegexp',
+  oid: 'OLcfgGlAt:8',
+  directive: ['authz-regexp', 'sasl-regexp', 'saslRegexp'],
+  values: 'ordered',
+  syntax: words('PATTERN DN | PATTERN ldap:///BASE??SCOPE?FILTER', ([pattern, replacement, ...extra]): NameRule => {
+    if (replacement !== undefined && extra.length === 0) return { pattern: compilePattern(pattern!), replacement };
+    throw new ConfigError('expected a pattern and its replacement', {}, Code.constraintViolation);
+  }),
+  summary: 'Maps a SASL or certificate name to a DN, or to the one entry that a search finds. The first match holds.',
+});
+
+export const authzPolicy = setting({
+  attribute: 'olcAuthzPolicy',
+  oid: 'OLcfgGlAt:7',
+  directive: ['authz-policy', 'sasl-authz-policy'],
+  syntax: keyword('none', 'from', 'to', 'any', 'both', 'all'),
+  default: 'none',
+  summary: 'Whether `authzTo`, `authzFrom`, either or both decide who may act as another.',
+});
+
+export const authIdRewrite = setting({
+  attribute: 'olcAuthIDRewrite',
+  oid: 'OLcfgGlAt:6',
+  directive: ['', 'Engine', 'Context', 'Rule', 'Map', 'Param', 'MaxPasses'].map((name) => `authid-rewrite${name}`),
+  values: 'ordered',
+  syntax: text,
+  summary: 'Maps SASL names with the rewrite engine.',
+  unsupported: 'authid-rewrite is not built; write the mapping with authz-regexp',
+});
+
+/** In a URL, a submatch stays one value of the DN or filter in which it stands, whatever the client's name holds. */
+function substitute(replacement: string, groups: readonly (string | undefined)[]): string {
+  const isUrl = /^ldap:/i.test(replacement);
+  const query = replacement.indexOf('?');
+  return replacement.replace(/\$(\d)/g, (_, digit: string, at: number) => {
+    const part = groups[Number(digit)] ?? '';
+    if (!isUrl) return part;
+    // The backslashes of a normalized DN begin hex escapes, which a filter reads alike.
+    return encodeURIComponent(query < 0 || at < query ? part : part.replace(/[()*]/g, (c) => escapeFilterValue(c)));
+  });
+}
+
+function acting(applicant: Applicant, identity: Dn): Applicant {
+  const { peer, directory } = applicant;
+  const lookUp: Requester['lookUp'] = (request) => applicant.lookUp(request);
+  return { peer, directory, identity, authenticated: identity, privileged: false, lookUp };
+}
+
+/** Who a name stands for, and who may act as whom. */
+export class Authorization {
+  readonly #schema: Schema;
+  readonly #rules: readonly NameRule[];
+  readonly #policy: 'none' | 'from' | 'to' | 'any' | 'both' | 'all';
+
+  constructor(global: Section) {
+    this.#schema = global.schema;
+    this.#rules = global.all(authzRegexp);
+    this.#policy = global.get(authzPolicy);
+  }
+
+  /** Applies `authz-regexp`. A name that no rule maps to exactly one DN stays as it is. */
+  async mapDn(dn: Dn, applicant: Applicant): Promise<Dn> {
+    for (const { pattern, replacement } of this.#rules) {
+      const groups = pattern.exec(dn.key);
+      if (!groups) continue;
+      const rule = this.#tryRule(substitute(replacement, groups));
+      if (rule?.kind === 'search') return (await this.#findOne(rule.search, applicant)) ?? dn;
+      return rule?.kind === 'scope' && rule.scope === 'base' && !isAnonymous(rule.dn) ? rule.dn : dn;
+    }
+    return dn;
+  }
+
+  async mapUser(name: string, mechanism: string | undefined, applicant: Applicant, realm?: string): Promise<Dn> {
+    return this.mapDn(saslDn(this.#schema, name, mechanism, realm), applicant);
+  }
+
+  /** Reads an authzId (RFC 4513, section 5.2.1.8). */
+  async resolve(authzId: string, applicant: Applicant, mechanism?: string): Promise<Dn> {
+    if (/^(dn:)?$/i.test(authzId)) return EMPTY_DN;
+    if (/^dn:/i.test(authzId)) return this.mapDn(this.#schema.dn(authzId.slice(3)), applicant);
+    if (/^u:./is.test(authzId)) return this.mapUser(authzId.slice(2), mechanism, applicant);
+    throw new LdapError(Code.authorizationDenied, 'an authorization identity starts with dn: or u:');
+  }
+
+  /** Rejects where a look-up fails. */
+  async mayAssume(authenticated: Dn, wanted: Dn, applicant: Applicant): Promise<boolean> {
+    if (isAnonymous(wanted) || wanted.key === authenticated.key) return true;
+    if (isAnonymous(authenticated)) return false;
+    if (applicant.directory.select(wanted)?.rootDn?.key === authenticated.key) return true;
+    const asker = acting(applicant, authenticated);
+    const to = (): Promise<boolean> => this.#lists(authenticated, 'authzTo', wanted, asker);
+    const from = (): Promise<boolean> => this.#lists(wanted, 'authzFrom', authenticated, asker);
+    switch (this.#policy) {
+      case 'none':
+        return false;
+      case 'to':
+        return to();
+      case 'from':
+        return from();
+      case 'all':
+        return (await to()) && from();
+      default:
+        return (await to()) || from();
+    }
+  }
+
+  /** Whether a rule in the `attribute` of the entry `holder` takes in `dn`. */
+  async #lists(holder: Dn, attribute: string, dn: Dn, asker: Applicant): Promise<boolean> {
+    const access = asker.directory.select(holder)?.access;
+    if (!access) return false;
+    const [entry] = await find(asker, searchRequest(holder, 'base', { attributes: [attribute, ...access.needs] }));
+    if (!entry) return false;
+    const rights = await access.rightsOn(asker, holder, entry);
+    for (const value of valuesOf(entry, attribute, this.#schema)) {
+      const rule = rights.allows('auth', attribute, value) && this.#tryRule(value.toString().replace(/^\{\d+\}/, ''));
+      if (rule && (await matchesAuthzRule(rule, dn, asker, (name) => this.mapDn(name, asker)))) return true;
+    }
+    return false;
+  }
+
+  async #findOne(search: SearchRequest<Dn>, applicant: Applicant): Promise<Dn | undefined> {
+    const access = applicant.directory.select(search.dn)?.access;
+    if (!access) return undefined;
+    const attributes = access.needs.length > 0 ? access.needs : NO_ATTRIBUTES;
+    const found = await find(applicant, { ...search, attributes });
+    if (found.length !== 1) return undefined;
+    const dn = this.#schema.dn(found[0]!.dn);
+    return access.judge === 'target' || (await mayIdentify(access, applicant, search, dn, found[0]!)) ? dn : undefined;
+  }
+
+  /** A rule that cannot be read names nobody. */
+  #tryRule(rule: string): AuthzRule | undefined {
+    try {
+      return parseAuthzRule(rule, this.#schema);
+    } catch (error) {
+      if (error instanceof LdapError) return undefined;
+      throw error;
+    }
+  }
+}
+
+/** A mapping search needs auth access to each attribute of its filter. */
+async function mayIdentify(
+  access: AccessPolicy,
+  requester: Requester,
+  search: SearchRequest<Dn>,
+  dn: Dn,
+  entry: Entry,
+): Promise<boolean> {
+  const rights = await access.rightsOn(requester, dn, entry);
+  return filterItems(search.filter).every((item) =>
+    rights.allows('auth', item.attribute ?? 'entry', 'value' in item ? item.value : undefined),
+  );
+}
+
+export function compileAuthorization(global: Section): Authorization {
+  return new Authorization(global);
+}

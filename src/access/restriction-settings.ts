@@ -1,0 +1,127 @@
+import { ConfigError } from '../config/error.ts';
+import { setting, type Syntax } from '../config/setting.ts';
+import { boolean, parseInteger, parseKeyword, text, words } from '../config/syntaxes.ts';
+import { splitAt } from './names.ts';
+
+function list<T>(usage: string, parse: (word: string) => T): Syntax<T[]> {
+  return words(`${usage} ...`, (all) => {
+    if (all.length === 0) throw new ConfigError(`an argument is missing; write ${usage}`);
+    return all.map(parse);
+  });
+}
+
+function keywords<const K extends string>(choices: readonly K[]): Syntax<K[]> {
+  return list(choices.join(' | '), (word) => parseKeyword(word, choices));
+}
+
+const ALLOWANCES = ['bind_v2', 'bind_anon_cred', 'bind_anon_dn', 'update_anon', 'proxy_authz_anon'] as const;
+export type Allowance = (typeof ALLOWANCES)[number];
+
+export const allows = setting({
+  attribute: 'olcAllows',
+  oid: 'OLcfgGlAt:2',
+  directive: ['allow', 'allows'],
+  values: 'multiple',
+  syntax: keywords(ALLOWANCES),
+  summary: 'Turns on features that are off because they are old or unsafe.',
+});
+
+const PROHIBITIONS = [
+  'bind_anon',
+  'bind_simple',
+  'tls_2_anon',
+  'tls_authc',
+  'proxy_authz_non_critical',
+  'dontusecopy_non_critical',
+] as const;
+export type Prohibition = (typeof PROHIBITIONS)[number];
+
+export const disallows = setting({
+  attribute: 'olcDisallows',
+  oid: 'OLcfgGlAt:15',
+  directive: ['disallow', 'disallows'],
+  values: 'multiple',
+  syntax: keywords(PROHIBITIONS),
+  summary: 'Turns off features that are on by default.',
+});
+
+const CONDITIONS = ['bind', 'LDAPv3', 'authc', 'SASL', 'strong', 'none'] as const;
+export type Condition = (typeof CONDITIONS)[number];
+
+export const requires = setting({
+  attribute: 'olcRequires',
+  oid: 'OLcfgGlAt:47',
+  directive: ['require', 'requires'],
+  values: 'multiple',
+  syntax: keywords(CONDITIONS),
+  summary: "What a client must have done before any operation but bind and StartTLS. A database's add to the global ones.",
+});
+
+const OPERATIONS = ['add', 'bind', 'compare', 'delete', 'extended', 'modify', 'rename', 'search'];
+const OPERATION_SETS = new Map([
+  ['modrdn', ['rename']],
+  ['read', ['compare', 'search']],
+  ['write', ['add', 'delete', 'modify', 'rename']],
+  ['all', OPERATIONS],
+]);
+
+/** The kinds of request that a word stands for, or the OID of one extended operation. */
+function parseOperations(word: string): string[] {
+  const oid = /^extended=(\d+(?:\.\d+)+)$/i.exec(word)?.[1];
+  if (oid) return [oid];
+  const name = parseKeyword(word, [...OPERATIONS, ...OPERATION_SETS.keys()]);
+  return OPERATION_SETS.get(name) ?? [name];
+}
+
+export const restrict = setting({
+  attribute: 'olcRestrict',
+  oid: 'OLcfgGlAt:48',
+  directive: 'restrict',
+  values: 'multiple',
+  syntax: list('add | bind | compare | delete | extended[=OID] | modify | rename | search | read | write', parseOperations),
+  summary: 'Operations that are refused to everybody, the rootdn included.',
+});
+
+export const restrictOp = setting({
+  attribute: 'olcRestrictOp',
+  oid: 'MetadirAt:8.2',
+  directive: 'restrictop',
+  values: 'ordered',
+  syntax: text,
+  summary: "OpenLDAP 2.7's restriction of operations by client.",
+  unsupported: 'restrictop is not built; use restrict, require, security or access rules',
+});
+
+export const readOnly = setting({
+  attribute: 'olcReadOnly',
+  oid: 'OLcfgGlAt:40',
+  directive: 'readonly',
+  syntax: boolean,
+  default: 'FALSE',
+  summary: 'Refuses every update. Set globally, it holds for cn=config too.',
+});
+
+const FACTORS = [
+  'ssf',
+  'transport',
+  'tls',
+  'sasl',
+  'update_ssf',
+  'update_transport',
+  'update_tls',
+  'update_sasl',
+  'simple_bind',
+] as const;
+export type Factor = (typeof FACTORS)[number];
+
+export const security = setting({
+  attribute: 'olcSecurity',
+  oid: 'OLcfgGlAt:59',
+  directive: 'security',
+  values: 'multiple',
+  syntax: list(FACTORS.map((factor) => `${factor}=N`).join(' | '), (word): [Factor, number] => {
+    const [factor, strength = ''] = splitAt(word, '=');
+    return [parseKeyword(factor, FACTORS), parseInteger(strength)];
+  }),
+  summary: 'The least security strength that a connection needs. A database overrides the global value of each factor.',
+});

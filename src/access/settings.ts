@@ -1,0 +1,100 @@
+import { ConfigError } from '../config/error.ts';
+import type { Section } from '../config/section.ts';
+import { type Setting, setting } from '../config/setting.ts';
+import { boolean, word, words } from '../config/syntaxes.ts';
+import { authIdRewrite, authzPolicy, authzRegexp } from './authorization.ts';
+import { limits, sizeLimit, timeLimit } from './limits.ts';
+import { checkSaltFormat, hashPassword, parseScheme } from './passwords.ts';
+import { allows, disallows, readOnly, requires, restrict, restrictOp, security } from './restriction-settings.ts';
+import { parseRule } from './rule.ts';
+
+export const accessRules = setting({
+  attribute: 'olcAccess',
+  oid: 'OLcfgGlAt:1',
+  directive: 'access',
+  values: 'ordered',
+  syntax: words('to WHAT [by WHO [ACCESS] [stop | continue | break]] ...', parseRule),
+  summary: "An access rule, as in slapd.access(5). The frontend's rules follow each database's own.",
+});
+
+export const addContentAcl = setting({
+  attribute: 'olcAddContentAcl',
+  oid: 'OLcfgGlAt:86',
+  directive: 'add_content_acl',
+  syntax: boolean,
+  default: 'FALSE',
+  summary: 'Whether adding an entry also needs add access to each of its values.',
+});
+
+export const extraAttributes = setting({
+  attribute: 'olcExtraAttrs',
+  oid: 'OLcfgDbAt:0.20',
+  directive: 'extra_attrs',
+  values: 'multiple',
+  syntax: words('ATTRIBUTE,...', (all, schema) => {
+    const names = all.flatMap((list) => list.split(',')).filter((name) => name !== '');
+    const unknown = names.find((name) => !schema.attribute(name));
+    if (unknown !== undefined) throw new ConfigError(`the attribute "${unknown}" is not in the schema`);
+    return names;
+  }),
+  summary: 'Attributes to fetch for the access rules, besides those that the rules name, which are always fetched.',
+});
+
+export const strictAccess = setting({
+  attribute: 'olcMetadirStrictAccess',
+  oid: 'MetadirAt:8.1',
+  directive: 'metadir-strict-access',
+  syntax: boolean,
+  default: 'FALSE',
+  summary: 'Has a proxy enforce search, compare, auth and write access too, which slapd leaves to the target.',
+});
+
+const passwordHash = setting({
+  attribute: 'olcPasswordHash',
+  oid: 'OLcfgGlAt:36',
+  directive: 'password-hash',
+  values: 'multiple',
+  syntax: words('{SCHEME} ...', (names) => (names.length > 0 ? names : ['']).map(parseScheme)),
+  summary: 'The schemes with which Password Modify stores a new password; {SSHA} unless set.',
+});
+
+const saltFormat = setting({
+  attribute: 'olcPasswordCryptSaltFormat',
+  oid: 'OLcfgGlAt:35',
+  directive: 'password-crypt-salt-format',
+  syntax: word('FORMAT', checkSaltFormat),
+  default: '%s',
+  summary: 'The salt of a new {CRYPT} password, such as `$6$%.16s`.',
+});
+
+/** Makes the `userPassword` values for a new password. */
+export function passwordHasher(global: Section, frontend: Section): (password: Buffer) => Promise<Buffer[]> {
+  const named = (frontend.has(passwordHash) ? frontend : global).all(passwordHash).flat();
+  const schemes = named.length > 0 ? named : ['{SSHA}'];
+  const format = global.get(saltFormat);
+  return (password) => Promise.all(schemes.map((scheme) => hashPassword(password, scheme, format)));
+}
+
+const anywhere = [readOnly, requires, restrict, restrictOp, security, sizeLimit, timeLimit];
+
+export const globalAccessSettings: readonly Setting[] = [
+  ...anywhere,
+  allows,
+  disallows,
+  authIdRewrite,
+  authzPolicy,
+  authzRegexp,
+  passwordHash,
+  saltFormat,
+];
+
+export const databaseAccessSettings: readonly Setting[] = [
+  ...anywhere,
+  accessRules,
+  addContentAcl,
+  extraAttributes,
+  limits,
+  strictAccess,
+];
+
+export const frontendAccessSettings: readonly Setting[] = [passwordHash];
