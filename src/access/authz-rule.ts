@@ -5,7 +5,7 @@ import { compilePattern, type Pattern } from '../rewrite/posix.ts';
 import type { Schema } from '../schema/model.ts';
 import { type GroupKind, isMember, parseGroupKind, parseLocalSearch, wouldFind } from './groups.ts';
 import { isAnonymous, parseDnStyle, splitAt } from './names.ts';
-import type { Requester } from './policy.ts';
+import type { Requester } from './requester.ts';
 
 /** A set of identities, as authzTo, authzFrom and idassert-authzFrom write it. */
 export type AuthzRule =

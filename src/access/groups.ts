@@ -7,7 +7,7 @@ import { type SearchRequest, searchRequest } from '../ldap/request.ts';
 import { Code, LdapError } from '../ldap/result.ts';
 import { parseUrl } from '../ldap/url.ts';
 import type { AttributeType, Schema } from '../schema/model.ts';
-import type { Requester } from './policy.ts';
+import type { Requester } from './requester.ts';
 
 /** The `/objectClass/attribute` of a group clause. */
 export interface GroupKind {

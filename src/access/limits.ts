@@ -9,7 +9,7 @@ import { compilePattern } from '../rewrite/posix.ts';
 import type { Schema } from '../schema/model.ts';
 import { isMember, parseGroupKind } from './groups.ts';
 import { isAnonymous, parseDnStyle, splitAt } from './names.ts';
-import type { Requester } from './policy.ts';
+import type { Requester } from './requester.ts';
 
 /** What one search may use, the client's own limits included. Infinity is no limit. */
 export interface SearchLimits {

@@ -54,7 +54,8 @@ export const requires = setting({
   directive: ['require', 'requires'],
   values: 'multiple',
   syntax: keywords(CONDITIONS),
-  summary: "What a client must have done before any operation but bind and StartTLS. A database's add to the global ones.",
+  summary:
+    "What a client must have done before any operation but bind and StartTLS. A database's add to the global ones.",
 });
 
 const OPERATIONS = ['add', 'bind', 'compare', 'delete', 'extended', 'modify', 'rename', 'search'];
@@ -78,7 +79,10 @@ export const restrict = setting({
   oid: 'OLcfgGlAt:48',
   directive: 'restrict',
   values: 'multiple',
-  syntax: list('add | bind | compare | delete | extended[=OID] | modify | rename | search | read | write', parseOperations),
+  syntax: list(
+    'add | bind | compare | delete | extended[=OID] | modify | rename | search | read | write',
+    parseOperations,
+  ),
   summary: 'Operations that are refused to everybody, the rootdn included.',
 });
 

@@ -3,7 +3,7 @@ import { ExtendedOid } from '../ldap/oids.ts';
 import type { BindRequest, Request } from '../ldap/request.ts';
 import { Code, LdapError } from '../ldap/result.ts';
 import { isAnonymous } from './names.ts';
-import { type Peer, type Requester, strengthOf } from './policy.ts';
+import { type Peer, type Requester, strengthOf } from './requester.ts';
 import * as settings from './restriction-settings.ts';
 import type { Allowance, Condition, Factor, Prohibition } from './restriction-settings.ts';
 

@@ -49,7 +49,7 @@ export const strictAccess = setting({
   summary: 'Has a proxy enforce search, compare, auth and write access too, which slapd leaves to the target.',
 });
 
-const passwordHash = setting({
+export const passwordHash = setting({
   attribute: 'olcPasswordHash',
   oid: 'OLcfgGlAt:36',
   directive: 'password-hash',

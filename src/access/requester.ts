@@ -1,0 +1,39 @@
+import type { Dn } from '../ldap/dn.ts';
+import type { Entry } from '../ldap/entry.ts';
+import type { SearchRequest } from '../ldap/request.ts';
+
+/** What slapd.access(5) can ask about a connection. */
+export interface Peer {
+  /** As slapd writes them: `IP=127.0.0.1:40000`, `PATH=/run/ldapi`. */
+  readonly peerName: string;
+  readonly socketName: string;
+  /** The URL of the listener. */
+  readonly socketUrl: string;
+  readonly transportSsf: number;
+  readonly tlsSsf: number;
+  /** No mechanism of ours has a security layer, so only `-T acl` sets it. */
+  readonly saslSsf?: number | undefined;
+  /** The client's host name, where it was looked up. */
+  readonly domain?: string | undefined;
+}
+
+/** The overall security strength of a connection. */
+export function strengthOf({ transportSsf, tlsSsf, saslSsf = 0 }: Peer): number {
+  return Math.max(transportSsf, tlsSsf, saslSsf);
+}
+
+/** Who asks for access. */
+export interface Requester {
+  readonly peer: Peer;
+  /** Who the operation runs as; the empty DN is anonymous. */
+  readonly identity: Dn;
+  /** Who is bound. It differs from `identity` only under proxied authorization. */
+  readonly authenticated: Dn;
+  /** Set for the server's own look-ups, which no rule restricts. */
+  readonly privileged: boolean;
+  /** Searches any database with full rights, as groups and sets need. Rejects if the answer cannot be had. */
+  lookUp(request: SearchRequest<Dn>): Promise<Entry[]>;
+}
+
+/** `write` is both `add` and `delete`. */
+export type Privilege = 'disclose' | 'auth' | 'compare' | 'search' | 'read' | 'add' | 'delete' | 'write' | 'manage';
