@@ -52,7 +52,8 @@ describe('POSIX patterns', () => {
       try {
         sources = tokenize(pieces.join(''), false).map((token) => token.source);
       } catch (error) {
-        return expect(error).toBeInstanceOf(LdapError);
+        expect(error).toBeInstanceOf(LdapError);
+        return;
       }
       const reference = RE2JS.compile(sources.join(''), RE2JS.LONGEST_MATCH | RE2JS.DOTALL | RE2JS.CASE_INSENSITIVE);
       const pattern = compilePattern(pieces.join(''));

@@ -1,0 +1,103 @@
+import { typeOf } from '../ldap/entry.ts';
+import type { AttributeType, Schema } from '../schema/model.ts';
+import { type Format, type FormatName, FORMATS } from './formats.ts';
+import type { NameMaps } from './name-maps.ts';
+
+/** An attribute that only the target's schema knows. `holds` is also `dn` for Active Directory's DN-Binary. */
+export type Learned = (name: string) => Pick<AttributeType, 'name' | 'holds'> | undefined;
+
+export interface VocabularyOptions {
+  readonly maps: NameMaps;
+  readonly schema: Schema;
+  readonly learned?: Learned | undefined;
+  /** Attributes, by their name on either side, that clients see as text. */
+  readonly formats?: Iterable<readonly [string, FormatName]> | undefined;
+  /** Leaves attributes and classes that the schema lacks out of results. */
+  readonly dropUnknown?: boolean | undefined;
+}
+
+/** An attribute description on the other side, and what its values need. */
+export interface Term {
+  readonly name: string;
+  /** Whether it is another attribute there, not just another spelling. */
+  readonly renamed: boolean;
+  readonly holds: 'dn' | 'nameAndUid' | 'class' | 'url' | undefined;
+  readonly format: Format | undefined;
+  /** Set for the attributes whose values the server gives itself. */
+  readonly own: 'entryDN' | 'subschemaSubentry' | undefined;
+}
+
+const HOLDS = new Map<string | undefined, Term['holds']>([
+  ['objectClass', 'class'],
+  ['structuralObjectClass', 'class'],
+  ['ref', 'url'],
+]);
+const MAX_TERMS = 1024;
+const MAX_TERM_LENGTH = 128;
+
+/** Says what each attribute and class is called on the other side. Undefined means that it does not get there. */
+export class Vocabulary {
+  readonly schema: Schema;
+  readonly maps: NameMaps;
+  /** Whether the values of objectClass need looking at. */
+  readonly mapsClasses: boolean;
+  readonly #learned: Learned | undefined;
+  readonly #dropUnknown: boolean;
+  readonly #formats = new Map<string, Format>();
+  readonly #outgoing = new Map<string, Term | null>();
+
+  constructor({ maps, schema, learned, formats = [], dropUnknown = false }: VocabularyOptions) {
+    this.schema = schema;
+    this.maps = maps;
+    this.mapsClasses = dropUnknown || !maps.objectclass.isEmpty;
+    this.#learned = learned;
+    this.#dropUnknown = dropUnknown;
+    for (const [name, format] of formats) this.#formats.set(maps.attribute.key(name), FORMATS[format]);
+  }
+
+  toTarget(description: string): Term | undefined {
+    let term = this.#outgoing.get(description);
+    if (term === undefined) {
+      const local = typeOf(description);
+      const foreign = this.#isObjectClass(local) ? 'objectClass' : this.maps.attribute.toForeign(local);
+      term = foreign === undefined ? null : this.#term(local, foreign, foreign + description.slice(local.length));
+      if (this.#outgoing.size >= MAX_TERMS) this.#outgoing.clear();
+      if (description.length <= MAX_TERM_LENGTH) this.#outgoing.set(description, term);
+    }
+    return term ?? undefined;
+  }
+
+  toClient(description: string): Term | undefined {
+    const foreign = typeOf(description);
+    const local = this.#isObjectClass(foreign) ? 'objectClass' : this.maps.attribute.toLocal(foreign);
+    if (local === undefined || (this.#dropUnknown && !this.schema.attribute(local))) return undefined;
+    return this.#term(local, foreign, local + description.slice(foreign.length));
+  }
+
+  classToClient(foreign: string): string | undefined {
+    const local = this.maps.objectclass.toLocal(foreign);
+    return this.#dropUnknown && local !== undefined && !this.schema.objectClass(local) ? undefined : local;
+  }
+
+  /** Which of the server's own attributes this is, whatever the maps say. */
+  own(description: string): Term['own'] {
+    const name = this.schema.attribute(description)?.name;
+    return name === 'entryDN' || name === 'subschemaSubentry' ? name : undefined;
+  }
+
+  #isObjectClass(name: string): boolean {
+    return this.schema.attribute(name)?.name === 'objectClass';
+  }
+
+  #term(local: string, foreign: string, name: string): Term {
+    const [localKey, foreignKey] = [this.maps.attribute.key(local), this.maps.attribute.key(foreign)];
+    const type = this.schema.attribute(local) ?? this.schema.attribute(foreign) ?? this.#learned?.(foreign);
+    return {
+      name,
+      renamed: localKey !== foreignKey,
+      holds: type?.holds ?? HOLDS.get(type?.name),
+      format: this.#formats.get(foreignKey) ?? this.#formats.get(localKey),
+      own: this.own(local),
+    };
+  }
+}
