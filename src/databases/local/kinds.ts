@@ -1,9 +1,57 @@
-import type { DatabaseKind } from '../../server/kind.ts';
+import { passwordHasher } from '../../access/settings.ts';
+import type { Section } from '../../config/section.ts';
+import type { KindTable } from '../../config/setting.ts';
+import type { CompileContext, DatabaseKind } from '../../server/kind.ts';
+import { LocalDatabase } from './database.ts';
+import { folderOf, inFolder } from './folder.ts';
+import { LdifFolder } from './ldif/folder.ts';
+import { LdifStorage } from './ldif/storage.ts';
+import { readLmdbOptions } from './lmdb/options.ts';
+import { LmdbStorage, refuseSlapdData } from './lmdb/storage.ts';
+import { readOptions } from './options.ts';
 import { berkeleyTables, ldifTable, mdbTable } from './settings.ts';
+import type { Storage } from './storage.ts';
 
-export const localKinds: readonly DatabaseKind[] = [mdbTable, ...berkeleyTables, ldifTable].map((table) => ({
-  ...table,
-  compile(section) {
-    throw section.error(`database ${table.type} cannot be served yet`);
-  },
-}));
+type OpenStorage = (section: Section, folder: string, context: CompileContext) => Storage;
+
+const openLmdb: OpenStorage = (section, folder, { build, log }) => {
+  const options = readLmdbOptions(section);
+  // A storage opens its file only when it is first used.
+  if (build.mode === 'syntax') return new LmdbStorage(folder, options);
+  return inFolder(section, folder, () => {
+    refuseSlapdData(folder);
+    const storage = build.resource(LmdbStorage, folder, () => new LmdbStorage(folder, options));
+    storage.refresh();
+    build.whileLive(() => {
+      storage.serve(options, log);
+      return undefined;
+    });
+    return storage;
+  });
+};
+
+const openLdif: OpenStorage = (section, folder, { build, suffixes, schema }) => {
+  const shared = build.resource(LdifFolder, folder, () => new LdifFolder(folder));
+  if (build.mode !== 'syntax') inFolder(section, folder, () => build.mode === 'serve' && shared.recover());
+  return new LdifStorage(shared, suffixes, schema);
+};
+
+function localKind(table: KindTable, openStorage: OpenStorage): DatabaseKind {
+  return {
+    ...table,
+    compile(section, context) {
+      const { global, frontend, access } = context;
+      const options = {
+        ...readOptions(section, global, frontend),
+        access,
+        hashPassword: passwordHasher(global, frontend),
+      };
+      return new LocalDatabase(openStorage(section, folderOf(section, global), context), options);
+    },
+  };
+}
+
+export const localKinds: readonly DatabaseKind[] = [
+  ...[mdbTable, ...berkeleyTables].map((table) => localKind(table, openLmdb)),
+  localKind(ldifTable, openLdif),
+];

@@ -1,0 +1,167 @@
+import { generatePassword, verifyPassword } from '../../access/passwords.ts';
+import type { AccessPolicy } from '../../access/policy.ts';
+import { checkWrite } from '../../access/writes.ts';
+import type { Dn } from '../../ldap/dn.ts';
+import { encodeGeneratedPassword } from '../../ldap/extended-values.ts';
+import { ControlOid } from '../../ldap/oids.ts';
+import type { BindRequest, CompareRequest, SearchRequest, WriteRequest } from '../../ldap/request.ts';
+import { Code, LdapError, type Result } from '../../ldap/result.ts';
+import type { SearchSink } from '../../ldap/sink.ts';
+import type { TakesTriggers, Trigger } from '../../overlays/trigger.ts';
+import { checkAssertion, compareEntry, READ_CONTROLS } from '../../server/answers.ts';
+import type { BindResult, PasswordRequest, TransactionResult } from '../../server/database.ts';
+import type { Operation } from '../../server/operation.ts';
+import { editStorage } from './draft.ts';
+import { managesDsaIt, nearestHere, noSuchObject } from './locate.ts';
+import { withComputed } from './operational.ts';
+import { type LocalOptions, type RightsOn, searchable } from './options.ts';
+import { Search } from './search.ts';
+import { plainEntry, type Storage, type StoredEntry } from './storage.ts';
+import { type Author, Update } from './update.ts';
+
+const CONTROLS: ReadonlySet<string> = new Set([
+  ...READ_CONTROLS,
+  ControlOid.noOp,
+  ControlOid.permissiveModify,
+  ControlOid.postRead,
+  ControlOid.preRead,
+  ControlOid.relax,
+  ControlOid.subentries,
+]);
+
+export interface ServingOptions extends LocalOptions {
+  readonly access: AccessPolicy;
+  hashPassword(password: Buffer): Promise<Buffer[]>;
+}
+
+/** A database that stores its own entries, in whichever storage. */
+export class LocalDatabase implements TakesTriggers {
+  readonly controls = CONTROLS;
+  readonly #storage: Storage;
+  readonly #options: ServingOptions;
+  readonly #triggers: readonly Trigger[];
+
+  constructor(storage: Storage, options: ServingOptions, triggers: readonly Trigger[] = []) {
+    this.#storage = storage;
+    this.#options = options;
+    this.#triggers = triggers;
+  }
+
+  withTrigger(trigger: Trigger): LocalDatabase {
+    return new LocalDatabase(this.#storage, this.#options, [...this.#triggers, trigger]);
+  }
+
+  async bind({ dn, credentials }: BindRequest<Dn>, operation: Operation): Promise<BindResult> {
+    this.#storage.refresh();
+    const entry = this.#storage.get(dn);
+    const accepted = entry?.role === 'plain' && (await this.#hasPassword(entry, credentials, operation));
+    return accepted ? { code: Code.success, identity: entry.dn } : { code: Code.invalidCredentials };
+  }
+
+  async search(request: SearchRequest<Dn>, operation: Operation, sink: SearchSink): Promise<Result> {
+    return new Search(this.#storage, this.#options, request, sink, this.#rightsOf(operation)).run(operation);
+  }
+
+  async compare(request: CompareRequest<Dn>, operation: Operation): Promise<Result> {
+    const { schema, schemaDn } = this.#options;
+    const { dn, attribute, value, controls } = request;
+    this.#storage.refresh();
+    const found = nearestHere(this.#storage, dn, managesDsaIt(controls), schema);
+    if (!found) throw noSuchObject();
+    const rights = await this.#rightsOf(operation)(found);
+    try {
+      if (found.dn.key !== dn.key) throw noSuchObject(found);
+      const entry = withComputed(found, this.#storage, schemaDn);
+      checkAssertion(controls, entry, schema, searchable(rights));
+      if (!rights.allows('compare', attribute, value)) throw new LdapError(Code.insufficientAccessRights, '');
+      // A subtype that may not be compared must not answer for its supertype.
+      const attributes = entry.attributes.filter(({ name }) => rights.allows('compare', name, value));
+      const result = compareEntry(request, { dn: entry.dn, attributes }, schema);
+      if (result.code !== Code.noSuchAttribute) return result;
+      throw new LdapError(result.code, '');
+    } catch (error) {
+      throw error instanceof LdapError && !rights.allows('disclose', 'entry') ? noSuchObject() : error;
+    }
+  }
+
+  write(request: WriteRequest<Dn>, operation: Operation): Promise<Result> {
+    const author = this.#authorOf(operation);
+    return editStorage(this.#storage, (draft) => new Update(draft, this.#options, author, request).run(this.#triggers));
+  }
+
+  async transact(updates: readonly WriteRequest<Dn>[], operation: Operation): Promise<TransactionResult> {
+    const author = this.#authorOf(operation);
+    let position: number | undefined;
+    try {
+      return await editStorage(this.#storage, async (draft) => {
+        const updateControls: Result['controls'][] = [];
+        for (const update of updates) {
+          position = updateControls.length;
+          updateControls.push((await new Update(draft, this.#options, author, update).run(this.#triggers)).controls);
+        }
+        position = undefined;
+        return { code: Code.success, updateControls };
+      });
+    } catch (error) {
+      if (error instanceof LdapError) return { ...error.result, failedAt: position };
+      throw error;
+    }
+  }
+
+  /** RFC 3062. The old password is checked against the very entry that is then changed. */
+  async changePassword(request: PasswordRequest, operation: Operation): Promise<Result> {
+    const { dn, oldPassword, newPassword, controls } = request;
+    if (newPassword?.length === 0 || oldPassword?.length === 0) {
+      return {
+        code: Code.unwillingToPerform,
+        message: `${oldPassword?.length === 0 ? 'old' : 'new'} password is empty`,
+      };
+    }
+    const password = newPassword ?? generatePassword();
+    const values = await this.#options.hashPassword(password);
+    const changes = [{ operation: 'replace', name: 'userPassword', values }] as const;
+    const result = await editStorage(this.#storage, async (draft) => {
+      const entry = nearestHere(draft, dn, managesDsaIt(controls), this.#options.schema);
+      if (oldPassword && !(entry?.dn.key === dn.key && (await this.#hasPassword(entry, oldPassword, operation)))) {
+        return { code: Code.unwillingToPerform, message: 'unwilling to verify old password' };
+      }
+      return new Update(draft, this.#options, this.#authorOf(operation), {
+        kind: 'modify',
+        dn,
+        changes,
+        controls,
+      }).run();
+    });
+    return newPassword || result.code !== Code.success
+      ? result
+      : { ...result, value: encodeGeneratedPassword(password) };
+  }
+
+  async #hasPassword(entry: StoredEntry, given: Buffer, operation: Operation): Promise<boolean> {
+    const stored = entry.attributes.find(({ name }) => name === 'userPassword')?.values ?? [];
+    const rights = await this.#rightsOf(operation)(entry);
+    for (const value of stored) {
+      if (rights.allows('auth', 'userPassword', value) && (await verifyPassword(value, given))) return true;
+    }
+    return false;
+  }
+
+  #rightsOf(operation: Operation): RightsOn {
+    const { access } = this.#options;
+    return (entry) => access.rightsOn(operation, entry.dn, plainEntry(entry));
+  }
+
+  #authorOf(operation: Operation): Author {
+    return {
+      identity: operation.identity,
+      strictness: { schema: true, values: true },
+      isTool: false,
+      rightsOn: this.#rightsOf(operation),
+      authorize: (request, draft) =>
+        checkWrite(this.#options.access, operation, request, (dn) => {
+          const entry = draft.get(dn);
+          return entry && plainEntry(entry);
+        }),
+    };
+  }
+}
