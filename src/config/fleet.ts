@@ -7,7 +7,7 @@ export interface Serving {
 
 /** A running server among those that share a store. */
 export interface FleetNode extends Serving {
-  /** `host:pid`, unless METADIR_NODE_NAME says otherwise. */
+  /** `host:pid`, unless its etcd URL has `name=`. */
   readonly name: string;
 }
 

@@ -1,25 +1,34 @@
-import type { Logger } from '../../log/logger.ts';
 import type { Catalog } from '../setting.ts';
 import type { Store } from '../store.ts';
 import type { ConfigNode } from '../tree.ts';
 import { MemoryStore } from './memory.ts';
+import type { StoreLog } from './refusals.ts';
 import { createSlapdD } from './slapd-d/create.ts';
 import { SlapdDStore } from './slapd-d/store.ts';
 
 export interface StoreOptions {
   /** Takes no lock and writes nothing, so it works beside a running server. */
   readonly readOnly?: boolean | undefined;
-  readonly log: Pick<Logger, 'warn' | 'error'>;
+  readonly log: StoreLog;
 }
 
-/** `location` is what `-F` was given. */
-export function openStore(location: string, catalog: Catalog, options: StoreOptions): Promise<Store> {
-  return SlapdDStore.open(location, catalog, options.log, options.readOnly ?? false);
+function isEtcd(location: string): boolean {
+  return /^etcds?:\/\//i.test(location);
+}
+
+/** `location` is what `-F` was given: a slapd.d, or an etcd URL. */
+export async function openStore(location: string, catalog: Catalog, options: StoreOptions): Promise<Store> {
+  const { log, readOnly = false } = options;
+  if (!isEtcd(location)) return SlapdDStore.open(location, catalog, log, readOnly);
+  const { EtcdStore } = await import('./etcd/store.ts');
+  return new EtcdStore(location, log, readOnly);
 }
 
 /** Fills an empty location: wholly, or not at all. */
-export function createStore(location: string, tree: ConfigNode, catalog: Catalog): Promise<void> {
-  return createSlapdD(location, tree, catalog);
+export async function createStore(location: string, tree: ConfigNode, catalog: Catalog): Promise<void> {
+  if (!isEtcd(location)) return createSlapdD(location, tree, catalog);
+  const { seedEtcd } = await import('./etcd/store.ts');
+  return seedEtcd(location, tree);
 }
 
 export function memoryStore(tree: ConfigNode): Store {

@@ -1,5 +1,8 @@
-// What every store says when it will not commit.
+// What every store says when something is wrong.
 import { Code, LdapError } from '../../ldap/result.ts';
+import type { Logger } from '../../log/logger.ts';
+
+export type StoreLog = Pick<Logger, 'warn' | 'error'>;
 
 export function changedMeanwhile(location: string): LdapError {
   return new LdapError(Code.busy, `${location} was changed by somebody else meanwhile; try again`);

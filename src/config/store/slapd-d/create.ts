@@ -5,9 +5,9 @@ import { ConfigError } from '../../error.ts';
 import { completeTree } from '../../layout.ts';
 import type { Catalog } from '../../setting.ts';
 import type { ConfigNode } from '../../tree.ts';
-import { type Folder, OWN_FOLDER } from './folder.ts';
+import type { Folder } from '../folder.ts';
 import { lockFolder, openFolder } from './lock.ts';
-import { ROOT_STEM } from './scan.ts';
+import { OWN_FOLDER, ROOT_STEM } from './scan.ts';
 import { placeFiles, renderFile } from './write-tree.ts';
 
 const ROOT_FILE = ROOT_STEM + ENTRY_FILE_SUFFIX;

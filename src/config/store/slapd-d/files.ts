@@ -1,15 +1,13 @@
 import { accessSync, constants } from 'node:fs';
 import { Code, LdapError } from '../../../ldap/result.ts';
-import type { Logger } from '../../../log/logger.ts';
 import { History, type Step } from '../history.ts';
-import type { Folder } from './folder.ts';
+import type { Folder } from '../folder.ts';
+import type { StoreLog } from '../refusals.ts';
 import { HistoryFile } from './history-file.ts';
 import { Journal, readJournal } from './journal.ts';
 import { lockFolder } from './lock.ts';
 import { applyChanges, type Commit, commitsOf, firstPending, outstanding } from './replay.ts';
 import { type Files, Scanner } from './scan.ts';
-
-export type StoreLog = Pick<Logger, 'warn' | 'error'>;
 
 const MAX_JOURNAL_BYTES = 8 << 20;
 const READ_ATTEMPTS = 20;

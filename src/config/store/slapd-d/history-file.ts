@@ -1,6 +1,7 @@
 import { History, KEPT_REVISIONS, type Step } from '../history.ts';
-import { type Folder, OWN_FOLDER } from './folder.ts';
-import { formatHeader, formatRecord, parseLog } from './log-format.ts';
+import type { Folder } from '../folder.ts';
+import { formatHeader, formatRecord, parseLog } from '../log-format.ts';
+import { OWN_FOLDER } from './scan.ts';
 
 const HISTORY = `${OWN_FOLDER}/history`;
 

@@ -1,8 +1,9 @@
 import { randomUUID } from 'node:crypto';
 import { dirname } from 'node:path';
-import { type Folder, OWN_FOLDER } from './folder.ts';
-import { formatHeader, formatRecord, type Log, parseLog } from './log-format.ts';
+import type { Folder } from '../folder.ts';
+import { formatHeader, formatRecord, type Log, parseLog } from '../log-format.ts';
 import { bootId, type Commit, type FileChange, type JournalRecord } from './replay.ts';
+import { OWN_FOLDER } from './scan.ts';
 
 const JOURNAL = `${OWN_FOLDER}/journal`;
 const STAGE = `${OWN_FOLDER}/stage`;
@@ -59,7 +60,7 @@ export class Journal {
     this.makeOwnFolder();
     for (const folder of new Set(changes.map(({ path }) => dirname(path)))) {
       this.#makeFolders(folder);
-      this.#folder.checkWritable(folder);
+      this.#folder.checkWritable(folder, STAGE);
     }
     changes.forEach(({ content }, i) => content !== null && this.#folder.write(`${STAGE}/${i}`, content));
   }

@@ -1,7 +1,7 @@
 import { closeSync, openSync, statSync } from 'node:fs';
 import { tryLock } from '../../../native.ts';
 import { ConfigError } from '../../error.ts';
-import { Folder } from './folder.ts';
+import { Folder } from '../folder.ts';
 
 export function openFolder(path: string): Folder {
   const stats = statSync(path, { throwIfNoEntry: false });

@@ -1,7 +1,7 @@
 // What the journal says that the files should be.
 import { readFileSync } from 'node:fs';
 import type { Step } from '../history.ts';
-import { checksum } from './log-format.ts';
+import { checksum } from '../log-format.ts';
 import type { Files } from './scan.ts';
 
 export interface FileChange {

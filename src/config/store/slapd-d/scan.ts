@@ -1,11 +1,14 @@
 import { readdirSync, readFileSync, type Stats, statSync } from 'node:fs';
 import { ENTRY_FILE_SUFFIX } from '../../../ldap/ldif-file.ts';
 import { ConfigError } from '../../error.ts';
+import { isMissing } from '../folder.ts';
 
 /** The content of the entry files, by their path below slapd.d. */
 export type Files = ReadonlyMap<string, Buffer>;
 
 export const ROOT_STEM = 'cn=config';
+/** metadir's own files, which slapd ignores. */
+export const OWN_FOLDER = '.metadir';
 
 const MAX_FILE_BYTES = 16 << 20;
 /** Deeper than any entry; it also ends a loop of symbolic links. */
@@ -17,10 +20,6 @@ export function sameFiles(a: Files, b: Files): boolean {
   if (a.size !== b.size) return false;
   for (const [path, content] of a) if (content !== b.get(path) && !b.get(path)?.equals(content)) return false;
   return true;
-}
-
-export function isMissing(error: unknown): boolean {
-  return (error as NodeJS.ErrnoException).code === 'ENOENT';
 }
 
 function unchanged(a: Stats, b: Stats): boolean {

@@ -4,10 +4,10 @@ import type { Catalog } from '../../setting.ts';
 import type { ChangeNote, Revision, Store, Stored } from '../../store.ts';
 import type { ConfigEntry, ConfigNode } from '../../tree.ts';
 import { reuse } from '../flat-tree.ts';
-import { changedMeanwhile, notWritable } from '../refusals.ts';
-import { FilesReader, FilesWriter, type StoreLog } from './files.ts';
+import { changedMeanwhile, notWritable, type StoreLog } from '../refusals.ts';
+import { FilesReader, FilesWriter } from './files.ts';
 import { openFolder } from './lock.ts';
-import { checksum } from './log-format.ts';
+import { checksum } from '../log-format.ts';
 import { readTree } from './read-tree.ts';
 import { applyChanges, type FileChange } from './replay.ts';
 import { type Files, sameFiles } from './scan.ts';
@@ -82,6 +82,8 @@ export class SlapdDStore implements Store {
   }
 
   watch(changed: () => void): void {
+    // Only a server watches, and only once it has started: what it loaded is worth a revision.
+    if (this.#seen) void this.adopt(this.#seen.stored);
     const foreignState = (): Promise<Files | undefined> =>
       this.#inTurn(() => {
         const files = this.#files.read();

@@ -2,14 +2,14 @@
 import * as fs from 'node:fs';
 import { dirname } from 'node:path';
 import { promisify } from 'node:util';
-import { ENTRY_FILE_MODE, ENTRY_FOLDER_MODE } from '../../../ldap/ldif-file.ts';
-import { isMissing } from './scan.ts';
-
-/** metadir's own files, which slapd ignores. */
-export const OWN_FOLDER = '.metadir';
+import { ENTRY_FILE_MODE, ENTRY_FOLDER_MODE } from '../../ldap/ldif-file.ts';
 
 const fsync = promisify(fs.fsync);
 const fdatasync = promisify(fs.fdatasync);
+
+export function isMissing(error: unknown): boolean {
+  return (error as NodeJS.ErrnoException).code === 'ENOENT';
+}
 
 /** Paths are relative to its root. Only waiting for the disk is asynchronous: the rest is faster done at once. */
 export class Folder {
@@ -59,10 +59,10 @@ export class Folder {
   }
 
   /** Leaves the old content or the new, also after a power loss. */
-  async replace(path: string, content: Buffer | string): Promise<void> {
-    this.write(`${path}.new`, content);
-    await this.flush(`${path}.new`);
-    this.rename(`${path}.new`, path);
+  async replace(path: string, content: Buffer | string, draft = `${path}.new`): Promise<void> {
+    this.write(draft, content);
+    await this.flush(draft);
+    this.rename(draft, path);
     await this.flush(dirname(path));
   }
 
@@ -94,11 +94,11 @@ export class Folder {
     }
   }
 
-  /** Throws unless a file can be renamed from our own folder into this one. */
-  checkWritable(path: string): void {
+  /** Throws unless a file can be renamed from `source` into `path`. */
+  checkWritable(path: string, source: string): void {
     fs.accessSync(this.path(path), fs.constants.W_OK | fs.constants.X_OK);
-    if (fs.statSync(this.path(path)).dev === fs.statSync(this.path(OWN_FOLDER)).dev) return;
-    throw new Error(`${this.path(path)} is on another file system than ${this.path(OWN_FOLDER)}`);
+    if (fs.statSync(this.path(path)).dev === fs.statSync(this.path(source)).dev) return;
+    throw new Error(`${this.path(path)} is on another file system than ${this.path(source)}`);
   }
 
   /** Waits until a file or folder, if it is still there, is on the disk. */

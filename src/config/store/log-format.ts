@@ -1,6 +1,6 @@
-// The format of the journal and the history: a header, then one line of JSON for each record, after its CRC-32.
+// The format of the journal, the history and the local copy: a header, then one line of JSON for each record, after its CRC-32.
 import { crc32 } from 'node:zlib';
-import { ConfigError } from '../../error.ts';
+import { ConfigError } from '../error.ts';
 
 const FORMAT = 1;
 
