@@ -1,9 +1,17 @@
 import type { DefinitionSet } from './definitions.ts';
 import { DN, NUMBER, OF_ENTRY, OF_SERVER, TEXT, TIME } from './system-definitions.ts';
 
+/** X.667 lets anybody use the arc of a UUID of their own without registering it. */
+export const METADIR_ARC = '2.25.245636403544341754239343265909943867145';
+
 /** What slapd's modules bring: memberof, ppolicy and the monitor. A file may define any of these its own way. */
 export const MODULE_DEFINITIONS: DefinitionSet = {
-  objectIdentifiers: ['olmAttributes 1.3.6.1.4.1.4203.666.1.55', 'olmObjectClasses 1.3.6.1.4.1.4203.666.3.16'],
+  objectIdentifiers: [
+    'olmAttributes 1.3.6.1.4.1.4203.666.1.55',
+    'olmObjectClasses 1.3.6.1.4.1.4203.666.3.16',
+    `MetadirMonitorAt ${METADIR_ARC}.1.2`,
+    `MetadirMonitorOc ${METADIR_ARC}.2.2`,
+  ],
   attributeTypes: [
     `( 1.3.6.1.4.1.42.2.27.8.1.29 NAME 'pwdLastSuccess' ${TIME} SINGLE-VALUE ${OF_ENTRY} )`,
     "( 1.3.6.1.4.1.4203.666.1.5 NAME 'OpenLDAPaci' EQUALITY OpenLDAPaciMatch SYNTAX 1.3.6.1.4.1.4203.666.2.1 USAGE directoryOperation )",
@@ -49,6 +57,26 @@ export const MODULE_DEFINITIONS: DefinitionSet = {
     "( olmAttributes:29 NAME 'monitorRuntimeConfig' EQUALITY booleanMatch SYNTAX OMsBoolean SINGLE-VALUE USAGE dSAOperation )",
     `( olmAttributes:30 NAME 'monitorSuperiorDN' ${DN} ${OF_SERVER} )`,
     `( olmAttributes:31 NAME 'monitorConnectionOpsAsync' SUP monitorCounter ${OF_SERVER} )`,
+    "( olmAttributes:0.1.2.1 NAME 'olmDbURIList' SUP managedInfo )",
+    `( olmAttributes:0.1.2.2 NAME 'olmDbOperation' SUP monitorCounter ${OF_SERVER} )`,
+    `( olmAttributes:0.1.2.3 NAME 'olmDbBoundDN' SUP monitorConnectionAuthzDN ${OF_SERVER} )`,
+    `( olmAttributes:0.1.2.4 NAME 'olmDbConnFlags' SUP monitoredInfo ${OF_SERVER} )`,
+    `( olmAttributes:0.1.2.5 NAME 'olmDbConnURI' SUP monitorConnectionPeerAddress ${OF_SERVER} )`,
+    `( olmAttributes:0.1.2.6 NAME 'olmDbConnPeerAddress' SUP monitorConnectionPeerAddress ${OF_SERVER} )`,
+    `( MetadirMonitorAt:1 NAME 'olmMetadirSuffix' ${DN} SINGLE-VALUE )`,
+    `( MetadirMonitorAt:2 NAME 'olmMetadirState' ${TEXT} SINGLE-VALUE )`,
+    `( MetadirMonitorAt:3 NAME 'olmMetadirRetryTime' ${TIME} SINGLE-VALUE )`,
+    `( MetadirMonitorAt:4 NAME 'olmMetadirFailedTrials' ${NUMBER} SINGLE-VALUE )`,
+    `( MetadirMonitorAt:5 NAME 'olmMetadirLastError' ${TEXT} SINGLE-VALUE )`,
+    `( MetadirMonitorAt:6 NAME 'olmMetadirLastErrorTime' ${TIME} SINGLE-VALUE )`,
+    `( MetadirMonitorAt:7 NAME 'olmMetadirConnections' ${NUMBER} SINGLE-VALUE )`,
+    `( MetadirMonitorAt:8 NAME 'olmMetadirPending' ${NUMBER} SINGLE-VALUE )`,
+    `( MetadirMonitorAt:9 NAME 'olmMetadirOperations' ${NUMBER} SINGLE-VALUE )`,
+    `( MetadirMonitorAt:10 NAME 'olmMetadirFailures' ${NUMBER} SINGLE-VALUE )`,
+    `( MetadirMonitorAt:11 NAME 'olmMetadirLatencyMedian' ${NUMBER} SINGLE-VALUE )`,
+    `( MetadirMonitorAt:12 NAME 'olmMetadirLatency99' ${NUMBER} SINGLE-VALUE )`,
+    `( MetadirMonitorAt:13 NAME 'olmMetadirRevision' ${NUMBER} SINGLE-VALUE )`,
+    `( MetadirMonitorAt:14 NAME 'olmMetadirFault' ${TEXT} SINGLE-VALUE )`,
   ],
   objectClasses: [
     "( olmObjectClasses:1 NAME 'monitor' SUP top STRUCTURAL MUST cn MAY ( description $ seeAlso $ labeledURI $ monitoredInfo $ managedInfo $ monitorOverlay ) )",
@@ -59,5 +87,9 @@ export const MODULE_DEFINITIONS: DefinitionSet = {
     "( olmObjectClasses:6 NAME 'monitorConnection' SUP monitor STRUCTURAL )",
     "( olmObjectClasses:7 NAME 'managedObject' SUP monitor STRUCTURAL )",
     "( olmObjectClasses:8 NAME 'monitoredObject' SUP monitor STRUCTURAL )",
+    "( olmObjectClasses:0.1.2.1 NAME 'olmLDAPDatabase' SUP top AUXILIARY MAY olmDbURIList )",
+    "( olmObjectClasses:0.1.2.2 NAME 'olmLDAPConnection' SUP monitorConnection STRUCTURAL MAY ( olmDbBoundDN $ olmDbConnFlags $ olmDbConnURI $ olmDbConnPeerAddress ) )",
+    "( MetadirMonitorOc:1 NAME 'olmMetadirTarget' SUP monitor STRUCTURAL MAY ( olmDbURIList $ olmMetadirSuffix $ olmMetadirState $ olmMetadirRetryTime $ olmMetadirFailedTrials $ olmMetadirLastError $ olmMetadirLastErrorTime $ olmMetadirConnections $ olmMetadirPending $ olmMetadirOperations $ olmMetadirFailures $ olmMetadirLatencyMedian $ olmMetadirLatency99 ) )",
+    "( MetadirMonitorOc:2 NAME 'olmMetadirConfiguration' SUP monitor STRUCTURAL MAY ( olmMetadirRevision $ olmMetadirFault ) )",
   ],
 };
