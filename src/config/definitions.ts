@@ -48,6 +48,7 @@ const STEERING = [
   `( MetadirAt:4.4 NAME 'olcMetadirProbe' ${RULES.boolean} SINGLE-VALUE USAGE dSAOperation )`,
   `( MetadirAt:4.5 NAME 'olcMetadirDiff' ${RULES.exactString} SINGLE-VALUE USAGE dSAOperation )`,
   `( MetadirAt:4.6 NAME 'olcMetadirAuthor' ${RULES.string} SINGLE-VALUE USAGE dSAOperation )`,
+  `( MetadirAt:4.7 NAME 'olcMetadirNode' ${RULES.string} NO-USER-MODIFICATION USAGE dSAOperation )`,
 ];
 
 function defineAttribute({ oid, attribute, syntax, values }: Setting, names: boolean): string {

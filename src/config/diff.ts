@@ -59,7 +59,8 @@ function unmatched(old: readonly string[], now: readonly string[]): [number[], n
   const span = (list: readonly string[]): number[] => [...list.keys()].slice(start, list.length - fromEnd);
   const common = new Set(span(old).map((i) => old[i]));
   const inBoth = new Set(span(now).flatMap((i) => (common.has(now[i]) ? [now[i]] : [])));
-  const sequence = (list: readonly string[]): string => JSON.stringify(span(list).flatMap((i) => (inBoth.has(list[i]) ? [list[i]] : [])));
+  const sequence = (list: readonly string[]): string =>
+    JSON.stringify(span(list).flatMap((i) => (inBoth.has(list[i]) ? [list[i]] : [])));
   if (sequence(old) !== sequence(now)) return [span(old), span(now)];
   return [span(old).filter((i) => !inBoth.has(old[i])), span(now).filter((i) => !inBoth.has(now[i]))];
 }

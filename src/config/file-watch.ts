@@ -24,7 +24,7 @@ export function fileStamp(path: string): string {
 export class FileWatch {
   readonly #changed: () => void;
   #stamps = new Map<string, string>();
-  #timer: NodeJS.Timeout | undefined;
+  #polling = false;
 
   constructor(changed: () => void) {
     this.#changed = changed;
@@ -37,7 +37,9 @@ export class FileWatch {
   }
 
   #schedule(): void {
-    if (this.#stamps.size > 0) this.#timer ??= setTimeout(() => void this.#poll(), POLL_INTERVAL).unref();
+    if (this.#polling || this.#stamps.size === 0) return;
+    this.#polling = true;
+    setTimeout(() => void this.#poll(), POLL_INTERVAL).unref();
   }
 
   async #poll(): Promise<void> {
@@ -49,7 +51,7 @@ export class FileWatch {
       stamps.set(path, stamp);
     }
     if (differs && stamps === this.#stamps) this.#changed();
-    this.#timer = undefined;
+    this.#polling = false;
     this.#schedule();
   }
 }

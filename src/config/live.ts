@@ -4,6 +4,7 @@ import type { Schema } from '../schema/model.ts';
 import { type Attempt, type Compiler, compileTree } from './compile.ts';
 import { ConfigError } from './error.ts';
 import { FileWatch } from './file-watch.ts';
+import type { FleetNode } from './fleet.ts';
 import type { Generation, Lease } from './generation.ts';
 import type { Hook } from './holdings.ts';
 import { Resources } from './resources.ts';
@@ -58,6 +59,7 @@ export class LiveConfig<G = unknown> implements RunningConfig {
       const stored = await store.load();
       live = new LiveConfig(options, stored);
       live.#swap(generationOf(live.#compile(stored.tree)), stored);
+      live.#report();
       if (mode === 'serve') store.watch(() => void live!.refresh());
       return live;
     } catch (error) {
@@ -121,6 +123,10 @@ export class LiveConfig<G = unknown> implements RunningConfig {
     return this.#enqueue(() => this.#store.treeAt(revision));
   }
 
+  async nodes(): Promise<FleetNode[]> {
+    return (await this.#store.nodes?.()) ?? [];
+  }
+
   /** Lets the change under way finish, then closes every resource and the store. */
   close(): Promise<void> {
     return (this.#closing ??= this.#enqueue(async () => {
@@ -154,7 +160,9 @@ export class LiveConfig<G = unknown> implements RunningConfig {
     } finally {
       if (next !== this.#current) next.release();
     }
-    if (!dryRun) this.#log.write(Level.config, `revision ${this.revision} by ${note.author}: ${note.summary}`);
+    if (dryRun) return { warnings };
+    this.#report();
+    this.#log.write(Level.config, `revision ${this.revision} by ${note.author}: ${note.summary}`);
     return { warnings };
   }
 
@@ -180,7 +188,15 @@ export class LiveConfig<G = unknown> implements RunningConfig {
     });
   }
 
-  async #reload(): Promise<void> {
+  #report(): void {
+    if (this.#options.mode === 'serve') this.#store.report?.({ revision: this.revision, fault: this.#fault?.message });
+  }
+
+  #reload(): Promise<void> {
+    return this.#serveStored().finally(() => this.#report());
+  }
+
+  async #serveStored(): Promise<void> {
     const stored = await this.#store.load(this.#stored).catch((error: unknown) => {
       if (error instanceof ConfigError) this.#fault = error;
       throw error;

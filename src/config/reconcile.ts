@@ -67,7 +67,8 @@ function merge(present: ConfigNode, wanted: ConfigNode, usedIds: Set<string>): C
     const match = pairs.get(child);
     return match ? merge(match, child, usedIds) : fresh(child, usedIds);
   });
-  const same = children.length === present.children.length && children.every((child, i) => child === present.children[i]);
+  const same =
+    children.length === present.children.length && children.every((child, i) => child === present.children[i]);
   return same && entry === present.entry ? present : { entry, children: same ? present.children : children };
 }
 

@@ -1,5 +1,6 @@
 import type { Schema } from '../schema/model.ts';
 import type { ConfigError } from './error.ts';
+import type { FleetNode } from './fleet.ts';
 import type { Catalog } from './setting.ts';
 import type { ChangeNote, Revision } from './store.ts';
 import type { ConfigNode } from './tree.ts';
@@ -33,4 +34,6 @@ export interface RunningConfig {
   /** The revisions that are kept, oldest first. */
   history(): Promise<Revision[]>;
   treeAt(revision: number): Promise<ConfigNode | undefined>;
+  /** The servers that share the store; none where this one has it alone. */
+  nodes(): Promise<FleetNode[]>;
 }

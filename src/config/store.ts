@@ -1,3 +1,4 @@
+import type { SharedStore } from './fleet.ts';
 import type { ConfigNode } from './tree.ts';
 
 export interface Stored {
@@ -18,7 +19,7 @@ export interface Revision extends ChangeNote {
 }
 
 /** Where the configuration lives. Its methods are called one at a time. */
-export interface Store {
+export interface Store extends Partial<SharedStore> {
   /**
    * Reads what is stored now; throws a ConfigError with file and line if that is broken. Entries that are as in
    * `known` come back as the same objects, and if nothing differs, so does `known` itself.

@@ -1,3 +1,40 @@
-import type { DatabaseKind } from '../../server/kind.ts';
+import { ControlOid } from '../../ldap/oids.ts';
+import { READ_CONTROLS, REFUSING } from '../../server/answers.ts';
+import type { Database } from '../../server/database.ts';
+import type { CompileContext, DatabaseKind } from '../../server/kind.ts';
+import { schemaDn } from '../../server/settings/database.ts';
+import { armRollback, pendingRollback } from './pending-rollback.ts';
+import { compare, search } from './read.ts';
+import { View } from './view.ts';
+import { transact } from './write.ts';
 
-export const configKinds: readonly DatabaseKind[] = [];
+const CONTROLS = new Set([
+  ...READ_CONTROLS,
+  ControlOid.noOp,
+  ControlOid.permissiveModify,
+  ControlOid.postRead,
+  ControlOid.preRead,
+]);
+
+function compile({ build, access, schema, log, global, frontend }: CompileContext): Database {
+  const { live } = build;
+  if (!live) return REFUSING;
+  const pending = pendingRollback(global.placed.node);
+  if (pending && build.mode === 'serve') build.whileLive(() => armRollback(live, pending, log));
+  const parts = { live, access, schema, schemaDn: frontend.get(schemaDn).text };
+  return {
+    ...REFUSING,
+    controls: CONTROLS,
+    search: (request, operation, sink) => search(new View(parts, operation), request, operation, sink),
+    compare: (request, operation) => compare(new View(parts, operation), request),
+    transact: (updates, operation) => transact(new View(parts, operation), updates),
+    async write(request, operation) {
+      const result = await transact(new View(parts, operation), [request]);
+      return { ...result, controls: result.updateControls?.[0] };
+    },
+  };
+}
+
+export const configKinds: readonly DatabaseKind[] = [
+  { type: 'config', compile: (_section, context) => compile(context) },
+];

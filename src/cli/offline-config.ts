@@ -1,0 +1,102 @@
+// What `cat`, `add` and `modify` do for database 0, as slapcat, slapadd and slapmodify do. Each is all or nothing.
+import { compile } from '../assemble.ts';
+import { catalog } from '../catalog.ts';
+import { checkTree } from '../config/compile.ts';
+import { ConfigError } from '../config/error.ts';
+import { completeTree } from '../config/layout.ts';
+import { withModules } from '../config/modules.ts';
+import { translateSlapdConf } from '../config/slapd-conf/translate.ts';
+import { stampChanges } from '../config/stamps.ts';
+import type { Store } from '../config/store.ts';
+import { originOf } from '../config/store/draft.ts';
+import { createStore, openStore } from '../config/store/open.ts';
+import { dumpTree, treeFromRecords } from '../config/store/records.ts';
+import { schemaOf } from '../config/tree-schema.ts';
+import { CONFIG_DN, type ConfigNode } from '../config/tree.ts';
+import { applyRecords, isDump } from '../databases/config/records.ts';
+import type { Entry } from '../ldap/entry.ts';
+import type { LdifRecord } from '../ldap/ldif.ts';
+import type { Schema } from '../schema/model.ts';
+import { systemSchema } from '../schema/schema.ts';
+
+export interface ConfigSource {
+  readonly configFile?: string | undefined;
+  readonly configDirectory?: string | undefined;
+}
+
+interface WriteOptions {
+  readonly dryRun?: boolean | undefined;
+}
+
+const log = { warn: (text: string) => console.error(text), error: (text: string) => console.error(text) };
+
+function directoryOf({ configDirectory }: ConfigSource): string {
+  if (configDirectory === undefined) throw new ConfigError('only a slapd.d can be changed; name one with -F');
+  return configDirectory;
+}
+
+export async function withStore<T>(location: string, readOnly: boolean, use: (store: Store) => Promise<T>): Promise<T> {
+  const store = await openStore(location, catalog, { readOnly, log });
+  try {
+    return await use(store);
+  } finally {
+    await store.close();
+  }
+}
+
+/** Reads without validating, so that a configuration that does not start can still be dumped. */
+export async function loadConfig(source: ConfigSource): Promise<ConfigNode> {
+  if (source.configFile === undefined)
+    return withStore(directoryOf(source), true, async (store) => (await store.load()).tree);
+  const { tree, errors } = translateSlapdConf(source.configFile, catalog);
+  if (errors.length > 0) throw errors[0];
+  return tree;
+}
+
+export async function catConfig(source: ConfigSource): Promise<{ entries: Entry[]; schema: Schema }> {
+  const tree = completeTree(await loadConfig(source));
+  return { entries: dumpTree(tree, catalog), schema: schemaOf(tree, catalog).schema };
+}
+
+function checked(before: ConfigNode | undefined, after: ConfigNode): ConfigNode {
+  const { errors, warnings } = checkTree(after, { catalog, mode: 'syntax', compile });
+  for (const { message } of warnings) log.warn(`warning: ${message}`);
+  if (errors.length > 0) throw new ConfigError(errors.map(({ message }) => message).join('\n'));
+  return stampChanges(before, after, CONFIG_DN, catalog);
+}
+
+/** Only the result is validated, so this can mend a configuration that does not start. */
+export function modifyConfig(
+  source: ConfigSource,
+  records: readonly LdifRecord[],
+  { dryRun = false }: WriteOptions = {},
+): Promise<void> {
+  return withStore(directoryOf(source), dryRun, async (store) => {
+    const stored = await store.load();
+    const edited = applyRecords(stored.tree, records, catalog);
+    if (edited === stored.tree) return;
+    const tree = checked(stored.tree, withModules(stored.tree, edited, catalog));
+    const summary = `${records.length} record${records.length === 1 ? '' : 's'} from ${records[0]!.file}`;
+    if (!dryRun) await store.commit(stored, tree, { author: 'offline', time: new Date(), summary });
+  });
+}
+
+/** A dump's entry carries the operational attributes of the server that it came from. */
+function withoutOperational(record: LdifRecord): LdifRecord {
+  const { request } = record;
+  if (request.kind !== 'add')
+    throw new ConfigError('expected an entry, found a change record', { origin: originOf(record) });
+  const attributes = request.attributes.filter(({ name }) => !systemSchema().attribute(name)?.operational);
+  return { ...record, request: { ...request, attributes } };
+}
+
+/** Records that include cn=config itself fill an empty directory. Others are added to the configuration there. */
+export async function addConfig(
+  source: ConfigSource,
+  records: readonly LdifRecord[],
+  options: WriteOptions = {},
+): Promise<void> {
+  if (!isDump(records)) return modifyConfig(source, records.map(withoutOperational), options);
+  const tree = checked(undefined, treeFromRecords(records, catalog));
+  if (!options.dryRun) await createStore(directoryOf(source), tree, catalog);
+}

@@ -1,0 +1,138 @@
+import { checkWrite } from '../../access/writes.ts';
+import { entryChanges } from '../../config/diff.ts';
+import { ConfigError } from '../../config/error.ts';
+import { withModules } from '../../config/modules.ts';
+import { reconcile } from '../../config/reconcile.ts';
+import { stampChanges } from '../../config/stamps.ts';
+import { treeFromRecords } from '../../config/store/records.ts';
+import { CONFIG_DN, type ConfigNode } from '../../config/tree.ts';
+import { type Dn, formatRdn, parentDn, parseDn } from '../../ldap/dn.ts';
+import type { Entry } from '../../ldap/entry.ts';
+import type { WriteRequest } from '../../ldap/request.ts';
+import { Code, LdapError } from '../../ldap/result.ts';
+import { WriteControls } from '../local/write-controls.ts';
+import { applyUpdate } from './edits.ts';
+import { requireEntry, resolve } from './path.ts';
+import { pendingRollback, withPendingRollback } from './pending-rollback.ts';
+import type { Order } from './steering.ts';
+import { noAccess, type View } from './view.ts';
+
+/** One update, with its orders taken out, and the earlier configurations that they name. */
+export interface Step {
+  readonly update: WriteRequest<Dn>;
+  readonly orders: readonly Order[];
+  readonly restored: ConfigNode | undefined;
+}
+
+function withTextNames(update: WriteRequest<Dn>): WriteRequest {
+  if (update.kind !== 'rename') return { ...update, dn: update.dn.text };
+  return { ...update, dn: update.dn.text, newRdn: update.newRdn.text, newSuperior: update.newSuperior?.text };
+}
+
+/** The updates of one request or transaction, applied in turn to a copy of the tree as one requester. */
+export class Change {
+  readonly before: ConfigNode;
+  tree: ConfigNode;
+  /** For each update so far: its controls, and the name of the entry that it left. */
+  readonly done: { readonly controls: WriteControls; readonly dn: string | undefined }[] = [];
+  readonly #view: View;
+
+  constructor(view: View, tree: ConfigNode) {
+    this.#view = view;
+    this.before = this.tree = tree;
+  }
+
+  async apply({ update, orders, restored }: Step): Promise<void> {
+    const { live, schema } = this.#view.parts;
+    const controls = new WriteControls(update.controls, schema);
+    const start = this.tree;
+    await this.#checkBefore(update, controls);
+    for (const order of orders) this.#obey(order, restored);
+    const context = { catalog: live.catalog, schema, permissive: controls.permissive };
+    const { tree, dn } = applyUpdate(this.tree, withTextNames(update), context);
+    if (dn !== undefined) await this.#checkRealName(update, schema.dn(dn));
+    this.#advance(start, tree);
+    if (dn !== undefined && (controls.wantsRead('post') || update.kind === 'add')) {
+      const { entry, rights } = await this.#view.see(requireEntry(this.tree, dn, live.catalog));
+      if (update.kind === 'add') controls.assert(entry, rights);
+      controls.read('post', entry, rights);
+    }
+    this.done.push({ controls, dn });
+  }
+
+  /** The tree to store, once all updates are applied. */
+  finish(orders: readonly Order[]): ConfigNode {
+    const { live } = this.#view.parts;
+    const pending = pendingRollback(this.tree);
+    if (this.tree === this.before) return this.tree;
+    if (pending) {
+      const reason = `an earlier change is rolled back at ${pending.deadline.toISOString()} unless confirmed, and this one would go with it`;
+      throw new LdapError(
+        Code.busy,
+        `${reason}; first run "metadir apply --confirm" or "metadir rollback ${pending.revision}"`,
+      );
+    }
+    let tree = withModules(this.before, this.tree, live.catalog);
+    const seconds = orders.find((order) => order.kind === 'confirmWithin')?.seconds;
+    if (seconds)
+      tree = withPendingRollback(tree, { deadline: new Date(Date.now() + seconds * 1000), revision: live.revision });
+    this.#advance(this.tree, tree);
+    return this.tree;
+  }
+
+  /** The schema entries that are gone. */
+  deletedSchemas(): string[] {
+    return entryChanges(this.before, this.tree).flatMap((change) =>
+      change.kind === 'deleted' && change.before.dn.endsWith(`,cn=schema,${CONFIG_DN}`) ? [change.before.dn] : [],
+    );
+  }
+
+  #advance(from: ConfigNode, to: ConfigNode): void {
+    this.tree = stampChanges(from, to, this.#view.requester.identity.text, this.#view.parts.live.catalog);
+  }
+
+  #obey(order: Order, restored: ConfigNode | undefined): void {
+    const { catalog } = this.#view.parts.live;
+    const pending = pendingRollback(this.tree);
+    if (order.kind === 'state') {
+      this.tree = reconcile(this.tree, treeFromRecords(order.records, catalog), catalog);
+    } else if (order.kind === 'restore') this.tree = reconcile(this.tree, restored!, catalog);
+    else if (order.kind === 'confirm' && !pending) {
+      const reason = 'no change awaits confirmation; if one did, it has been rolled back';
+      throw new ConfigError(reason, { dn: CONFIG_DN }, Code.noSuchAttribute);
+    }
+    if (pending && (order.kind === 'confirm' || order.kind === 'restore'))
+      this.tree = withPendingRollback(this.tree, undefined);
+  }
+
+  async #checkBefore(update: WriteRequest<Dn>, controls: WriteControls): Promise<void> {
+    const { live, schema } = this.#view.parts;
+    const subject = update.kind === 'add' && update.dn.key !== CONFIG_DN ? parentDn(update.dn) : update.dn;
+    const { path, missing } = resolve(this.tree, subject.text, live.catalog);
+    const { entry, rights } = await this.#view.see(path);
+    if (missing && rights.allows('disclose', 'entry')) requireEntry(this.tree, subject.text, live.catalog);
+    if (missing) throw noAccess('no write access to entry');
+    if (update.kind === 'add') return this.#checkWrite(update);
+    await this.#checkWrite({ ...update, dn: schema.dn(path.dn) });
+    controls.assert(entry, rights);
+    controls.read('pre', entry, rights);
+  }
+
+  /** Access rules name entries by their real number, which need not be the one that was asked for. */
+  async #checkRealName(update: WriteRequest<Dn>, dn: Dn): Promise<void> {
+    const { live, schema } = this.#view.parts;
+    if (update.kind === 'add' && dn.key !== update.dn.key) await this.#checkWrite({ ...update, dn });
+    if (update.kind !== 'rename') return;
+    const old = schema.dn(requireEntry(this.tree, update.dn.text, live.catalog).dn);
+    await this.#checkWrite({ ...update, dn: old, newRdn: schema.dn(formatRdn(parseDn(dn.text)[0]!)) });
+  }
+
+  #checkWrite(update: WriteRequest<Dn>): Promise<void> {
+    const { access, live } = this.#view.parts;
+    const find = (dn: Dn): Entry | undefined => {
+      const found = dn.key === '' ? undefined : resolve(this.tree, dn.text, live.catalog);
+      return found && !found.missing ? this.#view.entry(found.path) : undefined;
+    };
+    return checkWrite(access, this.#view.requester, update, find);
+  }
+}

@@ -1,0 +1,102 @@
+import { CONFIG_DN, placeChildren, type PlacedNode, walk } from '../../config/tree.ts';
+import { type Dn, isInScope, isWithin, type Scope } from '../../ldap/dn.ts';
+import { type Entry, textAttribute } from '../../ldap/entry.ts';
+import type { CompareRequest, SearchRequest } from '../../ldap/request.ts';
+import { Code, LdapError, type Result, SUCCESS } from '../../ldap/result.ts';
+import { ready, type SearchSink } from '../../ldap/sink.ts';
+import { evaluate } from '../../schema/evaluate.ts';
+import { checkAssertion, compareEntry, entrySender } from '../../server/answers.ts';
+import type { Operation } from '../../server/operation.ts';
+import { searchable } from '../local/options.ts';
+import { HISTORY_DN, HISTORY_ENTRY, historyEntries } from './history-entries.ts';
+import { type Path, requireEntry, resolve } from './path.ts';
+import { NODE_ATTRIBUTE } from './steering.ts';
+import { noAccess, type Seen, type View } from './view.ts';
+
+/** Finds the entry that a read starts from. Whoever may not know of it, or of its absence, learns nothing. */
+async function reach(view: View, dn: Dn, allowed: (seen: Seen) => boolean): Promise<Seen & { path: Path }> {
+  const { tree, catalog } = view.parts.live;
+  const { path, missing } = resolve(tree, dn.text, catalog);
+  const seen = await view.see(path);
+  if (!missing && allowed(seen)) return { ...seen, path };
+  if (!seen.rights.allows('disclose', 'entry')) throw new LdapError(Code.noSuchObject, '');
+  throw noAccess(`${requireEntry(tree, dn.text, catalog).dn}: the access rules do not allow this`);
+}
+
+function inScope(base: PlacedNode, scope: Scope): PlacedNode[] {
+  if (scope === 'base') return [base];
+  return scope === 'one' ? placeChildren(base) : [...walk(base)].slice(scope === 'children' ? 1 : 0);
+}
+
+/** Listing the fleet asks the store, so it is not part of `+`. */
+async function withNodes(view: View, entry: Entry, { attributes }: SearchRequest<Dn>): Promise<Entry> {
+  if (entry.dn !== CONFIG_DN || !attributes.some((name) => name.toLowerCase() === NODE_ATTRIBUTE.toLowerCase()))
+    return entry;
+  const nodes = await view.parts.live.nodes();
+  const texts = nodes.map(({ revision, name, fault }) => [revision, name, fault ?? []].flat().join(' '));
+  return texts.length === 0
+    ? entry
+    : { ...entry, attributes: [...entry.attributes, textAttribute(NODE_ATTRIBUTE, ...texts)] };
+}
+
+async function searchHistory(
+  view: View,
+  request: SearchRequest<Dn>,
+  operation: Operation,
+  sink: SearchSink,
+): Promise<Result> {
+  const { live, schema } = view.parts;
+  if (!(await view.managesEverything())) return { code: Code.noSuchObject };
+  const send = entrySender(request, schema, sink);
+  let found = false;
+  const offer = (entry: Entry): void => {
+    const dn = schema.dn(entry.dn);
+    found ||= dn.key === request.dn.key;
+    if (isInScope(dn, request.dn, request.scope) && evaluate(request.filter, entry, schema)) send(entry);
+  };
+  offer(HISTORY_ENTRY);
+  for await (const entry of historyEntries(live)) {
+    if (operation.stopped || (found && request.scope === 'base')) break;
+    offer(entry);
+    await ready(sink);
+  }
+  return found ? SUCCESS : { code: Code.noSuchObject, matchedDn: HISTORY_DN };
+}
+
+export async function search(
+  view: View,
+  request: SearchRequest<Dn>,
+  operation: Operation,
+  sink: SearchSink,
+): Promise<Result> {
+  const { schema } = view.parts;
+  if (isWithin(request.dn, schema.dn(HISTORY_DN))) return searchHistory(view, request, operation, sink);
+  const base = await reach(view, request.dn, ({ rights }) => rights.allows('search', 'entry'));
+  checkAssertion(request.controls, base.entry, schema, searchable(base.rights));
+  const send = entrySender(request, schema, sink);
+  for (const placed of inScope(base.path, request.scope)) {
+    const { entry, rights } = await view.see(placed);
+    if (operation.stopped) break;
+    if (evaluate(request.filter, entry, schema, searchable(rights))) send(await withNodes(view, entry, request));
+    if (sink.lagging) await ready(sink);
+  }
+  return SUCCESS;
+}
+
+export async function compare(view: View, request: CompareRequest<Dn>): Promise<Result> {
+  const { schema } = view.parts;
+  const { attribute, value } = request;
+  const { entry, rights, path } = await reach(view, request.dn, (seen) =>
+    seen.rights.allows('compare', attribute, value),
+  );
+  checkAssertion(request.controls, entry, schema, searchable(rights));
+  const result = compareEntry(request, entry, schema);
+  if (result.code !== Code.compareFalse) return result;
+  // Ordered values also match without their {n}, which is how Ansible and Puppet ask whether one is there.
+  const name = schema.attribute(attribute)!.name;
+  const values = (path.entry.attributes.get(name) ?? []).map(({ text }) => Buffer.from(text));
+  const plain = name === path.entry.naming ? [Buffer.from(path.entry.name)] : values;
+  return plain.length > 0
+    ? compareEntry(request, { dn: entry.dn, attributes: [{ name, values: plain }] }, schema)
+    : result;
+}

@@ -1,0 +1,63 @@
+import type { AccessPolicy, EntryRights, Requester } from '../../access/policy.ts';
+import type { RunningConfig } from '../../config/running.ts';
+import { entryOf } from '../../config/store/records.ts';
+import { CONFIG_DN, type PlacedNode, placeRoot, walk } from '../../config/tree.ts';
+import { type Entry, textAttribute } from '../../ldap/entry.ts';
+import { Code, LdapError } from '../../ldap/result.ts';
+import type { Schema } from '../../schema/model.ts';
+import { Steer } from './steering.ts';
+
+export interface ConfigDatabaseParts {
+  readonly live: RunningConfig;
+  readonly access: AccessPolicy;
+  readonly schema: Schema;
+  readonly schemaDn: string;
+}
+
+export interface Seen {
+  readonly entry: Entry;
+  readonly rights: EntryRights;
+}
+
+/** The entries of cn=config as LDAP shows them, and one requester's rights on them. */
+export class View {
+  readonly parts: ConfigDatabaseParts;
+  readonly requester: Requester;
+
+  constructor(parts: ConfigDatabaseParts, requester: Requester) {
+    this.parts = parts;
+    this.requester = requester;
+  }
+
+  entry(placed: PlacedNode): Entry {
+    const { live, schemaDn } = this.parts;
+    const { dn, attributes } = entryOf(placed, live.catalog);
+    const computed = [
+      textAttribute('entryDN', dn),
+      textAttribute('subschemaSubentry', schemaDn),
+      textAttribute('hasSubordinates', placed.children.length > 0 ? 'TRUE' : 'FALSE'),
+      ...(dn === CONFIG_DN ? [textAttribute(Steer.revision, String(live.revision))] : []),
+    ];
+    return { dn, attributes: [...attributes, ...computed] };
+  }
+
+  async see(placed: PlacedNode): Promise<Seen> {
+    const { access, schema } = this.parts;
+    const entry = this.entry(placed);
+    return { entry, rights: await access.rightsOn(this.requester, schema.dn(entry.dn), entry) };
+  }
+
+  /** History and whole configurations reach every entry at once, so they take the right to manage every entry. */
+  async managesEverything(): Promise<boolean> {
+    for (const placed of walk(placeRoot(this.parts.live.tree))) {
+      const { entry, rights } = await this.see(placed);
+      if (!['entry', ...entry.attributes.map(({ name }) => name)].every((name) => rights.allows('manage', name)))
+        return false;
+    }
+    return true;
+  }
+}
+
+export function noAccess(reason: string): LdapError {
+  return new LdapError(Code.insufficientAccessRights, reason);
+}
