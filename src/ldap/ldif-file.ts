@@ -20,14 +20,20 @@ export function entryFileStem(rdn: string): string {
   return rdn.replace(/[./:]/g, (char) => `\\${char.charCodeAt(0).toString(16).toUpperCase()}`);
 }
 
-/** Puts slapd's two header lines before the LDIF of an entry. */
-export function withChecksum(ldif: string): string {
-  return `${WARNING}# CRC32 ${crc32(ldif).toString(16).padStart(8, '0')}\n${ldif}`;
+function headerOf(ldif: string | Buffer): string {
+  return `${WARNING}# CRC32 ${crc32(ldif).toString(16).padStart(8, '0')}\n`;
+}
+
+/** Whether a file is as a server wrote it. */
+export function isUnedited(bytes: Buffer): boolean {
+  const { length } = headerOf('');
+  return bytes.toString('latin1', 0, length) === headerOf(bytes.subarray(length));
 }
 
 /** The content of an entry's file. Its `dn` is the RDN alone, or the whole suffix at the top of a database. */
 export function formatEntryFile(entry: Entry): string {
-  return withChecksum(formatLdif(entry));
+  const ldif = formatLdif(entry);
+  return headerOf(ldif) + ldif;
 }
 
 /** Reads the one entry of a file. The checksum is not checked: editing by hand is allowed. */

@@ -65,7 +65,10 @@ function nodeOf(entry: ConfigEntry, children: ConfigNode[], before: ConfigNode |
   return same && children.every((child, i) => child === before.children[i]) ? before : { entry, children };
 }
 
-function nodesById(tree: ConfigNode | undefined, found = new Map<string, ConfigNode>()): Map<string, ConfigNode> {
+export function nodesById(
+  tree: ConfigNode | undefined,
+  found = new Map<string, ConfigNode>(),
+): Map<string, ConfigNode> {
   if (tree) found.set(tree.entry.id, tree);
   for (const child of tree?.children ?? []) nodesById(child, found);
   return found;

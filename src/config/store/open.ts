@@ -1,6 +1,8 @@
+import { completeTree } from '../layout.ts';
 import type { Catalog } from '../setting.ts';
+import { stampChanges } from '../stamps.ts';
 import type { Store } from '../store.ts';
-import type { ConfigNode } from '../tree.ts';
+import { CONFIG_DN, type ConfigNode } from '../tree.ts';
 import { MemoryStore } from './memory.ts';
 import type { StoreLog } from './refusals.ts';
 import { createSlapdD } from './slapd-d/create.ts';
@@ -25,7 +27,8 @@ export async function openStore(location: string, catalog: Catalog, options: Sto
 }
 
 /** Fills an empty location: wholly, or not at all. */
-export async function createStore(location: string, tree: ConfigNode, catalog: Catalog): Promise<void> {
+export async function createStore(location: string, given: ConfigNode, catalog: Catalog): Promise<void> {
+  const tree = stampChanges(undefined, completeTree(given), CONFIG_DN, catalog);
   if (!isEtcd(location)) return createSlapdD(location, tree, catalog);
   const { seedEtcd } = await import('./etcd/store.ts');
   return seedEtcd(location, tree);

@@ -2,7 +2,7 @@ import * as fs from 'node:fs';
 import { join } from 'node:path';
 import { beforeEach, describe, expect, it, vi } from 'vitest';
 import { catalog } from '../../../src/catalog.ts';
-import { createStore } from '../../../src/config/store/open.ts';
+import { createSlapdD } from '../../../src/config/store/slapd-d/create.ts';
 import { scratchFolder } from '../../support/system.ts';
 import { contents, insertTarget, ldifOf, META, newSlapdD, NOTE, open, sampleTree, targetNames } from './trees.ts';
 
@@ -76,7 +76,9 @@ describe('a crash', () => {
   it('at any file operation of a commit leaves the old state or the new, and after it the new', async () => {
     const { folder, store, stored, tree, old, changed } = await prepared();
     const crashes: string[] = [];
-    disk.before = (call, args) => void (call === 'openSync' && args[1] === 'r' ? 0 : crashes.push(copyOf(folder)));
+    disk.before = (call, args) => {
+      if (call !== 'openSync' || args[1] !== 'r') crashes.push(copyOf(folder));
+    };
     await store.commit(stored, tree, NOTE);
     const acknowledged = crashes.length;
     await store.close();
@@ -94,7 +96,9 @@ describe('a crash', () => {
   it('in the middle of the journal line leaves the old state, and the next change is kept', async () => {
     const { folder, store, stored, tree } = await prepared();
     let crash: string;
-    disk.before = (call) => void (call === 'fdatasync' && (crash = copyOf(folder)));
+    disk.before = (call) => {
+      if (call === 'fdatasync') crash = copyOf(folder);
+    };
     await store.commit(stored, tree, NOTE);
     disk.before = undefined;
     fs.truncateSync(join(crash, '.metadir/journal'), 500);
@@ -142,9 +146,9 @@ describe('a full disk', () => {
         if (calls++ >= allowed && ['writeFileSync', 'mkdirSync', 'renameSync', 'fdatasync'].includes(call))
           throw systemError('ENOSPC');
       };
-      const next = await store
-        .commit(stored, tree, NOTE)
-        .catch((error) => void expect(error.message).toContain('ENOSPC'));
+      const next = await store.commit(stored, tree, NOTE).catch((error) => {
+        expect(error.message).toContain('ENOSPC');
+      });
       disk.before = undefined;
       reached = calls > allowed;
       outcomes.push(next ? 'a' : 'r');
@@ -162,7 +166,7 @@ describe('a full disk', () => {
     disk.before = (call) => {
       if (call === 'writeFileSync' && ++files === 4) throw systemError('ENOSPC');
     };
-    await expect(createStore(folder, sampleTree(), catalog)).rejects.toThrow('ENOSPC');
+    await expect(createSlapdD(folder, sampleTree(), catalog)).rejects.toThrow('ENOSPC');
     expect(fs.readdirSync(folder)).toEqual([]);
   });
 });
@@ -181,15 +185,10 @@ it('a read-only folder serves, and refuses changes', async () => {
 
 describe('format 1', () => {
   /** A slapd.d after a crash: its journal holds revision 3, which has reached neither the files nor the history. */
-  function fixture() {
-    const folder = scratchFolder();
-    fs.mkdirSync(join(folder, '.metadir'));
-    for (const name of ['journal', 'history']) {
-      fs.copyFileSync(join(import.meta.dirname, 'format-1', name), join(folder, '.metadir', name));
-    }
-    return newSlapdD(sampleTree(['c', 'a', 'b'])).then(
-      (files) => (fs.cpSync(files, folder, { recursive: true }), folder),
-    );
+  async function fixture() {
+    const folder = await newSlapdD(sampleTree(['c', 'a', 'b']));
+    fs.cpSync(join(import.meta.dirname, 'format-1'), join(folder, '.metadir'), { recursive: true });
+    return folder;
   }
 
   it('is read', async () => {

@@ -18,6 +18,7 @@ import {
   sampleTree,
   target,
   targetNames,
+  treeOf,
   withTargets,
 } from './trees.ts';
 
@@ -96,8 +97,9 @@ describe('writing', () => {
   });
 
   it('fills only an empty folder that exists', async () => {
-    await expect(createStore(await newSlapdD(), sampleTree(), catalog)).rejects.toThrow('is not empty');
-    await expect(createStore(join(scratchFolder(), 'none'), sampleTree(), catalog)).rejects.toThrow('does not exist');
+    const tree = treeOf('dn: cn=config\n');
+    await expect(createStore(await newSlapdD(), tree, catalog)).rejects.toThrow('is not empty');
+    await expect(createStore(join(scratchFolder(), 'none'), tree, catalog)).rejects.toThrow('does not exist');
   });
 
   it('has one writer and any number of readers', async () => {
@@ -141,6 +143,17 @@ describe('files made by hand', () => {
     const { tree } = await store.commit(edited, insertTarget(edited.tree, 'c'), NOTE);
     expect(targetNames(tree)).toEqual(['c', 'x', 'b']);
     expect((await store.history()).slice(-2).map(({ author }) => author)).toEqual(['file', 'cn=config']);
+  });
+
+  it('get another entryCSN, which is the same on every load', async () => {
+    const folder = scratchFolder();
+    await createStore(folder, treeOf('dn: cn=config\nolcIdleTimeout: 5\n'), catalog);
+    const csn = async () => (await (await open(folder, true)).load()).tree.entry.attributes.get('entryCSN')[0].text;
+    const before = await csn();
+    expect(contents(folder)['cn=config.ldif']).toContain(before);
+    edit(join(folder, 'cn=config.ldif'), 'Timeout: 5', 'Timeout: 6');
+    expect(await csn()).not.toBe(before);
+    expect(await csn()).toBe(await csn());
   });
 
   it('name the file and line of a fault, and block changes until it is mended', async () => {

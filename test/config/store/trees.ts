@@ -1,7 +1,8 @@
 import { readdirSync, readFileSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { catalog } from '../../../src/catalog.ts';
-import { createStore, openStore } from '../../../src/config/store/open.ts';
+import { openStore } from '../../../src/config/store/open.ts';
+import { createSlapdD } from '../../../src/config/store/slapd-d/create.ts';
 import { dumpTree, treeFromRecords } from '../../../src/config/store/records.ts';
 import type { ConfigNode } from '../../../src/config/tree.ts';
 import { formatLdif, parseLdif } from '../../../src/ldap/ldif.ts';
@@ -51,7 +52,7 @@ dn: olcDatabase={1}meta,cn=config\nobjectClass: olcDatabaseConfig\nobjectClass: 
 
 export async function newSlapdD(tree = sampleTree()) {
   const folder = scratchFolder();
-  await createStore(folder, tree, catalog);
+  await createSlapdD(folder, tree, catalog);
   return folder;
 }
 

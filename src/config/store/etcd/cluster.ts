@@ -11,7 +11,8 @@ export const REQUEST_MS = 2000;
 const PATIENCE_MS = 7000;
 const PAUSE_MS = 50;
 
-const NO_RETRY = { execute: (call: () => unknown) => call() } as never;
+/** Stands in for etcd3's retry and circuit-breaker policies. */
+const NO_RETRY = { execute: async (call: () => unknown) => call() } as never;
 
 /** Whether another member, or another moment, would give the same answer. */
 function isFinal(error: unknown): boolean {

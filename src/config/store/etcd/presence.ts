@@ -14,13 +14,19 @@ export async function listNodes(cluster: Cluster): Promise<FleetNode[]> {
   return kvs.map(({ value }) => JSON.parse(value.toString()) as FleetNode);
 }
 
+/** etcd3 takes the cancelling of a stream that was not ended for a broken connection, and closes the others too. */
+function hangUp(stream: IRequestStream<unknown> | undefined): void {
+  stream?.end();
+  stream?.cancel();
+}
+
 /** Whether the lease still exists. */
 async function renew({ leaseClient }: Etcd3, lease: string): Promise<boolean> {
   const stream = await leaseClient.leaseKeepAlive({ deadline: Date.now() + REQUEST_MS });
   return new Promise<boolean>((resolve, reject) => {
     stream.on('data', ({ TTL }) => resolve(Number(TTL) > 0)).on('error', reject);
     stream.on('end', () => reject(new Error('etcd ended the stream'))).write({ ID: lease });
-  }).finally(() => stream.cancel());
+  }).finally(() => hangUp(stream));
 }
 
 /**
@@ -57,9 +63,10 @@ export class Presence {
   }
 
   async close(): Promise<void> {
+    if (this.#closed) return;
     this.#closed = true;
     clearInterval(this.#timer);
-    this.#watch?.stream.cancel();
+    hangUp(this.#watch?.stream);
     // Without this the lease ends by itself.
     if (this.#lease && this.#inTouch)
       await this.#cluster.client.leaseClient.leaseRevoke({ ID: this.#lease }).catch(() => {});
@@ -87,7 +94,7 @@ export class Presence {
 
   async #watchOn(client: Etcd3): Promise<void> {
     if (this.#watch?.client === client) return;
-    this.#watch?.stream.cancel();
+    hangUp(this.#watch?.stream);
     const stream = await client.watchClient.watch();
     const watch = (this.#watch = { client, stream });
     const ended = (): void => {
@@ -95,11 +102,11 @@ export class Presence {
     };
     stream.on('error', ended).on('end', ended);
     stream.on('data', ({ events, canceled, created }) => {
-      if (canceled) stream.cancel();
+      if (canceled) hangUp(stream);
       else if (created) this.#beat.request();
       else if (events.length > 0) this.#onHead(events.at(-1)!.kv.value.toString());
     });
-    if (this.#closed) stream.cancel();
+    if (this.#closed) hangUp(stream);
     else stream.write({ create_request: { key: this.#cluster.key('head') } });
   }
 

@@ -1,6 +1,5 @@
 import { ConfigError } from '../../error.ts';
 import type { FleetNode, Serving } from '../../fleet.ts';
-import { completeTree } from '../../layout.ts';
 import type { ChangeNote, Revision, Store, Stored } from '../../store.ts';
 import type { ConfigNode } from '../../tree.ts';
 import { flatten, unflatten } from '../flat-tree.ts';
@@ -11,10 +10,9 @@ import { LocalCopy } from './local-copy.ts';
 import { listNodes, Presence } from './presence.ts';
 import { RevisionLog } from './revision-log.ts';
 
-export async function seedEtcd(url: string, given: ConfigNode): Promise<void> {
+export async function seedEtcd(url: string, tree: ConfigNode): Promise<void> {
   const cluster = new Cluster(parseAddress(url));
   const log = new RevisionLog(cluster);
-  const tree = completeTree(given);
   try {
     log.checkSize(flatten(tree));
     await log.follow();

@@ -2,7 +2,6 @@ import { readdirSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { ENTRY_FILE_SUFFIX } from '../../../ldap/ldif-file.ts';
 import { ConfigError } from '../../error.ts';
-import { completeTree } from '../../layout.ts';
 import type { Catalog } from '../../setting.ts';
 import type { ConfigNode } from '../../tree.ts';
 import type { Folder } from '../folder.ts';
@@ -42,7 +41,7 @@ export async function createSlapdD(location: string, tree: ConfigNode, catalog: 
     checkEmpty(folder);
     // A journal that an earlier configuration left here must not be replayed onto this one.
     folder.removeTree(OWN_FOLDER);
-    await fill(folder, completeTree(tree), catalog).catch((error: unknown) => {
+    await fill(folder, tree, catalog).catch((error: unknown) => {
       for (const name of [ROOT_FILE, ROOT_STEM, OWN_FOLDER]) folder.removeTree(name);
       throw error;
     });

@@ -1,11 +1,12 @@
 import { basename, dirname, join } from 'node:path';
 import { parseDn } from '../../../ldap/dn.ts';
-import { ENTRY_FILE_SUFFIX, parseEntryFile } from '../../../ldap/ldif-file.ts';
+import { ENTRY_FILE_SUFFIX, isUnedited, parseEntryFile } from '../../../ldap/ldif-file.ts';
 import { ConfigError } from '../../error.ts';
 import { isNamed } from '../../layout.ts';
 import type { Catalog } from '../../setting.ts';
-import type { ConfigNode } from '../../tree.ts';
+import { type ConfigEntry, type ConfigNode, withValues } from '../../tree.ts';
 import { asConfigError, type Draft, draftOf, finishTree, inRecord, splitIndex } from '../draft.ts';
+import { checksum } from '../log-format.ts';
 import { type Files, ROOT_STEM } from './scan.ts';
 
 export interface ReadTree {
@@ -24,6 +25,15 @@ function stemOf(path: string): string {
 const PLAIN = /^[\t\n -~]*$/;
 const BLANK_LINE = /^[ \t]+$/m;
 
+/** Nobody updates the entryCSN of a file that they edit, yet an assertion on the old one must fail. */
+function withEditedCsn(entry: ConfigEntry): ConfigEntry {
+  const [csn] = entry.attributes.get('entryCSN') ?? [];
+  if (!csn) return entry;
+  const said = JSON.stringify([...entry.attributes].map(([name, values]) => [name, values.map(({ text }) => text)]));
+  const text = csn.text.replace(/#[0-9a-f]{6}$/, `#${checksum(said).slice(0, 6)}`);
+  return { ...withValues(entry, { entryCSN: [{ ...csn, text }] }), origin: entry.origin };
+}
+
 function readDraft(root: string, path: string, content: Buffer, catalog: Catalog): { draft: Draft; tidy: boolean } {
   const record = parseEntryFile(content, join(root, path));
   const rdns = inRecord(record, () => parseDn(record.request.dn));
@@ -32,7 +42,8 @@ function readDraft(root: string, path: string, content: Buffer, catalog: Catalog
   const { index = draft.index } = splitIndex(basename(stemOf(path)).replace(/^[^=]*=/, ''));
   const text = content.toString('latin1');
   const tidy = rdns.length === 1 && index === draft.index && PLAIN.test(text) && !BLANK_LINE.test(text);
-  return { draft: { ...draft, index }, tidy };
+  const entry = isUnedited(content) ? draft.entry : withEditedCsn(draft.entry);
+  return { draft: { ...draft, entry, index }, tidy };
 }
 
 /** Throws a ConfigError with file and line. */
