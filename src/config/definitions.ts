@@ -1,11 +1,9 @@
+import { METADIR_ARC } from '../schema/module-definitions.ts';
 import type { DefinitionSet } from '../schema/schema.ts';
 import { commonName } from './fixed-settings.ts';
 import { settingsOfClass, shapesOf } from './layout.ts';
 import { memoize } from './memoize.ts';
 import type { Catalog, EntryClass, Setting, Syntax } from './setting.ts';
-
-/** X.667 lets anybody use the arc of a UUID of their own without registering it. */
-const METADIR_ARC = '2.25.245636403544341754239343265909943867145';
 
 const LEVELS = ['Gl', 'Bk', 'Db', 'Ov', 'Ct'];
 const SYNTAX_NUMBERS = {

@@ -1,10 +1,11 @@
-import type { AccessPolicy, EntryRights, Requester } from '../../access/policy.ts';
+import type { AccessPolicy, EntryRights } from '../../access/policy.ts';
 import type { RunningConfig } from '../../config/running.ts';
 import { entryOf } from '../../config/store/records.ts';
 import { CONFIG_DN, type PlacedNode, placeRoot, walk } from '../../config/tree.ts';
 import { type Entry, textAttribute } from '../../ldap/entry.ts';
 import { Code, LdapError } from '../../ldap/result.ts';
 import type { Schema } from '../../schema/model.ts';
+import type { Operation } from '../../server/operation.ts';
 import { Steer } from './steering.ts';
 
 export interface ConfigDatabaseParts {
@@ -22,9 +23,9 @@ export interface Seen {
 /** The entries of cn=config as LDAP shows them, and one requester's rights on them. */
 export class View {
   readonly parts: ConfigDatabaseParts;
-  readonly requester: Requester;
+  readonly requester: Operation;
 
-  constructor(parts: ConfigDatabaseParts, requester: Requester) {
+  constructor(parts: ConfigDatabaseParts, requester: Operation) {
     this.parts = parts;
     this.requester = requester;
   }

@@ -10,6 +10,7 @@ import type { TransactionResult } from '../../server/database.ts';
 import { Change, type Step } from './change.ts';
 import { overrideWarnings } from './overrides.ts';
 import { keptTree } from './pending-rollback.ts';
+import { checkDefinitionsUnused } from './schema-use.ts';
 import { splitOrders } from './steering.ts';
 import { noAccess, type View } from './view.ts';
 
@@ -69,7 +70,9 @@ export async function transact(view: View, updates: readonly WriteRequest<Dn>[])
   const edit = async (tree: ConfigNode): Promise<ConfigNode> => {
     change = new Change(view, tree);
     for (const step of steps) await change.apply(step);
-    return change.finish(steps.flatMap(({ orders }) => orders));
+    const edited = change.finish(steps.flatMap(({ orders }) => orders));
+    await checkDefinitionsUnused(live, edited, view.requester);
+    return edited;
   };
   try {
     for (const update of updates) steps.push(await prepare(view, update));
