@@ -4,7 +4,7 @@ import type { ExtensibleFilter, Filter, SubstringsFilter, ValueFilter } from '..
 import { descriptionMatcher } from './description.ts';
 import { appliesTo } from './matching-rules.ts';
 import type { Schema } from './model.ts';
-import { holdsClasses, keyTest, valueTest } from './value-tests.ts';
+import { classTest, holdsClasses, keyTest, valueTest } from './value-tests.ts';
 
 /** Whether the client may search on an attribute, or on one value of it. */
 type MayUse = (attribute: string, value?: Buffer) => boolean;
@@ -65,7 +65,8 @@ function compileExtensible({ attribute, rule: ruleName, value, dnAttributes }: E
   const type = attribute === undefined ? undefined : schema.attribute(attribute);
   const rule = ruleName === undefined ? type?.equality : schema.matchingRule(ruleName);
   if (!rule || rule.usage === 'substrings' || (type && !appliesTo(rule, type))) return UNDEFINED;
-  const test = keyTest(rule, value, schema);
+  const ofClass = holdsClasses(type) && rule === type?.equality && classTest(value, schema);
+  const test = ofClass || keyTest(rule, value, schema);
   if (!test) return UNDEFINED;
   const source = sourceOf(attribute, schema);
   if (attribute === undefined) {

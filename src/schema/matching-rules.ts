@@ -75,8 +75,8 @@ function postalKey(text: string): string {
   return lines.join('$');
 }
 
-const caseIgnore = textual(SyntaxOid.directoryString, (text, _, at) => caseIgnoreKey(text, at) || undefined);
-const caseExact = textual(SyntaxOid.directoryString, (text, _, at) => caseExactKey(text, at) || undefined);
+const caseIgnore = textual(SyntaxOid.directoryString, (text, _, at) => (text ? caseIgnoreKey(text, at) : undefined));
+const caseExact = textual(SyntaxOid.directoryString, (text, _, at) => (text ? caseExactKey(text, at) : undefined));
 const ignoreIa5 = textual(SyntaxOid.ia5, (text) => (isAsciiText(text) ? squeezeSpaces(text.toLowerCase()) : undefined));
 const exactIa5 = textual(SyntaxOid.ia5, (text) => (isAsciiText(text) ? squeezeSpaces(text) : undefined));
 const numeric = matching(SyntaxOid.numeric, NUMERIC, (text) => text.replaceAll(' ', '') || ' ');

@@ -5,7 +5,7 @@ import { holdsClasses, ruleOf } from './value-tests.ts';
 
 function normalized(value: Buffer, rule: MatchingRule | undefined, schema: Schema, at?: SubstringPosition): Buffer {
   const key = at ? rule?.normalizePiece(value, at, schema) : rule?.normalize(value, schema);
-  return key === undefined ? value : Buffer.from(key, rule!.encoding);
+  return key ? Buffer.from(key, rule!.encoding) : value;
 }
 
 function normalizeItem(item: FilterItem, schema: Schema): FilterItem {

@@ -1,15 +1,18 @@
-/** Metaphone, as rules tried in order at each letter: the letter in its surroundings, and the sound that it makes. */
+/** slapd tells words apart by their first sounds only. */
+const SOUNDS_A_WORD = 4;
+
+/** Metaphone, bent to agree with slapd's answers, as rules to try at each letter: its surroundings, and its sound. */
 const SOUNDS: readonly (readonly [RegExp, string])[] = [
   [/(?<=([^C]))\1/y, ''],
   [/^[AEIOU]/y, '$&'],
   [/[AEIOU]|(?<=M)B$/y, ''],
   [/(?<=S)C[EIY]/y, ''],
-  [/CIA|(?<!S)CH/y, 'X'],
+  [/CIA|^CH[AEIOU]|(?<=[^S])CH/y, 'X'],
   [/C[EIY]/y, 'S'],
   [/DG[EIY]/y, 'J'],
   [/D/y, 'T'],
-  [/GH(?![AEIOU])|GN(?:ED)?$|(?<=D)G[EIY]/y, ''],
-  [/G[EIY]/y, 'J'],
+  [/GNED|(?<=D)G[EIY]/y, ''],
+  [/G[EIY]/y, 'G'],
   [/[CGQ]/y, 'K'],
   [/(?<=[CGPST])H|(?<=[AEIOU])H(?![AEIOU])|(?<=C)K/y, ''],
   [/PH|V/y, 'F'],
@@ -29,16 +32,16 @@ function soundAt(word: string, at: number): string {
 }
 
 function metaphone(text: string): string {
-  const word = text
-    .replace(/[^A-Z]/g, '')
-    .replace(/^(?:[GKP](?=N)|A(?=E)|W(?=R))/, '')
-    .replace(/^WH/, 'W');
-  return Array.from(word, (_, at) => soundAt(word, at)).join('');
+  const word = text.replace(/^(?:[GKP](?=N)|A(?=E)|W(?=R))/, '').replace(/^WH/, 'W');
+  let sounds = '';
+  for (let at = 0; at < word.length && sounds.length < SOUNDS_A_WORD; at++) sounds += soundAt(word, at);
+  return sounds;
 }
 
-/** How each word of a text sounds. Accents are dropped. */
+/** How each word of a text sounds, up to its first character that is no letter. What is not ASCII is dropped. */
 export function soundsOf(text: string): string[] {
-  return (text.normalize('NFKD').toUpperCase().match(/[^ ]+/g) ?? []).map(metaphone);
+  const ascii = text.normalize('NFKD').replace(/[^ -~]/g, '');
+  return Array.from(ascii.toUpperCase().matchAll(/(?=[^ ])([A-Z]*)[^ ]*/g), (match) => metaphone(match[1]!));
 }
 
 /** Whether the asserted words are all heard in the text, in their order. */

@@ -24,7 +24,7 @@ export function squeezeSpaces(text: string, position?: SubstringPosition): strin
   const squeezed = text.replace(/ {2,}/g, ' ');
   const start = squeezed[0] === ' ' && position !== 'any' && position !== 'final' ? 1 : 0;
   const end = squeezed.endsWith(' ') && position !== 'any' && position !== 'initial' ? -1 : undefined;
-  return squeezed.slice(start, end) || ' ';
+  return squeezed.slice(start, end) || (position === 'final' ? '' : ' ');
 }
 
 export function caseExactKey(text: string, position?: SubstringPosition): string {

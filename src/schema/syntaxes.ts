@@ -44,7 +44,7 @@ export const NUMERIC = /^[\d ]+$/;
 export const PRINTABLE = /^[A-Za-z\d'()+,./:?= -]+$/;
 export const UUID = /^[\da-f]{8}(?:-[\da-f]{4}){3}-[\da-f]{12}$/i;
 export const CSN = /^\d{14}(?:\.\d{6})?Z#[\da-f]{6}#[\da-f]{2,3}#[\da-f]{6}$/i;
-const DELIVERY_METHOD = /^(?:any|mhs|physical|telex|teletex|g3fax|g4fax|ia5|videotex|telephone)$/i;
+const DELIVERY_METHOD = '(?:any|mhs|physical|telex|teletex|g3fax|g4fax|ia5|videotex|telephone)';
 
 /** Splits `cn=x#'01'B` into the name and the rest, which may be empty. */
 export function splitUid(text: string): [name: string, uid: string] {
@@ -64,7 +64,7 @@ const anything: Check = () => true;
 const someText: Check = (value) => value.length > 0 && isUtf8(value);
 const sequence: Check = (value) => value.length >= 2 && value[0] === 0x30;
 const printableList = text((value) => value.split('$').every((part) => PRINTABLE.test(part)));
-const deliveryMethods = text((value) => value.split('$').every((part) => DELIVERY_METHOD.test(part.trim())));
+const deliveryMethods = pattern(new RegExp(`^${DELIVERY_METHOD}(?: *\\$ *${DELIVERY_METHOD}){0,99}$`, 'i'));
 const name = text((value, schema) => schema.prettyDn(value) !== undefined);
 const nameAndUid = text((value, schema) => schema.prettyDn(splitUid(value)[0]) !== undefined);
 const relativeName = text((value, schema) => /^[^,]+$/.test(schema.prettyDn(value) ?? ''));

@@ -20,3 +20,9 @@ export function normalizeTime(text: string): string | undefined {
   const digits = fraction.slice(0, fraction.split('').findLastIndex((digit) => digit !== '0') + 1);
   return `${generalizedTime(date).slice(0, 12)}${second}${digits && `.${digits}`}Z`;
 }
+
+/** To the second. */
+export function parseTime(text: string): Date | undefined {
+  const utc = normalizeTime(text)?.replace(/^(....)(..)(..)(..)(..)(..).*/, '$1-$2-$3T$4:$5:$6Z');
+  return utc === undefined ? undefined : new Date(utc);
+}

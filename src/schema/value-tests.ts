@@ -36,7 +36,7 @@ export function holdsClasses(type: AttributeType | undefined): boolean {
 }
 
 /** An entry is also of every class above those that it lists. */
-function classTest(assertion: Buffer, schema: Schema): ValueTest | undefined {
+export function classTest(assertion: Buffer, schema: Schema): ValueTest | undefined {
   const wanted = schema.objectClass(assertion.toString());
   return wanted && ((value) => schema.objectClass(value.toString())?.lineage.has(wanted) ?? false);
 }
@@ -47,19 +47,16 @@ function substringsTest(item: SubstringsFilter, rule: MatchingRule, schema: Sche
   const [initial, final] = [piece(item.initial, 'initial'), piece(item.final, 'final')];
   const any = item.any.flatMap((value) => piece(value, 'any') ?? []);
   if (initial === undefined || final === undefined || any.length < item.any.length) return undefined;
-  // One space in the value may serve as the end of a piece and as the start of the next.
-  const overlap = (key: string, at: number, next: string): number =>
-    rule.encoding === 'utf8' && next[0] === ' ' && key[at - 1] === ' ' ? 1 : 0;
   return (value) => {
     const key = rule.normalize(value, schema);
     if (!key?.startsWith(initial) || !key.endsWith(final)) return false;
     let at = initial.length;
     for (const next of any) {
-      const found = key.indexOf(next, at - overlap(key, at, next));
+      const found = key.indexOf(next, at);
       if (found < 0) return false;
       at = found + next.length;
     }
-    return at - overlap(key, at, final) <= key.length - final.length;
+    return at <= key.length - final.length;
   };
 }
 
@@ -78,8 +75,8 @@ export function valueTest(item: ValueFilter | SubstringsFilter, schema: Schema):
     case 'equal':
     case 'approximate': {
       if (holdsClasses(type)) return classTest(item.value, schema) ?? keyTest(rule, item.value, schema);
-      if (item.kind === 'equal' || !APPROXIMABLE.test(rule.name)) return keyTest(rule, item.value, schema);
-      const sounds = soundsOf(item.value.toString());
+      const sounds = item.kind === 'approximate' && APPROXIMABLE.test(rule.name) ? soundsOf(String(item.value)) : [];
+      if (sounds.length === 0) return keyTest(rule, item.value, schema);
       return keyTest(rule, item.value, schema, (key) => soundsLike(key, sounds));
     }
   }

@@ -35,6 +35,10 @@ export function countOperation(traffic: Traffic, kind: OperationKind, millisecon
 /** `unknown` until the target is first needed; `down` when the last attempt failed and no quarantine holds it. */
 export type TargetState = 'unknown' | 'up' | 'down' | 'quarantined' | 'drained';
 
+export function isFailing({ state }: { readonly state: TargetState }): boolean {
+  return state === 'down' || state === 'quarantined';
+}
+
 export interface TargetConnection {
   readonly uri: string;
   /** Empty for an anonymous one. */
