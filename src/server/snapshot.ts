@@ -1,3 +1,5 @@
+import { createRequire } from 'node:module';
+import { packageFile } from '../package-files.ts';
 import type { Activity, ConnectionActivity, ListenerActivity, OperationCount, OperationKind } from './activity.ts';
 import type { Directory, Mount } from './database.ts';
 import type { TargetState, TargetStatus, Traffic } from './status.ts';
@@ -13,6 +15,8 @@ export interface DatabaseSnapshot extends Pick<Mount, 'id' | 'index' | 'type' | 
 
 /** A server at one moment, as plain data. cn=Monitor, the metrics and the status page are all drawn from this. */
 export interface Snapshot {
+  /** The version of metadir. */
+  readonly release: string;
   /** Milliseconds since the epoch. */
   readonly time: number;
   readonly startedAt: number;
@@ -51,6 +55,7 @@ function databaseSnapshot({ id, index, type, overlays, readOnly, suffixes, targe
 function takeSnapshot(activity: Activity, directory: Directory): Snapshot {
   const { user, system } = process.cpuUsage();
   return {
+    release: (createRequire(import.meta.url)(packageFile('package.json')) as { version: string }).version,
     time: Date.now(),
     startedAt: activity.startedAt,
     accepting: activity.accepting,

@@ -1,3 +1,21 @@
-import type { DatabaseKind } from '../../server/kind.ts';
+import { REFUSING } from '../../server/answers.ts';
+import type { Database } from '../../server/database.ts';
+import type { CompileContext, DatabaseKind } from '../../server/kind.ts';
+import { MonitorOperation } from './operation.ts';
 
-export const monitorKinds: readonly DatabaseKind[] = [];
+function monitorDatabase(context: CompileContext): Database {
+  return {
+    ...REFUSING,
+    search: (request, operation, sink) => new MonitorOperation(context, operation).search(request, sink),
+    compare: (request, operation) => new MonitorOperation(context, operation).compare(request),
+    write: (request, operation) => new MonitorOperation(context, operation).write(request),
+  };
+}
+
+export const monitorKinds: readonly DatabaseKind[] = [
+  {
+    type: 'monitor',
+    entryClass: { name: 'olcMonitorConfig', oid: 'OLcfgDbOc:4.1', may: [] },
+    compile: (_section, context) => monitorDatabase(context),
+  },
+];

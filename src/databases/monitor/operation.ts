@@ -1,0 +1,145 @@
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import type { EntryRights, Privilege } from '../../access/policy.ts';
+import { childDn, type Dn, EMPTY_DN, escapeDnValue, isWithin, type Scope } from '../../ldap/dn.ts';
+import { type Entry, textAttribute } from '../../ldap/entry.ts';
+import type { CompareRequest, SearchRequest, WriteRequest } from '../../ldap/request.ts';
+import { Code, LdapError, type Result, SUCCESS } from '../../ldap/result.ts';
+import { ready, type SearchSink } from '../../ldap/sink.ts';
+import { Level } from '../../log/logger.ts';
+import { evaluate } from '../../schema/evaluate.ts';
+import { checkAssertion, compareEntry, entrySender } from '../../server/answers.ts';
+import type { CompileContext } from '../../server/kind.ts';
+import type { Operation } from '../../server/operation.ts';
+import { schemaDn } from '../../server/settings/database.ts';
+import { commandTarget, observe } from '../../server/snapshot.ts';
+import { formatValue, type MonitorNode } from './node.ts';
+import { monitorTree } from './tree.ts';
+
+const STATE = 'olmMetadirState';
+
+/** Other clients get their turn after this many entries. */
+const ENTRIES_A_TURN = 200;
+
+interface Placed {
+  readonly node: MonitorNode;
+  readonly dn: Dn;
+}
+
+interface Opened extends Placed {
+  readonly entry: Entry;
+  readonly rights: EntryRights;
+  readonly children: readonly MonitorNode[];
+}
+
+function searchable(rights: EntryRights): (attribute: string, value?: Buffer) => boolean {
+  return (attribute, value) => rights.allows('search', attribute, value);
+}
+
+function demand({ rights }: Opened, privilege: Privilege, attribute: string, value?: Buffer): void {
+  if (rights.allows(privilege, attribute, value)) return;
+  throw new LdapError(rights.allows('disclose', 'entry') ? Code.insufficientAccessRights : Code.noSuchObject, '');
+}
+
+/** One operation on cn=Monitor. It sees the server as it was when the operation began. */
+export class MonitorOperation {
+  readonly #context: CompileContext;
+  readonly #operation: Operation;
+
+  constructor(context: CompileContext, operation: Operation) {
+    this.#context = context;
+    this.#operation = operation;
+  }
+
+  async search(request: SearchRequest<Dn>, sink: SearchSink): Promise<Result> {
+    const { schema } = this.#context;
+    const base = await this.#find(request.dn);
+    demand(base, 'search', 'entry');
+    checkAssertion(request.controls, base.entry, schema, searchable(base.rights));
+    const send = entrySender(request, schema, sink);
+    let steps = 0;
+    for await (const { entry, rights } of this.#walk(base, request.scope)) {
+      if (evaluate(request.filter, entry, schema, searchable(rights))) send(entry);
+      if (++steps % ENTRIES_A_TURN === 0) await nextTurn();
+      if (!this.#operation.stopped) await ready(sink);
+      if (this.#operation.stopped) break;
+    }
+    return SUCCESS;
+  }
+
+  async compare(request: CompareRequest<Dn>): Promise<Result> {
+    const found = await this.#find(request.dn);
+    demand(found, 'compare', request.attribute, request.value);
+    checkAssertion(request.controls, found.entry, this.#context.schema, searchable(found.rights));
+    return compareEntry(request, found.entry, this.#context.schema);
+  }
+
+  /** The only write there is replaces the state of a target. */
+  async write(request: WriteRequest<Dn>): Promise<Result> {
+    const { schema, activity, log } = this.#context;
+    const refusal = `cn=Monitor only takes a replace of ${STATE} on a target; change settings in cn=config`;
+    if (request.kind !== 'modify') return { code: Code.unwillingToPerform, message: refusal };
+    const found = await this.#find(request.dn);
+    for (const { name } of request.changes) demand(found, 'write', name);
+    const [change, ...more] = request.changes;
+    const isCommand = change?.operation === 'replace' && schema.attribute(change.name)?.name === STATE;
+    if (!isCommand || more.length > 0 || !found.node.target) return { code: Code.unwillingToPerform, message: refusal };
+    const state = change.values.join().trim().toLowerCase();
+    if (state !== 'up' && state !== 'drained') {
+      const message = `${STATE}: write "drained", or "up" to end a drain or a quarantine`;
+      return { code: Code.constraintViolation, message };
+    }
+    demand(found, 'add', STATE, change.values[0]);
+    checkAssertion(request.controls, found.entry, schema, searchable(found.rights));
+    await commandTarget({ ...found.node.target, state }, activity, this.#operation.directory);
+    log.write(Level.none, `${found.dn.text} was set ${state} by "${this.#operation.identity.text}"`);
+    return SUCCESS;
+  }
+
+  async #find(dn: Dn): Promise<Opened> {
+    const { activity, build } = this.#context;
+    const root = monitorTree(await observe(activity, this.#operation.directory), build.live);
+    let found = await this.#open(this.#place(root, EMPTY_DN));
+    while (found.dn.key !== dn.key) {
+      const next = found.children.map((node) => this.#place(node, found.dn)).find((child) => isWithin(dn, child.dn));
+      if (!next) {
+        const matchedDn = found.rights.allows('disclose', 'entry') ? found.dn.text : undefined;
+        throw new LdapError(Code.noSuchObject, '', { matchedDn });
+      }
+      found = await this.#open(next);
+    }
+    return found;
+  }
+
+  async *#walk(base: Opened, scope: Scope): AsyncGenerator<Opened> {
+    if (scope === 'base' || scope === 'sub') yield base;
+    if (scope === 'base') return;
+    for (const node of base.children) {
+      yield* this.#walk(await this.#open(this.#place(node, base.dn)), scope === 'one' ? 'base' : 'sub');
+    }
+  }
+
+  #place(node: MonitorNode, parent: Dn): Placed {
+    return { node, dn: childDn(this.#context.schema.dn(`cn=${escapeDnValue(node.cn)}`), parent) };
+  }
+
+  async #open({ node, dn }: Placed): Promise<Opened> {
+    const { access, activity, frontend, rootDn } = this.#context;
+    const children = (await node.children?.()) ?? [];
+    const [author, created] = [rootDn?.text ?? '', new Date(activity.startedAt)];
+    const attributes = Object.entries({
+      objectClass: node.objectClass,
+      structuralObjectClass: node.objectClass,
+      cn: node.cn,
+      creatorsName: author,
+      modifiersName: author,
+      createTimestamp: created,
+      modifyTimestamp: created,
+      ...node.attributes,
+      entryDN: dn.text,
+      subschemaSubentry: frontend.get(schemaDn).text,
+      hasSubordinates: children.length > 0,
+    }).map(([name, values = []]) => textAttribute(name, ...[values].flat().map(formatValue)));
+    const entry = { dn: dn.text, attributes: attributes.filter(({ values }) => values.length > 0) };
+    return { node, dn, entry, children, rights: await access.rightsOn(this.#operation, dn, entry) };
+  }
+}

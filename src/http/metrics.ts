@@ -1,0 +1,116 @@
+import { AggregatorRegistry } from 'prom-client';
+import type { RunningConfig } from '../config/running.ts';
+import type { Snapshot } from '../server/snapshot.ts';
+import { LATENCY_BOUNDS, sum, type TargetStatus } from '../server/status.ts';
+
+type Labels = Readonly<Record<string, string | number>>;
+
+interface Sample {
+  readonly value: number;
+  readonly labels: Labels;
+  readonly metricName?: string;
+}
+
+/** In the form in which prom-client takes figures that were counted elsewhere. */
+interface Metric {
+  readonly name: string;
+  readonly help: string;
+  readonly type: 'counter' | 'gauge' | 'histogram';
+  readonly aggregator: 'sum';
+  readonly values: readonly Sample[];
+}
+
+/** The type follows from the name, by Prometheus's conventions. */
+function metric(name: string, help: string, values: number | readonly Sample[]): Metric {
+  const type = name.endsWith('_total') ? 'counter' : name.endsWith('_duration_seconds') ? 'histogram' : 'gauge';
+  return {
+    name,
+    help,
+    type,
+    aggregator: 'sum',
+    values: typeof values === 'number' ? [{ value: values, labels: {} }] : values,
+  };
+}
+
+function serverMetrics(snapshot: Snapshot, live: RunningConfig): Metric[] {
+  const { connections, operations, sent, process } = snapshot;
+  const perOperation = (count: 'initiated' | 'completed' | 'failed'): Sample[] =>
+    Object.entries(operations).map(([operation, counts]) => ({ value: counts[count], labels: { operation } }));
+  return [
+    metric('metadir_build_info', 'The version.', [{ value: 1, labels: { version: snapshot.release } }]),
+    metric('metadir_workers', 'Processes that answered.', process.count),
+    metric('metadir_config_revision', 'The revision of the configuration that is served.', live.revision),
+    metric('metadir_config_stale', '1 while the stored configuration cannot be served.', live.fault ? 1 : 0),
+    metric('metadir_connections', 'Open client connections.', connections.length),
+    metric('metadir_connections_total', 'Client connections accepted.', snapshot.totalConnections),
+    metric('metadir_operations_initiated_total', 'Requests received.', perOperation('initiated')),
+    metric('metadir_operations_completed_total', 'Requests dealt with.', perOperation('completed')),
+    metric('metadir_operations_failed_total', 'Requests that ended in an error.', perOperation('failed')),
+    metric('metadir_sent_bytes_total', 'Bytes sent to clients.', sent.bytes),
+    metric('metadir_sent_entries_total', 'Entries sent to clients.', sent.entries),
+    metric('process_start_time_seconds', 'When the server started.', Math.floor(snapshot.startedAt / 1000)),
+    metric('process_cpu_seconds_total', 'CPU time of all workers.', process.cpuSeconds),
+    metric('process_resident_memory_bytes', 'Resident memory of all workers.', process.residentBytes),
+  ];
+}
+
+const DURATION = 'metadir_target_duration_seconds';
+
+function durations({ traffic: { latencies, milliseconds } }: TargetStatus): Sample[] {
+  const bounds = [...LATENCY_BOUNDS.map((bound) => bound / 1000), '+Inf'];
+  return [
+    ...bounds.map((le, i) => ({
+      metricName: `${DURATION}_bucket`,
+      value: sum(latencies.slice(0, i + 1)),
+      labels: { le },
+    })),
+    { metricName: `${DURATION}_sum`, value: milliseconds / 1000, labels: {} },
+    { metricName: `${DURATION}_count`, value: sum(latencies), labels: {} },
+  ];
+}
+
+function targetMetrics({ databases, time }: Snapshot): Metric[] {
+  // Targets are labelled by what they are. An insertion would change their numbers, and break every series.
+  const each = (read: (target: TargetStatus) => number | readonly Sample[]): Sample[] =>
+    databases.flatMap(({ targets }) =>
+      targets.flatMap((target) => {
+        const figures = read(target);
+        const samples = typeof figures === 'number' ? [{ value: figures, labels: {} }] : figures;
+        const identity = { suffix: target.suffix, uri: target.uris.join(' ') };
+        return samples.map((sample) => ({ ...sample, labels: { ...identity, ...sample.labels } }));
+      }),
+    );
+  const states = (target: TargetStatus): Sample[] =>
+    ['unknown', 'up', 'down', 'quarantined', 'drained'].map((state) => ({
+      value: Number(state === target.state),
+      labels: { state },
+    }));
+  const pool = ({ connections }: TargetStatus): Sample[] =>
+    ['shared', 'leased', 'idle'].map((use) => ({
+      value: connections.filter((one) => one.use === use).length,
+      labels: { use },
+    }));
+  const operations = ({ traffic }: TargetStatus): Sample[] =>
+    Object.entries(traffic.operations).map(([operation, value]) => ({ value, labels: { operation } }));
+  const wait = ({ quarantine }: TargetStatus): number =>
+    quarantine ? Math.max(0, (quarantine.retryAt ?? Infinity) - time) / 1000 : 0;
+  const pending = ({ connections }: TargetStatus): number => sum(connections.map((one) => one.pending));
+  return [
+    metric('metadir_target_state', '1 for the state that the target is in.', each(states)),
+    metric('metadir_target_quarantine_seconds', 'Time until a quarantined target may be tried.', each(wait)),
+    metric('metadir_target_connections', 'Open connections to the target.', each(pool)),
+    metric('metadir_target_pending_operations', 'Operations that wait for the target.', each(pending)),
+    metric('metadir_target_operations_total', 'Operations for the target.', each(operations)),
+    metric(
+      'metadir_target_failures_total',
+      'Operations that it did not answer.',
+      each(({ traffic }) => traffic.failures),
+    ),
+    metric(DURATION, 'How long the target took to answer.', each(durations)),
+  ];
+}
+
+export async function formatMetrics(snapshot: Snapshot, live: RunningConfig): Promise<{ type: string; body: string }> {
+  const registry = AggregatorRegistry.aggregate([[...serverMetrics(snapshot, live), ...targetMetrics(snapshot)]]);
+  return { type: registry.contentType, body: await registry.metrics() };
+}
