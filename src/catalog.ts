@@ -1,3 +1,4 @@
+import { databaseAccessSettings, frontendAccessSettings, globalAccessSettings } from './access/settings.ts';
 import type { Catalog } from './config/setting.ts';
 import { databaseKinds, overlayKinds } from './kinds.ts';
 import { databaseSettings, defaultSearchBase, sortValues } from './server/settings/database.ts';
@@ -11,14 +12,24 @@ export const catalog: Catalog = {
   global: {
     name: 'olcGlobal',
     oid: 'OLcfgGlOc:1',
-    may: [...globalSettings, ...loggingSettings, ...Object.values(tlsSettings), ...unusedGlobalSettings],
+    may: [
+      ...globalSettings,
+      ...globalAccessSettings,
+      ...loggingSettings,
+      ...Object.values(tlsSettings),
+      ...unusedGlobalSettings,
+    ],
   },
   database: {
     name: 'olcDatabaseConfig',
     oid: 'OLcfgGlOc:4',
-    may: [...databaseSettings, ...unusedDatabaseSettings],
+    may: [...databaseSettings, ...databaseAccessSettings, ...unusedDatabaseSettings],
   },
-  frontend: { name: 'olcFrontendConfig', oid: 'OLcfgGlOc:7', may: [defaultSearchBase, sortValues] },
+  frontend: {
+    name: 'olcFrontendConfig',
+    oid: 'OLcfgGlOc:7',
+    may: [defaultSearchBase, ...frontendAccessSettings, sortValues],
+  },
   databases: databaseKinds,
   overlays: overlayKinds,
 };

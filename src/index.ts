@@ -1,3 +1,5 @@
+import { RunningServer } from './launch.ts';
+
 export interface ServerOptions {
   /** A slapd.conf, as `-f`. Alone, changes to cn=config are kept in memory; with `configDirectory` it is converted. */
   readonly configFile?: string;
@@ -5,7 +7,7 @@ export interface ServerOptions {
   readonly configDirectory?: string;
   /** Where to listen, as `-h`. Port 0 takes a free one. */
   readonly urls: readonly string[];
-  /** Takes each log line, instead of stderr. */
+  /** Takes each line that `loglevel` selects. Without it, only warnings and errors are written, to stderr. */
   readonly log?: (line: string) => void;
 }
 
@@ -17,6 +19,8 @@ export interface Server {
 }
 
 /** Resolves once the server is listening. */
-export function startServer(_options: ServerOptions): Promise<Server> {
-  return Promise.reject(new Error('the server is not built yet'));
+export async function startServer({ configFile, configDirectory, urls, log }: ServerOptions): Promise<Server> {
+  const logging = log ? { take: log } : { debug: 0 };
+  const server = await RunningServer.launch({ configFile, configDirectory, urls, log: logging });
+  return { urls: server.urls, stop: () => server.stop() };
 }

@@ -1,4 +1,6 @@
+import { createRequire } from 'node:module';
 import { hostname } from 'node:os';
+import type Pino from 'pino';
 
 /** The values of `logfile-format`. */
 export const LINE_FORMATS = ['default', 'debug', 'syslog-utc', 'syslog-localtime', 'rfc3339-utc'] as const;
@@ -27,7 +29,7 @@ function stamped(prefix: (now: number) => string): Format {
 }
 
 /** `Jan  2 15:04:05`. */
-export function syslogTime(now: number, zone: 'utc' | 'local'): string {
+function syslogTime(now: number, zone: 'utc' | 'local'): string {
   const offset = zone === 'local' ? new Date(now).getTimezoneOffset() * 60_000 : 0;
   const [, day, month, , time] = new Date(now - offset).toUTCString().split(' ');
   return `${month} ${day!.replace(/^0/, ' ')} ${time}`;
@@ -50,4 +52,32 @@ export function lineFormat(name: (typeof LINE_FORMATS)[number], service: string)
     case 'rfc3339-utc':
       return stamped((now) => `${new Date(now).toISOString().replace('Z', '000000Z')} ${source}`);
   }
+}
+
+/** One JSON object a line, with `conn` and `op` as fields of their own. */
+export function jsonFormat(service: string): Format {
+  const pino = createRequire(import.meta.url)('pino') as typeof Pino;
+  let line = '';
+  const logger = pino(
+    { name: service, timestamp: pino.stdTimeFunctions.isoTime, formatters: { level: (level) => ({ level }) } },
+    { write: (text) => (line = text) },
+  );
+  return (text, severity) => {
+    const [, conn, op] = /^conn=(\d+)(?: op=(\d+))?/.exec(text) ?? [];
+    logger[severity]({ conn: conn && Number(conn), op: op && Number(op) }, '%s', text);
+    return line;
+  };
+}
+
+/** The facilities that `-l` takes, with their numbers. */
+export const FACILITIES = new Map<string, number>([
+  ['user', 1],
+  ['daemon', 3],
+  ...Array.from({ length: 8 }, (_, n) => [`local${n}`, 16 + n] as const),
+]);
+
+/** slapd logs everything at the priority debug; warnings and errors get their own here. */
+export function syslogFormat(facility: number): Format {
+  const priorities = { error: 3, warn: 4, info: 7 };
+  return (text, severity) => `<${facility * 8 + priorities[severity]}>${text}\n`;
 }

@@ -1,3 +1,4 @@
+import type { Authorization } from '../access/authorization.ts';
 import type { AccessPolicy } from '../access/policy.ts';
 import type { Dn } from '../ldap/dn.ts';
 import type { PasswordModify } from '../ldap/extended-values.ts';
@@ -83,6 +84,7 @@ export interface Mount {
 export interface Directory {
   readonly schema: Schema;
   readonly mounts: readonly Mount[];
+  readonly authorization: Authorization;
   /** The database that serves a name. */
   select(dn: Dn): Mount | undefined;
 }

@@ -14,6 +14,12 @@ export interface SessionState {
 export interface Session extends Peer {
   /** The `conn=` of the logs. */
   readonly id: number;
+  /** The LDAP version of its last bind. */
+  readonly version: number;
+  /** Who the connection is bound as right now: nobody while a bind runs, or after one has failed. */
+  readonly boundAs: Dn;
+  /** The name that a certificate or the kernel vouches for, which SASL EXTERNAL would bind as. */
+  readonly externalName: string | undefined;
   /** The one instance of this class that belongs to the session, made on first use. */
   state<T extends SessionState>(kind: new () => T): T;
   /** Sends a notice of disconnection and hangs up. */

@@ -92,10 +92,14 @@ export const unusedGlobalSettings = [
 export const unusedDatabaseSettings = [
   inert(['olcMonitoring', 'monitoring', 'OLcfgDbAt:0.18', boolean, 'metadir shows every database in cn=Monitor.']),
   inert(['olcSyncUseSubentry', 'sync_use_subentry', 'OLcfgDbAt:0.19', boolean, 'Where a replica keeps its state.']),
-  inert(['olcReplica', 'replica', 'OLcfgDbAt:0.7', anyWords('OPTION...'), SLURPD], {
-    ...ordered,
-    secret: 'credentials',
-  }),
+  refused(
+    NO_REPLICATION,
+    ['olcReplica', 'replica', 'OLcfgDbAt:0.7', anyWords('OPTION...'), 'A server that slurpd replicates to.'],
+    {
+      ...ordered,
+      secret: 'credentials',
+    },
+  ),
   inert(['olcReplicaArgsFile', 'replica-argsfile', 'OLcfgGlAt:43', text, SLURPD]),
   inert(['olcReplicaPidFile', 'replica-pidfile', 'OLcfgGlAt:44', text, SLURPD]),
   inert(['olcReplicationInterval', 'replicationInterval', 'OLcfgGlAt:45', number, SLURPD]),

@@ -1,0 +1,129 @@
+import { existsSync } from 'node:fs';
+import type { Peer } from './access/policy.ts';
+import { catalog } from './catalog.ts';
+import type { Build } from './config/build.ts';
+import { ConfigError } from './config/error.ts';
+import { checkTree, LiveConfig } from './config/live.ts';
+import type { Section } from './config/section.ts';
+import type { Store } from './config/store.ts';
+import { createStore, memoryStore, openStore } from './config/store/open.ts';
+import type { ConfigNode } from './config/tree.ts';
+import { databaseKinds, overlayKinds } from './kinds.ts';
+import { type Dn, EMPTY_DN } from './ldap/dn.ts';
+import { Log } from './log/log.ts';
+import type { Logger } from './log/logger.ts';
+import { Activity } from './server/activity.ts';
+import { BaseOperation } from './server/base-operation.ts';
+import type { Directory } from './server/database.ts';
+import { Generation } from './server/generation.ts';
+import type { Operation, Session } from './server/operation.ts';
+import { SessionStates } from './server/session-states.ts';
+
+/** Where the configuration is, as `-f` and `-F` say it. */
+export interface ConfigSource {
+  readonly configFile?: string | undefined;
+  readonly configDirectory?: string | undefined;
+}
+
+interface Surroundings {
+  readonly log: Logger;
+  readonly activity: Activity;
+}
+
+const DEFAULT_FILE = '/etc/ldap/slapd.conf';
+const DEFAULT_DIRECTORY = '/etc/ldap/slapd.d';
+
+let idle: Surroundings | undefined;
+
+/** Compiles cn=config with every kind of database and overlay. */
+export function compile(root: Section, build: Build, surroundings?: Surroundings): Generation {
+  const { log, activity } = surroundings ?? (idle ??= { log: new Log(), activity: new Activity() });
+  const frontend = root.children('olcDatabase')[0]!;
+  const { schema } = root;
+  return new Generation({ build, schema, log, activity, global: root, frontend, databaseKinds, overlayKinds });
+}
+
+/** With neither flag, slapd's defaults: the directory if it holds a configuration, or else the file. */
+export function withDefaults(source: ConfigSource): ConfigSource {
+  if (source.configFile !== undefined || source.configDirectory !== undefined) return source;
+  if (existsSync(`${DEFAULT_DIRECTORY}/cn=config.ldif`)) return { configDirectory: DEFAULT_DIRECTORY };
+  if (existsSync(DEFAULT_FILE)) return { configFile: DEFAULT_FILE };
+  throw new ConfigError(
+    `there is no configuration in /etc/ldap; name one with -f FILE or -F DIR, or try \`metadir demo\``,
+  );
+}
+
+function refuse(errors: readonly ConfigError[]): void {
+  if (errors.length > 1) throw new ConfigError(errors.map(({ message }) => message).join('\n'));
+  if (errors[0]) throw errors[0];
+}
+
+async function translate(file: string, log: Logger): Promise<ConfigNode> {
+  const { translateSlapdConf } = await import('./config/slapd-conf/translate.ts');
+  const { tree, errors, warnings } = translateSlapdConf(file, catalog);
+  for (const { message } of warnings) log.warn(message);
+  refuse(errors);
+  return tree;
+}
+
+/** With both a file and a directory, the server converts the one into the other, and a tool reads the file. */
+export async function openSource(source: ConfigSource, log: Logger, readOnly: boolean): Promise<Store> {
+  const { configFile, configDirectory } = withDefaults(source);
+  if (configFile !== undefined) {
+    const tree = await translate(configFile, log);
+    if (configDirectory === undefined || readOnly) return memoryStore(tree);
+    refuse(checkTree(tree, { catalog, mode: 'syntax', compile }).errors);
+    await createStore(configDirectory, tree, catalog);
+  }
+  return openStore(configDirectory!, catalog, { log, readOnly });
+}
+
+export interface Offline {
+  readonly directory: Directory;
+  readonly root: Section;
+  /** An operation of `identity`, or without one, with full rights. */
+  operation(identity?: Dn, peer?: Partial<Peer>): Operation;
+  close(): Promise<void>;
+}
+
+const NO_PEER: Peer = { peerName: '', socketName: '', socketUrl: '', transportSsf: 0, tlsSsf: 0 };
+
+/** The compiled configuration with no listeners, for the tools. It takes no lock on it and changes nothing in it. */
+export async function openOffline(options: ConfigSource & { readonly mode: Build['mode'] }): Promise<Offline> {
+  const log = new Log();
+  const surroundings = { log, activity: new Activity() };
+  const live = await LiveConfig.start({
+    store: await openSource(options, log, true),
+    catalog,
+    mode: options.mode,
+    log,
+    compile: (root, build) => ({ root, directory: compile(root, build, surroundings) }),
+  });
+  const lease = live.acquire();
+  const { root, directory } = lease.value;
+  const sessions: SessionStates[] = [];
+  return {
+    root,
+    directory,
+    operation(identity, peer) {
+      const states = new SessionStates();
+      const boundAs = identity ?? EMPTY_DN;
+      const session: Session = {
+        ...NO_PEER,
+        ...peer,
+        id: sessions.push(states),
+        version: 3,
+        boundAs,
+        externalName: undefined,
+        state: (kind) => states.of(kind),
+        disconnect() {},
+      };
+      return Object.assign(new BaseOperation(session, 0, directory, boundAs), { privileged: identity === undefined });
+    },
+    close() {
+      for (const states of sessions) states.close(log);
+      lease.release();
+      return live.close();
+    },
+  };
+}

@@ -1,0 +1,143 @@
+import { isUtf8 } from 'node:buffer';
+import { strengthOf } from '../access/policy.ts';
+import { type Dn, EMPTY_DN } from '../ldap/dn.ts';
+import type { BindRequest } from '../ldap/request.ts';
+import { Code, LdapError, type Result, SUCCESS } from '../ldap/result.ts';
+import type { ClientOperation } from './client-operation.ts';
+import { honouring, NO_CONTROL } from './controls.ts';
+import type { BindResult } from './database.ts';
+import { mechanismsFor } from './sasl-mechanisms.ts';
+import { quoted } from './trace.ts';
+
+const INVALID_CREDENTIALS: BindResult = { code: Code.invalidCredentials };
+
+/** Makes the connection `identity`'s if the result is a success. */
+function conclude(result: Result, identity: Dn, mechanism: string, operation: ClientOperation): Result {
+  const { session } = operation;
+  if (result.code !== Code.success || identity.key === '') return result;
+  session.boundAs = identity;
+  session.sasl = mechanism !== 'SIMPLE';
+  operation.trace?.line(`BIND dn="${identity.text}" mech=${mechanism} bind_ssf=0 ssf=${strengthOf(session)}`);
+  return result;
+}
+
+function checkPassword(dn: Dn, request: BindRequest, operation: ClientOperation): Promise<BindResult> {
+  const { entrance } = operation.directory;
+  const { version, credentials, controls } = request;
+  const named = { kind: 'bind', dn, version, mechanism: undefined, credentials, controls } as const;
+  return entrance.bind(honouring(named, entrance.controls), operation);
+}
+
+/** Undefined if no database knows names of this form. */
+async function logIn(request: BindRequest, operation: ClientOperation): Promise<BindResult | undefined> {
+  const { entrance, mounts } = operation.directory;
+  const result = await entrance.login?.(request, operation);
+  if (result?.code !== Code.success) return result;
+  // Whoever can name an entry on a target must not become the administrator here.
+  const key = result.identity?.key;
+  return !key || mounts.some(({ rootDn }) => rootDn?.key === key) ? INVALID_CREDENTIALS : result;
+}
+
+async function bindWithoutDn(request: BindRequest, operation: ClientOperation): Promise<Result> {
+  const { visible } = operation.directory;
+  if (visible.some(({ database }) => database.login)) {
+    operation.trace?.line(`BIND dn=${quoted(request.dn)} method=128`);
+    if (request.credentials.length === 0) {
+      return { code: Code.unwillingToPerform, message: 'unauthenticated bind (name with no password) disallowed' };
+    }
+    const result = await logIn(request, operation);
+    if (result) return conclude(result, result.identity ?? EMPTY_DN, 'SIMPLE', operation);
+  }
+  operation.trace?.line(`do_bind: invalid dn (${request.dn.replace(/[ "]/g, '?')})`);
+  return { code: Code.invalidDnSyntax, message: 'invalid DN' };
+}
+
+function simpleBind(request: BindRequest, operation: ClientOperation): Promise<Result> | Result {
+  const { schema, frontend } = operation.directory;
+  const dn = schema.tryDn(request.dn);
+  if (!dn) return bindWithoutDn(request, operation);
+  operation.trace?.line(`BIND dn="${dn.text}" method=128`);
+  if (dn.key !== '' && request.credentials.length > 0) {
+    return checkPassword(dn, request, operation).then((result) =>
+      conclude(result, result.identity ?? dn, 'SIMPLE', operation),
+    );
+  }
+  frontend.restrictions.check(honouring({ ...request, dn }, NO_CONTROL), operation, operation.session);
+  return SUCCESS;
+}
+
+interface Proof {
+  readonly result: BindResult;
+  readonly authcId: string;
+  readonly authzId: string;
+}
+
+async function proveExternal({ credentials }: BindRequest, operation: ClientOperation): Promise<Proof> {
+  const { schema, authorization } = operation.directory;
+  const authcId = operation.session.externalName!;
+  const dn = schema.tryDn(authcId);
+  const result = dn ? { ...SUCCESS, identity: await authorization.mapDn(dn, operation) } : INVALID_CREDENTIALS;
+  return { result, authcId, authzId: credentials.toString() };
+}
+
+/** RFC 4616. The password is checked by a bind, so that it works for entries on a target too. */
+async function provePlain(request: BindRequest, operation: ClientOperation): Promise<Proof> {
+  const { authorization, options } = operation.directory;
+  const [authzId = '', authcId = '', password, ...excess] = request.credentials.toString().split('\0');
+  if (!authcId || !password || excess.length > 0 || !isUtf8(request.credentials)) {
+    return { result: INVALID_CREDENTIALS, authcId, authzId };
+  }
+  const dn = await authorization.mapUser(authcId, 'PLAIN', operation, options.sasl.realm);
+  const result = await checkPassword(dn, { ...request, credentials: Buffer.from(password) }, operation);
+  return { result: { ...result, identity: result.identity ?? dn }, authcId, authzId };
+}
+
+async function saslBind(mechanism: string, request: BindRequest, operation: ClientOperation): Promise<Result> {
+  const { session, directory } = operation;
+  const { authorization, frontend, options } = directory;
+  operation.trace?.line(`BIND dn=${quoted(request.dn)} method=163`);
+  if (request.version < 3) throw new LdapError(Code.protocolError, 'SASL bind requires LDAPv3');
+  frontend.restrictions.check(honouring(request, NO_CONTROL), operation, session);
+  const offered = mechanismsFor(session, options);
+  if (!offered.includes(mechanism)) {
+    if (mechanism === 'PLAIN') return { code: Code.confidentialityRequired, message: 'PLAIN needs TLS or ldapi' };
+    const message = `SASL mechanism not available; this connection offers ${offered.join(' and ') || 'none'}`;
+    return { code: Code.authMethodNotSupported, message };
+  }
+  // A client that sent no initial response gets an empty challenge (RFC 4422, section 5).
+  if (mechanism === 'PLAIN' && request.credentials.length === 0) {
+    return { code: Code.saslBindInProgress, value: Buffer.alloc(0) };
+  }
+  const { result, authcId, authzId } = await (mechanism === 'PLAIN' ? provePlain : proveExternal)(request, operation);
+  if (result.code !== Code.success) return result;
+  let identity = result.identity!;
+  if (authzId !== '' && authzId !== authcId) {
+    const wanted = await authorization.resolve(
+      /^(dn|u):/i.test(authzId) ? authzId : `u:${authzId}`,
+      operation,
+      mechanism,
+    );
+    if (!(await authorization.mayAssume(identity, wanted, operation))) {
+      return { code: Code.insufficientAccessRights, message: 'not authorized to assume identity' };
+    }
+    identity = wanted;
+  }
+  operation.trace?.line(`BIND authcid=${quoted(authcId)} authzid=${quoted(authzId || authcId)}`);
+  return conclude(result, identity, mechanism, operation);
+}
+
+/** By now the connection is anonymous, and has no other operation. */
+export function bind(request: BindRequest, operation: ClientOperation): Promise<Result> | Result {
+  const { session } = operation;
+  const { version, mechanism } = request;
+  if (version !== 2 && version !== 3)
+    return { code: Code.protocolError, message: 'requested protocol version not supported' };
+  if (version === 2 && !operation.directory.frontend.restrictions.allows.has('bind_v2')) {
+    return { code: Code.protocolError, message: 'historical protocol version requested, use LDAPv3 instead' };
+  }
+  session.version = version;
+  session.bound = true;
+  return mechanism === undefined
+    ? simpleBind(request, operation)
+    : saslBind(mechanism.toUpperCase(), request, operation);
+}

@@ -1,0 +1,198 @@
+import type { Binding } from '../access/restrictions.ts';
+import { BerError, BerReader } from '../ldap/ber-reader.ts';
+import { type Dn, EMPTY_DN } from '../ldap/dn.ts';
+import { ExtendedOid } from '../ldap/oids.ts';
+import { readRequest } from '../ldap/request-codec.ts';
+import { type Notice, OperationTag, type Request, ResultTag } from '../ldap/request.ts';
+import { writeResult } from '../ldap/response-codec.ts';
+import { Code, LdapError } from '../ldap/result.ts';
+import { Level } from '../log/logger.ts';
+import type { Handle } from './accept.ts';
+import type { ConnectionActivity } from './activity.ts';
+import { certificateName, processName } from './external-name.ts';
+import type { Host } from './host.ts';
+import type { Listener } from './listeners.ts';
+import type { Session, SessionState } from './operation.ts';
+import type { Quota } from './options.ts';
+import { Scheduler } from './scheduler.ts';
+import { SessionStates } from './session-states.ts';
+import type { Protection } from './tls.ts';
+import { Transport } from './transport.ts';
+
+const HANDSHAKE_MS = 30_000;
+
+const KINDS = new Map((Object.keys(ResultTag) as Request['kind'][]).map((kind) => [OperationTag[kind], kind]));
+
+function readOrRefuse(reader: BerReader): Request | Notice | LdapError {
+  try {
+    return readRequest(reader);
+  } catch (error) {
+    if (error instanceof LdapError) return error;
+    throw error;
+  }
+}
+
+/** One client: who it is, and its requests as they arrive. */
+export class Connection extends Transport implements Session, Binding, ConnectionActivity {
+  readonly host: Host;
+  readonly id: number;
+  readonly scheduler = new Scheduler(this);
+  readonly openedAt = Date.now();
+  activeAt = this.openedAt;
+  /** Whether anything has happened since the last sweep. */
+  active = false;
+  received = 0;
+  boundAs: Dn = EMPTY_DN;
+  version = 3;
+  /** Whether there has been a bind, and whether the last was a SASL one. */
+  bound = false;
+  sasl = false;
+  readonly #states = new SessionStates();
+  #descriptor = -1;
+  #counted = 0;
+  #delivered = 0;
+  #deliveredAt = this.openedAt;
+
+  constructor(host: Host, id: number, handle: Handle, listener: Listener) {
+    super(handle, listener);
+    this.host = host;
+    this.id = id;
+    if (host.log.enabled(Level.stats)) this.#trace(`ACCEPT from ${this.peerName} (${listener.name})`);
+  }
+
+  get identity(): Dn {
+    return this.boundAs;
+  }
+
+  get executing(): number {
+    return this.scheduler.executing;
+  }
+
+  get pending(): number {
+    return this.scheduler.pending;
+  }
+
+  get completed(): number {
+    return this.scheduler.completed;
+  }
+
+  get blocked(): boolean {
+    return this.outbox.backlog > 0;
+  }
+
+  get quota(): Quota {
+    const { options } = this.host;
+    return this.boundAs === EMPTY_DN ? options.anonymous : options.authenticated;
+  }
+
+  get maxMessageSize(): number {
+    return this.quota.messageSize;
+  }
+
+  get transportSsf(): number {
+    return this.listener.scheme === 'ldapi' ? this.host.options.localSsf : 0;
+  }
+
+  get externalName(): string | undefined {
+    if (this.protection?.certificate) return certificateName(this.protection.certificate);
+    return this.listener.scheme === 'ldapi' ? processName(this.descriptor) : undefined;
+  }
+
+  state<T extends SessionState>(kind: new () => T): T {
+    return this.#states.of(kind);
+  }
+
+  /** Only while no database is at work for this connection. */
+  forgetIdentity(): void {
+    this.boundAs = EMPTY_DN;
+    this.sasl = false;
+    this.#states.unbind(this.host.log);
+  }
+
+  disconnect(code: number, message: string): void {
+    if (this.closed) return;
+    writeResult(this.outbox.writer, 0, ResultTag.extended, { code, message, oid: ExtendedOid.noticeOfDisconnection });
+    this.#traceNotice(`DISCONNECT tag=${ResultTag.extended} err=${code} text=${message}`);
+    this.close(message);
+  }
+
+  message(borrowed: Buffer, start: number, end: number): void {
+    const size = end - start;
+    const bytes = Buffer.allocUnsafe(size);
+    borrowed.copy(bytes, 0, start, end);
+    const reader = new BerReader(bytes);
+    const messageId = reader.integer();
+    if (messageId < 0) throw new BerError('the message ID is negative');
+    const tag = reader.peek();
+    const request = readOrRefuse(reader);
+    if (request instanceof LdapError) this.#submit(messageId, KINDS.get(tag)!, request, size);
+    else if (request.kind === 'unbind' || request.kind === 'abandon') this.#heed(request);
+    else this.#submit(messageId, request.kind, request, size);
+    this.received++;
+  }
+
+  /** Applies every time limit, so that no operation needs a timer of its own. */
+  sweep(now: number): void {
+    const { idleTimeout, writeTimeout } = this.host.options;
+    const { sent, backlog } = this.outbox;
+    this.#countBytes();
+    if (this.active || sent - backlog !== this.#delivered) this.activeAt = now;
+    if (backlog === 0 || sent - backlog !== this.#delivered) this.#deliveredAt = now;
+    this.#delivered = sent - backlog;
+    this.active = false;
+    this.scheduler.sweep(now);
+    if (now - this.#deliveredAt > writeTimeout) this.drop('writetimeout');
+    else if (this.handshakeSince > 0 && now - this.handshakeSince > HANDSHAKE_MS) this.drop('TLS negotiation failure');
+    else if (now - this.activeAt > idleTimeout && this.executing === 0) this.close('idletimeout');
+  }
+
+  protected unreadable(error: unknown): void {
+    if (error instanceof BerError) return this.disconnect(Code.protocolError, error.message);
+    this.host.log.error(`conn=${this.id} failed: ${error instanceof Error ? error.stack : String(error)}`);
+    this.disconnect(Code.other, 'internal error');
+  }
+
+  protected secured({ ssf, protocol, cipher }: Protection): void {
+    const overall = Math.max(ssf, this.transportSsf);
+    this.#trace(`TLS established tls_ssf=${ssf} ssf=${overall} tls_proto=${protocol} tls_cipher=${cipher}`);
+  }
+
+  protected ended(reason: string | undefined): void {
+    this.#trace(reason === undefined ? 'closed' : `closed (${reason})`);
+    this.scheduler.abandonAll();
+    this.#states.close(this.host.log);
+    this.#countBytes();
+    this.host.departed(this);
+  }
+
+  #submit(messageId: number, kind: Request['kind'], request: Request | LdapError, size: number): void {
+    this.host.activity.operations[kind].initiated++;
+    this.scheduler.submit({ messageId, number: this.received, kind, request, size, arrivedAt: 0 });
+  }
+
+  #heed(notice: Notice): void {
+    const count = this.host.activity.operations[notice.kind];
+    count.initiated++;
+    count.completed++;
+    this.#traceNotice(notice.kind === 'unbind' ? 'UNBIND' : `ABANDON msg=${notice.messageId}`);
+    if (notice.kind === 'unbind') this.close();
+    else this.scheduler.abandon(notice.messageId);
+  }
+
+  #countBytes(): void {
+    this.host.activity.sent.bytes += this.outbox.sent - this.#counted;
+    this.#counted = this.outbox.sent;
+  }
+
+  #traceNotice(text: string): void {
+    const { log } = this.host;
+    if (log.enabled(Level.stats)) log.write(Level.stats, `conn=${this.id} op=${this.received} ${text}`);
+  }
+
+  #trace(text: string): void {
+    const { log } = this.host;
+    if (!log.enabled(Level.stats)) return;
+    if (this.#descriptor < 0) this.#descriptor = this.descriptor;
+    log.write(Level.stats, `conn=${this.id} fd=${this.#descriptor} ${text}`);
+  }
+}

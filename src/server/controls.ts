@@ -1,0 +1,94 @@
+import type { Restrictions } from '../access/restrictions.ts';
+import { decodeAssertion, decodeMatchedValues, decodePage, decodeReadRequest } from '../ldap/control-values.ts';
+import type { Control } from '../ldap/control.ts';
+import { ControlOid } from '../ldap/oids.ts';
+import type { Request } from '../ldap/request.ts';
+import { Code, LdapError } from '../ldap/result.ts';
+import type { Database } from './database.ts';
+
+interface Known {
+  readonly name: string;
+  readonly kinds: readonly Request['kind'][];
+  /** Throws for a value that is not well formed. */
+  readonly check?: (control: Control) => unknown;
+}
+
+const UPDATES = ['add', 'modify', 'delete', 'rename'] as const;
+const ON_ENTRIES = ['search', 'compare', ...UPDATES] as const;
+
+function noValue({ oid, value }: Control): void {
+  if (value?.length) throw new LdapError(Code.protocolError, `${KNOWN.get(oid)!.name} control value not absent`);
+}
+
+function someValue({ oid, value }: Control): void {
+  if (!value) throw new LdapError(Code.protocolError, `${KNOWN.get(oid)!.name} control value is absent`);
+}
+
+const KNOWN = new Map<string, Known>([
+  [ControlOid.assertion, { name: 'assert', kinds: ON_ENTRIES, check: decodeAssertion }],
+  [ControlOid.domainScope, { name: 'domainScope', kinds: ['search'] }],
+  [ControlOid.dontUseCopy, { name: 'dontUseCopy', kinds: ['search', 'compare'], check: noValue }],
+  [ControlOid.manageDsaIt, { name: 'manageDSAit', kinds: [...ON_ENTRIES, 'extended'], check: noValue }],
+  [ControlOid.matchedValues, { name: 'valuesReturnFilter', kinds: ['search'], check: decodeMatchedValues }],
+  [ControlOid.noOp, { name: 'noop', kinds: [...ON_ENTRIES, 'extended'], check: noValue }],
+  [ControlOid.pagedResults, { name: 'paged results', kinds: ['search'], check: decodePage }],
+  [ControlOid.permissiveModify, { name: 'permissiveModify', kinds: UPDATES, check: noValue }],
+  [ControlOid.postRead, { name: 'postread', kinds: ['add', 'modify', 'rename'], check: decodeReadRequest }],
+  [ControlOid.preRead, { name: 'preread', kinds: ['delete', 'modify', 'rename'], check: decodeReadRequest }],
+  [
+    ControlOid.proxiedAuthorization,
+    { name: 'proxy authorization', kinds: [...ON_ENTRIES, 'extended'], check: someValue },
+  ],
+  [ControlOid.relax, { name: 'relax', kinds: UPDATES, check: noValue }],
+  [ControlOid.subentries, { name: 'subentries', kinds: ['search'], check: someValue }],
+  [ControlOid.transactionSpecification, { name: 'txnSpec', kinds: UPDATES, check: someValue }],
+]);
+
+const MUST_BE_CRITICAL = new Map([
+  [ControlOid.proxiedAuthorization as string, 'proxy_authz_non_critical'],
+  [ControlOid.dontUseCopy, 'dontusecopy_non_critical'],
+] as const);
+
+const MAX_CONTROLS = 64;
+
+/** Checks the controls that the server knows, and leaves out those that mean nothing on this kind of request. */
+export function checkControls({ kind, controls }: Request, { disallows }: Restrictions): readonly Control[] {
+  if (controls.length > MAX_CONTROLS) throw new LdapError(Code.protocolError, `more than ${MAX_CONTROLS} controls`);
+  return controls.filter((control, position) => {
+    const { oid, critical } = control;
+    const known = KNOWN.get(oid);
+    if (!known) return true;
+    if (!known.kinds.includes(kind)) {
+      if (critical) throw new LdapError(Code.unavailableCriticalExtension, 'critical extension is unavailable');
+      return false;
+    }
+    if (controls.findIndex((other) => other.oid === oid) < position) {
+      throw new LdapError(Code.protocolError, `${known.name} control specified multiple times`);
+    }
+    const prohibition = MUST_BE_CRITICAL.get(oid);
+    if (!critical && prohibition && disallows.has(prohibition)) {
+      throw new LdapError(Code.protocolError, `${known.name} criticality of FALSE not allowed`);
+    }
+    known.check?.(control);
+    return true;
+  });
+}
+
+/** For what the server answers itself. */
+export const NO_CONTROL: Database['controls'] = new Set<string>();
+
+/** The request with only the controls that are honoured. Throws if another is critical. */
+export function honouring<R extends { readonly controls: readonly Control[] }>(
+  request: R,
+  honoured: Database['controls'],
+): R {
+  if (request.controls.length === 0 || honoured === 'any') return request;
+  const controls = request.controls.filter(({ oid, critical }) => {
+    if (honoured.has(oid)) return true;
+    // A database that knows nothing of referral entries treats them as plain ones anyway.
+    if (!critical || oid === ControlOid.manageDsaIt) return false;
+    const reason = KNOWN.has(oid) ? 'critical control unavailable in context' : 'critical extension is not recognized';
+    throw new LdapError(Code.unavailableCriticalExtension, reason);
+  });
+  return { ...request, controls };
+}

@@ -1,0 +1,140 @@
+import { type Authorization, compileAuthorization } from '../access/authorization.ts';
+import type { Section } from '../config/section.ts';
+import { type Dn, isWithin } from '../ldap/dn.ts';
+import type { Schema } from '../schema/model.ts';
+import type { Database, Directory } from './database.ts';
+import { decorate } from './decorate.ts';
+import { glue } from './glue.ts';
+import {
+  compileFrontendRules,
+  compileMount,
+  FIXED_SUFFIXES,
+  guarded,
+  type ServedMount,
+  type Site,
+  withOverlays,
+} from './mount.ts';
+import { compileOptions, type Options } from './options.ts';
+import { ownEntries, readRootDseFiles } from './root-dse.ts';
+import { Router } from './router.ts';
+import * as settings from './settings/database.ts';
+import { SuffixIndex } from './suffix-index.ts';
+
+interface Placed {
+  readonly section: Section;
+  readonly mount: ServedMount;
+}
+
+function isHidden({ section }: Placed): boolean {
+  return section.get(settings.hidden);
+}
+
+function isSubordinate({ section }: Placed): boolean {
+  return section.get(settings.subordinate) !== 'no';
+}
+
+function liesUnder({ mount: inner }: Placed, { mount: outer }: Placed): boolean {
+  return inner !== outer && inner.suffixes.some((dn) => outer.suffixes.some((suffix) => isWithin(dn, suffix)));
+}
+
+/** slapd takes the first database that fits, so one below an earlier one would never be asked. */
+function checkSuffixes(visible: readonly Placed[]): void {
+  const earlier = new SuffixIndex<Placed>();
+  for (const placed of visible) {
+    const { section, mount } = placed;
+    for (const suffix of mount.suffixes) {
+      const holder = earlier.find(suffix);
+      if (!holder || (mount.type in FIXED_SUFFIXES && holder.mount.suffixes.some(({ key }) => key === ''))) continue;
+      const name = `database ${holder.section.placed.numberedName}`;
+      const fix = 'of two nested databases, put the inner one first';
+      throw section.error(`"${suffix.text}" is already served by the earlier ${name}; ${fix}`, settings.suffix);
+    }
+    for (const suffix of mount.suffixes) earlier.add(suffix, placed);
+  }
+}
+
+function glued(visible: readonly Placed[], { build }: Site): Map<ServedMount, ServedMount> {
+  const subordinates = visible.filter(isSubordinate);
+  for (const placed of subordinates) {
+    const { section, mount } = placed;
+    if (mount.suffixes.length !== 1) throw section.error('a subordinate has exactly one suffix', settings.subordinate);
+    // The inner database must be added first, so its superior may be still to come.
+    if (!visible.some((other) => liesUnder(placed, other))) {
+      build.warn('no database lies above this one', section.place(settings.subordinate));
+    }
+  }
+  const joined = new Map<ServedMount, ServedMount>();
+  for (const superior of visible) {
+    const apart = (sub: Placed): boolean =>
+      visible.some((other) => !isSubordinate(other) && liesUnder(sub, other) && liesUnder(other, superior));
+    const below = subordinates.filter((sub) => liesUnder(sub, superior) && !apart(sub)).map(({ mount }) => mount);
+    if (below.length > 0) joined.set(superior.mount, { ...superior.mount, database: glue(superior.mount, below) });
+  }
+  return joined;
+}
+
+/** Under an overlay that rewrites bind names, the client becomes the entry that was really bound. */
+function namingWhoIsBound(router: Database): Database {
+  return decorate(router, {
+    bind: async (request, operation) => {
+      const result = await router.bind(request, operation);
+      return { ...result, identity: result.identity ?? request.dn };
+    },
+  });
+}
+
+/** The whole configuration, compiled. It is immutable, and an operation keeps the one that it began with. */
+export class Generation implements Directory {
+  readonly schema: Schema;
+  readonly options: Options;
+  readonly authorization: Authorization;
+  /** The hidden ones too. */
+  readonly mounts: readonly ServedMount[];
+  /** Those that serve requests. */
+  readonly visible: readonly ServedMount[];
+  /** Holds the root DSE and the subschema entry, and has the rules for what concerns no database. */
+  readonly frontend: ServedMount;
+  readonly schemaDn: Dn;
+  readonly defaultSearchBase: Dn | undefined;
+  /** Takes every request that names an entry: the frontend's overlays, and below them the router. */
+  readonly entrance: Database;
+  readonly #index = new SuffixIndex<ServedMount>();
+
+  constructor(site: Site) {
+    const { build, schema, global, frontend } = site;
+    this.schema = schema;
+    this.options = build.part(global.entry, 'options', [], () => compileOptions(global, build));
+    this.authorization = build.part(global.entry, 'authorization', [schema], () => compileAuthorization(global));
+    this.schemaDn = frontend.get(settings.schemaDn);
+    this.defaultSearchBase = frontend.get(settings.defaultSearchBase);
+
+    const all = global
+      .children('olcDatabase')
+      .filter((section) => section.entry !== frontend.entry && !section.get(settings.disabled))
+      .map((section) => ({ section, mount: compileMount(section, site) }));
+    const visible = all.filter((placed) => !isHidden(placed));
+    checkSuffixes(visible);
+    const joined = glued(visible, site);
+    this.mounts = all.map(({ mount }) => joined.get(mount) ?? mount);
+    this.visible = visible.map(({ mount }) => joined.get(mount) ?? mount);
+    for (const mount of this.visible) for (const suffix of mount.suffixes) this.#index.add(suffix, mount);
+
+    const advertised = visible.filter(({ section }) => section.get(settings.subordinate) !== 'yes');
+    const extra = build.part(global.entry, 'root DSE', [schema], () => readRootDseFiles(global, build));
+    const rules = compileFrontendRules(site);
+    const own = ownEntries(
+      this,
+      advertised.map(({ mount }) => mount),
+      extra,
+    );
+    const database = guarded(own, rules.access);
+    this.frontend = { id: frontend.entry.id, type: 'frontend', ...rules, database, delegatesAccess: false };
+    const router = new Router(this);
+    const overlaid = frontend.children('olcOverlay').length > 0;
+    this.entrance = overlaid ? withOverlays(namingWhoIsBound(router), frontend, rules, site) : router;
+  }
+
+  select(dn: Dn): ServedMount | undefined {
+    return this.#index.find(dn);
+  }
+}

@@ -1,0 +1,113 @@
+import { setTimeout as delay } from 'node:timers/promises';
+import type { Lease } from '../config/generation.ts';
+import { Level, type Logger } from '../log/logger.ts';
+import type { Handle } from './accept.ts';
+import type { Activity } from './activity.ts';
+import { Connection } from './connection.ts';
+import type { Generation } from './generation.ts';
+import { type Acceptor, type Listener, Listeners } from './listeners.ts';
+import type { Options } from './options.ts';
+
+const SWEEP_MS = 250;
+const DRAIN_POLL_MS = 10;
+/** slapd numbers its clients from here. */
+const FIRST_CONNECTION = 1000;
+
+interface Source {
+  acquire(): Lease<Generation>;
+}
+
+/** The listeners and the client connections, which outlive every generation. */
+export class Host implements Acceptor {
+  readonly log: Logger;
+  readonly activity: Activity;
+  readonly listeners = new Listeners();
+  /** Those of the live generation. There is one before the first connection is served. */
+  options!: Options;
+  /** `readOnly` after a gentle SIGHUP, and `closing` during a shutdown. */
+  phase: 'serving' | 'readOnly' | 'closing' = 'serving';
+  readonly #connections = new Set<Connection>();
+  #source: Source | undefined;
+  /** Connections that came between `listen` and `serve`. */
+  #early: [Handle, Listener][] = [];
+  #sweeper: NodeJS.Timeout | undefined;
+  #emptied: (() => void) | undefined;
+  #complainedAt = 0;
+
+  constructor(log: Logger, activity: Activity) {
+    this.log = log;
+    this.activity = activity;
+  }
+
+  async listen(urls: readonly string[], family?: 4 | 6): Promise<void> {
+    await this.listeners.open(urls, family, this);
+    this.activity.listeners = [...this.listeners.all];
+  }
+
+  serve(source: Source): void {
+    this.#source = source;
+    this.activity.accepting = true;
+    this.#sweeper = setInterval(() => {
+      const now = Date.now();
+      for (const connection of this.#connections) connection.sweep(now);
+    }, SWEEP_MS);
+    for (const [handle, listener] of this.#early.splice(0)) this.accept(handle, listener);
+  }
+
+  acquire(): Lease<Generation> {
+    return this.#source!.acquire();
+  }
+
+  accept(handle: Handle, listener: Listener): void {
+    if (!this.#source) return void this.#early.push([handle, listener]);
+    const connection = new Connection(this, FIRST_CONNECTION + this.activity.totalConnections++, handle, listener);
+    this.#connections.add(connection);
+    this.activity.connections.add(connection);
+    if (listener.scheme !== 'ldaps') return;
+    if (this.options.tls) connection.secure(this.options.tls);
+    else connection.drop('TLS negotiation failure: no TLSCertificateFile is set');
+  }
+
+  acceptFailed(code: string, { url }: Listener): void {
+    if (Date.now() - this.#complainedAt < 1000) return;
+    this.#complainedAt = Date.now();
+    this.log.error(`cannot accept on ${url}: ${code}${code === 'EMFILE' ? '; raise the limit on open files' : ''}`);
+  }
+
+  departed(connection: Connection): void {
+    this.#connections.delete(connection);
+    this.activity.connections.delete(connection);
+    if (this.#connections.size === 0) this.#emptied?.();
+  }
+
+  /** Stops listening and refuses writes. Resolves when the last client has left. */
+  windDown(): Promise<void> {
+    this.#stopListening('readOnly');
+    return new Promise((resolve) => (this.#connections.size === 0 ? resolve() : (this.#emptied = resolve)));
+  }
+
+  /** Closes each connection as soon as it has its answers, and all that are left after `milliseconds`. */
+  async close(milliseconds: number): Promise<void> {
+    this.#stopListening('closing');
+    const deadline = Date.now() + milliseconds;
+    const running = [...this.#connections].reduce((sum, { executing }) => sum + executing, 0);
+    if (this.#source) this.log.write(Level.none, `slapd shutdown: waiting for ${running} operations/tasks to finish`);
+    while (this.#connections.size > 0) {
+      for (const connection of this.#connections) {
+        connection.outbox.flush();
+        const { executing, pending, blocked } = connection;
+        if (executing + pending === 0 && !blocked) connection.close('slapd shutdown');
+        else if (Date.now() > deadline) connection.drop('slapd shutdown');
+      }
+      if (this.#connections.size > 0) await delay(DRAIN_POLL_MS);
+    }
+    clearInterval(this.#sweeper);
+  }
+
+  #stopListening(phase: Host['phase']): void {
+    this.phase = phase;
+    this.activity.accepting = false;
+    this.listeners.close();
+    for (const [handle] of this.#early.splice(0)) handle.close();
+  }
+}

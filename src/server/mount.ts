@@ -1,0 +1,150 @@
+import { compileAccess } from '../access/compile.ts';
+import { guardBind, guardCompare, guardPassword, guardSearch, guardWrite } from '../access/guard.ts';
+import { compileLimits, type Limits } from '../access/limits.ts';
+import type { AccessPolicy } from '../access/policy.ts';
+import { compileRestrictions, type Restrictions } from '../access/restrictions.ts';
+import { locate } from '../config/error.ts';
+import { overlayDisabled } from '../config/fixed-settings.ts';
+import type { Section } from '../config/section.ts';
+import { type Dn, EMPTY_DN, isWithin } from '../ldap/dn.ts';
+import type { Database, Mount } from './database.ts';
+import { decorate } from './decorate.ts';
+import type { CompileContext, DatabaseKind, OverlayKind } from './kind.ts';
+import { readSecret } from './secrets.ts';
+import * as settings from './settings/database.ts';
+
+/** What the server enforces in front of one database. */
+export interface Rules {
+  readonly suffixes: readonly Dn[];
+  readonly rootDn: Dn | undefined;
+  readonly rootPassword: Buffer | undefined;
+  readonly access: AccessPolicy;
+  readonly restrictions: Restrictions;
+  readonly limits: Limits;
+}
+
+export interface ServedMount extends Mount, Rules {
+  readonly delegatesAccess: boolean;
+}
+
+/** What all the databases of a generation are compiled with. */
+export interface Site extends Pick<CompileContext, 'build' | 'schema' | 'log' | 'activity' | 'global' | 'frontend'> {
+  readonly databaseKinds: readonly DatabaseKind[];
+  readonly overlayKinds: readonly OverlayKind[];
+}
+
+/** The databases that show the server itself. Their names are fixed, and they are no naming contexts. */
+export const FIXED_SUFFIXES: Readonly<Record<string, string>> = { config: 'cn=config', monitor: 'cn=Monitor' };
+
+function kindOf<Kind extends { readonly type: string }>(section: Section, kinds: readonly Kind[]): Kind {
+  const kind = kinds.find(({ type }) => type === section.entry.name.toLowerCase());
+  if (kind) return kind;
+  throw section.error(`"${section.entry.name}" is not known; write one of ${kinds.map(({ type }) => type).join(', ')}`);
+}
+
+function suffixesOf(section: Section, type: string): Dn[] {
+  const given = section.all(settings.suffix);
+  const fixed = FIXED_SUFFIXES[type];
+  if (fixed === undefined) return given;
+  const suffix = section.schema.dn(fixed);
+  if (given.every(({ key }) => key === suffix.key)) return [suffix];
+  throw section.error(`the suffix of a ${type} database is always ${fixed}; leave it out`, settings.suffix);
+}
+
+function rootPasswordOf(section: Section, rootDn: Dn | undefined, suffixes: Dn[], site: Site): Buffer | undefined {
+  const given = [settings.rootPassword, settings.rootPasswordSource].filter((setting) => section.has(setting));
+  if (given.length === 0) return undefined;
+  if (given.length > 1) throw section.error('the password is given twice; leave rootpw out', given[1]);
+  if (!rootDn || !suffixes.some((suffix) => isWithin(rootDn, suffix))) {
+    throw section.error('a root password can only be set when the rootdn is under the suffix', given[0]);
+  }
+  const [read] = section.map(settings.rootPasswordSource, (source) => readSecret(source, site.build));
+  const password = read ?? section.get(settings.rootPassword)!;
+  return password.length > 0 ? password : undefined;
+}
+
+/** Reused while the entries stay the same, so that a kind's own parts can depend on the results. */
+function compileRules(section: Section, kind: DatabaseKind, site: Site): Rules {
+  const { build, schema, global, frontend } = site;
+  return build.part(section.entry, 'rules', [global.entry, frontend.entry, schema], () => {
+    const suffixes = suffixesOf(section, kind.type);
+    const named = section.get(settings.rootDn) ?? (kind.type === 'config' ? suffixes[0] : undefined);
+    const rootDn = named?.key === '' ? undefined : named;
+    return {
+      suffixes,
+      rootDn,
+      rootPassword: rootPasswordOf(section, rootDn, suffixes, site),
+      access: compileAccess(section, frontend, rootDn, build, kind.delegatesAccess ?? false),
+      restrictions: compileRestrictions(global, frontend, section),
+      limits: compileLimits(global, frontend, section, rootDn),
+    };
+  });
+}
+
+export function compileFrontendRules({ build, schema, global, frontend }: Site): Rules {
+  return build.part(frontend.entry, 'rules', [global.entry, schema], () => {
+    const misplaced = [settings.suffix, settings.rootDn, settings.rootPassword, settings.rootPasswordSource].find(
+      (setting) => frontend.has(setting),
+    );
+    if (misplaced) throw frontend.error('the frontend holds no entries; set this on a database', misplaced);
+    return {
+      suffixes: [EMPTY_DN],
+      rootDn: undefined,
+      rootPassword: undefined,
+      access: compileAccess(undefined, frontend, undefined, build),
+      restrictions: compileRestrictions(global, frontend, undefined),
+      limits: compileLimits(global, frontend, undefined, undefined),
+    };
+  });
+}
+
+/** Puts a database's access rules in front of it. */
+export function guarded(below: Database, access: AccessPolicy): Database {
+  return decorate(below, {
+    search: (request, operation, sink) =>
+      access.judge !== 'guard' && access.readsEverything(operation)
+        ? below.search(request, operation, sink)
+        : guardSearch(access, request, operation, sink, (asked, inner) => below.search(asked, operation, inner)),
+    write: (request, operation) => guardWrite(access, request, operation, (asked) => below.write(asked, operation)),
+    ...(access.judge === 'guard' && {
+      bind: (request, operation) => guardBind(access, request, operation, (asked) => below.bind(asked, operation)),
+      compare: (request, operation) =>
+        guardCompare(access, request, operation, (asked) => below.compare(asked, operation)),
+      changePassword: (request, operation) =>
+        guardPassword(access, request, operation, (asked) => below.changePassword(asked, operation)),
+    }),
+  });
+}
+
+function compiled(section: Section, compile: () => Database): Database {
+  try {
+    return compile();
+  } catch (error) {
+    throw locate(error, section.place());
+  }
+}
+
+function contextOf(database: Section, { suffixes, rootDn, access }: Rules, site: Site): CompileContext {
+  const { build, schema, log, activity, global, frontend } = site;
+  return { build, schema, log, activity, global, frontend, database, suffixes, rootDn, access };
+}
+
+/** The last overlay is the first to see a request. */
+export function withOverlays(database: Database, section: Section, rules: Rules, site: Site): Database {
+  const context = contextOf(section, rules, site);
+  return section
+    .children('olcOverlay')
+    .filter((overlay) => !overlay.get(overlayDisabled))
+    .reduce(
+      (below, overlay) => compiled(overlay, () => kindOf(overlay, site.overlayKinds).compile(overlay, below, context)),
+      database,
+    );
+}
+
+export function compileMount(section: Section, site: Site): ServedMount {
+  const kind = kindOf(section, site.databaseKinds);
+  const rules = compileRules(section, kind, site);
+  const bare = compiled(section, () => kind.compile(section, contextOf(section, rules, site)));
+  const database = guarded(withOverlays(bare, section, rules, site), rules.access);
+  return { id: section.entry.id, type: kind.type, ...rules, database, delegatesAccess: kind.delegatesAccess ?? false };
+}

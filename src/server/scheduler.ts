@@ -1,0 +1,168 @@
+import { ExtendedOid } from '../ldap/oids.ts';
+import type { Request } from '../ldap/request.ts';
+import { LdapError } from '../ldap/result.ts';
+import type { RequestedOperation } from './base-operation.ts';
+import { ClientOperation } from './client-operation.ts';
+import type { Connection } from './connection.ts';
+import { dispatch } from './dispatch.ts';
+
+/** A request that has been read. */
+export interface Arrival {
+  readonly messageId: number;
+  readonly number: number;
+  readonly kind: Request['kind'];
+  /** An error where the message is well formed and what it asks is not. */
+  readonly request: Request | LdapError;
+  readonly size: number;
+  /** `performance.now()`, if it had to wait. */
+  arrivedAt: number;
+}
+
+/** `conn_max_pending` also says how many operations may run at once, within these bounds. */
+const FEWEST_RUNNING = 8;
+const MOST_RUNNING = 256;
+const LARGEST_QUEUE_BYTES = 1024 * 1024;
+/** How long a bind lets earlier operations finish before it abandons them. */
+const BIND_GRACE_MS = 500;
+/** How long a queue may be overfull, with no operation ending, before that counts as the client's excess. */
+const OVERFULL_MS = 1000;
+
+function isStartTls({ request }: Arrival): boolean {
+  return !(request instanceof LdapError) && request.kind === 'extended' && request.oid === ExtendedOid.startTls;
+}
+
+/** Decides when each request of one connection starts. */
+export class Scheduler {
+  /** Those whose database has not returned yet, and paged searches between their pages. */
+  readonly running: RequestedOperation[] = [];
+  /** How many of them are a request's own. */
+  executing = 0;
+  completed = 0;
+  readonly #connection: Connection;
+  #queue: Arrival[] = [];
+  #queuedBytes = 0;
+  /** A bind or StartTLS, behind which all else waits. */
+  #exclusive: ClientOperation | undefined;
+  #advancing = false;
+  #awaitingDrain = false;
+  #grace: NodeJS.Timeout | undefined;
+
+  constructor(connection: Connection) {
+    this.#connection = connection;
+  }
+
+  get pending(): number {
+    return this.#queue.length;
+  }
+
+  submit(arrival: Arrival): void {
+    if (this.#queue.length === 0 && this.#mayStart(arrival)) return this.#start(arrival);
+    arrival.arrivedAt = performance.now();
+    this.#queue.push(arrival);
+    this.#queuedBytes += arrival.size;
+    // A burst is not an offence. It waits in the kernel, and is judged only if nothing moves.
+    if (this.#overfull() || this.#queuedBytes > LARGEST_QUEUE_BYTES) this.#connection.pauseReading();
+  }
+
+  find(messageId: number): ClientOperation | undefined {
+    return this.running.find(
+      (operation): operation is ClientOperation =>
+        operation instanceof ClientOperation && operation.messageId === messageId && !operation.over,
+    );
+  }
+
+  abandon(messageId: number): void {
+    const operation = this.find(messageId);
+    if (operation && operation !== this.#exclusive) operation.stop('abandoned');
+    const at = this.#queue.findIndex((arrival) => arrival.messageId === messageId && arrival.kind !== 'bind');
+    if (at >= 0) this.#queuedBytes -= this.#queue.splice(at, 1)[0]!.size;
+  }
+
+  /** The connection has ended. */
+  abandonAll(): void {
+    this.#queue = [];
+    clearTimeout(this.#grace);
+    this.#stopRunning();
+  }
+
+  retired(operation: RequestedOperation): void {
+    const { running } = this;
+    const last = running.pop()!;
+    if (last !== operation) running[running.indexOf(operation)] = last;
+    if (operation instanceof ClientOperation) {
+      this.executing--;
+      this.completed++;
+      this.#connection.active = true;
+    }
+    if (operation === this.#exclusive) this.#exclusive = undefined;
+    // Not at once, since this may be inside the reading of another message.
+    if (this.#queue.length > 0) this.#advanceSoon();
+  }
+
+  sweep(now: number): void {
+    const connection = this.#connection;
+    if (this.running.length > 0) for (const operation of this.running.slice()) operation.sweep(now);
+    if (this.#overfull() && !connection.lagging && now - connection.activeAt > OVERFULL_MS) {
+      connection.close('too many pending requests');
+    }
+  }
+
+  #overfull(): boolean {
+    return this.#queue.length > this.#connection.quota.pending;
+  }
+
+  /** Where the answer is no, something is under way that will ask again. */
+  #mayStart({ kind }: Arrival): boolean {
+    if (this.#exclusive) return false;
+    if (this.#connection.lagging) return this.#awaitDrain();
+    if (kind === 'bind') return this.running.length === 0 || this.#clearForBind();
+    const { executing } = this;
+    return executing < FEWEST_RUNNING || executing < Math.min(this.#connection.quota.pending, MOST_RUNNING);
+  }
+
+  #awaitDrain(): false {
+    if (this.#awaitingDrain) return false;
+    this.#awaitingDrain = true;
+    this.#connection.whenDrained(this, () => {
+      this.#awaitingDrain = false;
+      this.#advanceSoon();
+    });
+    return false;
+  }
+
+  /** RFC 4511, section 4.2.1: before a bind, all other operations either complete or are abandoned. */
+  #clearForBind(): boolean {
+    if (this.executing === 0) this.#stopRunning();
+    else this.#grace ??= setTimeout(() => this.#stopRunning(), BIND_GRACE_MS);
+    return this.running.length === 0;
+  }
+
+  #stopRunning(): void {
+    if (this.running.length > 0) for (const operation of this.running.slice()) operation.stop('abandoned');
+  }
+
+  #advanceSoon(): void {
+    if (this.#advancing) return;
+    this.#advancing = true;
+    queueMicrotask(() => {
+      while (this.#queue.length > 0 && this.#mayStart(this.#queue[0]!)) {
+        const arrival = this.#queue.shift()!;
+        this.#queuedBytes -= arrival.size;
+        this.#start(arrival);
+      }
+      this.#advancing = false;
+      if (this.#queue.length === 0 && this.#connection.paused) this.#connection.resumeReading();
+    });
+  }
+
+  #start(arrival: Arrival): void {
+    const { kind, request } = arrival;
+    if (this.#grace) this.#grace = void clearTimeout(this.#grace);
+    if (kind === 'bind') this.#connection.forgetIdentity();
+    const operation = new ClientOperation(this.#connection, arrival);
+    this.executing++;
+    if (kind === 'bind' || (kind === 'extended' && isStartTls(arrival))) this.#exclusive = operation;
+    if (request instanceof LdapError) operation.fail(request);
+    else operation.run(dispatch, request);
+  }
+}

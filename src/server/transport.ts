@@ -1,0 +1,170 @@
+import type { Socket } from 'node:net';
+import type { Peer } from '../access/policy.ts';
+import { Framer, type MessageReceiver } from '../ldap/framer.ts';
+import { descriptorOf, Outbox } from '../ldap/outbox.ts';
+import { sharedRead } from '../ldap/read-buffer.ts';
+import { type Handle, socketOf } from './accept.ts';
+import { ipName, type Listener } from './listeners.ts';
+import { handshake, type Protection, type ServerTls } from './tls.ts';
+
+/** With this many bytes unread by the client, searches are asked to wait. */
+const LAG_MARK = 256 * 1024;
+/** How long the last answers may take to leave a connection that is being closed. */
+const LINGER_MS = 5000;
+export const UNKNOWN_PEER = 'IP=unknown';
+
+/** The bytes of a client connection: reading, writing, TLS and closing. It knows nothing of operations. */
+export abstract class Transport implements Peer, MessageReceiver {
+  readonly listener: Listener;
+  readonly outbox: Outbox;
+  protection: Protection | undefined;
+  /** When a TLS handshake that is not finished began. */
+  handshakeSince = 0;
+  closed = false;
+  paused = false;
+  readonly #framer = new Framer(this);
+  readonly #plain: Socket;
+  #socket: Socket;
+  #waiting: { readonly owner: object; readonly resume: () => void }[] | undefined;
+  #peerName: string | undefined;
+
+  abstract readonly maxMessageSize: number;
+  abstract readonly transportSsf: number;
+  abstract message(bytes: Buffer, start: number, end: number): void;
+  /** What was read is not LDAP, or `message` threw. */
+  protected abstract unreadable(error: unknown): void;
+  protected abstract secured(protection: Protection): void;
+  /** Called once. The reason is undefined where the client said goodbye. */
+  protected abstract ended(reason: string | undefined): void;
+
+  constructor(handle: Handle, listener: Listener) {
+    this.listener = listener;
+    this.#socket = this.#plain = socketOf(
+      handle,
+      sharedRead((bytes, length) => this.#read(bytes, length)),
+    );
+    this.outbox = new Outbox(this.#socket);
+    const lost = (): void => this.drop('connection lost');
+    this.#socket.on('end', lost).on('error', lost);
+  }
+
+  get peerName(): string {
+    if (this.#peerName !== undefined) return this.#peerName;
+    if (this.listener.scheme === 'ldapi') return this.listener.name;
+    const { remoteAddress, remotePort } = this.#plain;
+    return (this.#peerName = remoteAddress ? ipName(remoteAddress, remotePort!) : UNKNOWN_PEER);
+  }
+
+  get socketName(): string {
+    return this.listener.name;
+  }
+
+  get socketUrl(): string {
+    return this.listener.url;
+  }
+
+  get tlsSsf(): number {
+    return this.protection?.ssf ?? 0;
+  }
+
+  get descriptor(): number {
+    return descriptorOf(this.#plain);
+  }
+
+  get lagging(): boolean {
+    return this.outbox.backlog > LAG_MARK;
+  }
+
+  /** Whether part of a request has arrived. */
+  get midMessage(): boolean {
+    return this.#framer.pending > 0;
+  }
+
+  /** Calls back once, when the client has caught up. Only to be called while it lags. */
+  whenDrained(owner: object, resume: () => void): void {
+    if (this.#waiting) return void this.#waiting.push({ owner, resume });
+    this.#waiting = [{ owner, resume }];
+    this.#socket.once('drain', () => {
+      const waiting = this.#waiting!;
+      this.#waiting = undefined;
+      for (const waiter of waiting) waiter.resume();
+    });
+  }
+
+  /** Calls back now for an owner that has no more to send. */
+  stopWaiting(owner: object): void {
+    const waiting = this.#waiting;
+    if (!waiting) return;
+    this.#waiting = waiting.filter((waiter) => waiter.owner !== owner);
+    for (const waiter of waiting) if (waiter.owner === owner) waiter.resume();
+  }
+
+  pauseReading(): void {
+    this.paused = true;
+    this.#framer.pause();
+    this.#socket.pause();
+  }
+
+  /** Not to be called from inside `message`. */
+  resumeReading(): void {
+    if (this.closed) return;
+    this.paused = false;
+    this.#socket.resume();
+    try {
+      this.#framer.resume();
+    } catch (error) {
+      this.unreadable(error);
+    }
+  }
+
+  /** All that was answered so far leaves in clear, and all that is read from now on must be TLS. */
+  secure(settings: ServerTls): void {
+    if (this.closed) return;
+    this.outbox.flush();
+    this.handshakeSince = Date.now();
+    const established = (protection: Protection): void => {
+      this.handshakeSince = 0;
+      this.secured((this.protection = protection));
+    };
+    const failed = (error: Error & { reason?: string }): void =>
+      this.drop(this.protection ? 'connection lost' : `TLS negotiation failure: ${error.reason ?? error.message}`);
+    const lost = (): void => this.drop(this.protection ? 'connection lost' : 'TLS negotiation failure');
+    this.#socket = handshake(this.#plain, settings, established, failed);
+    this.#socket.on('data', (bytes: Buffer) => this.#read(bytes, bytes.length));
+    this.#socket.on('end', lost).on('close', lost);
+    this.outbox.moveTo(this.#socket);
+  }
+
+  /** Hangs up after what has been answered. */
+  close(reason?: string): void {
+    if (!this.#end(reason)) return;
+    const socket = this.#socket;
+    this.outbox.flush();
+    if (this.handshakeSince > 0 || (socket === this.#plain && this.outbox.backlog === 0)) return void socket.destroy();
+    const timer = setTimeout(() => socket.destroy(), LINGER_MS).unref();
+    socket.once('close', () => clearTimeout(timer)).destroySoon();
+  }
+
+  /** Hangs up at once. */
+  drop(reason: string): void {
+    this.#end(reason);
+    this.#socket.destroy();
+  }
+
+  #end(reason: string | undefined): boolean {
+    if (this.closed) return false;
+    this.closed = true;
+    this.#framer.pause();
+    this.ended(reason);
+    return true;
+  }
+
+  #read(bytes: Buffer, length: number): void {
+    if (this.closed) return;
+    try {
+      this.#framer.push(bytes, length);
+    } catch (error) {
+      this.unreadable(error);
+    }
+  }
+}
