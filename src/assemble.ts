@@ -3,11 +3,13 @@ import type { Peer } from './access/policy.ts';
 import { catalog } from './catalog.ts';
 import type { Build } from './config/build.ts';
 import { ConfigError } from './config/error.ts';
+import { completeTree } from './config/layout.ts';
 import { checkTree, LiveConfig } from './config/live.ts';
 import type { Section } from './config/section.ts';
+import { stampChanges } from './config/stamps.ts';
 import type { Store } from './config/store.ts';
 import { createStore, memoryStore, openStore } from './config/store/open.ts';
-import type { ConfigNode } from './config/tree.ts';
+import { CONFIG_DN, type ConfigNode } from './config/tree.ts';
 import { databaseKinds, overlayKinds } from './kinds.ts';
 import { type Dn, EMPTY_DN } from './ldap/dn.ts';
 import { Log } from './log/log.ts';
@@ -66,14 +68,18 @@ async function translate(file: string, log: Logger): Promise<ConfigNode> {
   return tree;
 }
 
+function stamped(tree: ConfigNode): ConfigNode {
+  return stampChanges(undefined, completeTree(tree), CONFIG_DN, catalog);
+}
+
 /** With both a file and a directory, the server converts the one into the other, and a tool reads the file. */
 export async function openSource(source: ConfigSource, log: Logger, readOnly: boolean): Promise<Store> {
   const { configFile, configDirectory } = withDefaults(source);
   if (configFile !== undefined) {
     const tree = await translate(configFile, log);
-    if (configDirectory === undefined || readOnly) return memoryStore(tree);
+    if (configDirectory === undefined || readOnly) return memoryStore(stamped(tree));
     refuse(checkTree(tree, { catalog, mode: 'syntax', compile }).errors);
-    await createStore(configDirectory, tree, catalog);
+    await createStore(configDirectory, stamped(tree), catalog);
   }
   return openStore(configDirectory!, catalog, { log, readOnly });
 }

@@ -9,6 +9,8 @@ import type { Generation } from './server/generation.ts';
 import { Host } from './server/host.ts';
 import type { Options } from './server/options.ts';
 import { ProcessFiles } from './server/process-files.ts';
+import type { Siblings } from './server/siblings.ts';
+import { answerSiblings } from './server/snapshot.ts';
 
 export interface LaunchOptions extends ConfigSource {
   readonly urls: readonly string[];
@@ -18,6 +20,7 @@ export interface LaunchOptions extends ConfigSource {
   readonly dropPrivileges?: (() => void) | undefined;
   /** Stands in for `configFile` and `configDirectory`. */
   readonly store?: Store | undefined;
+  readonly siblings?: Siblings | undefined;
 }
 
 /** How long operations in flight get to finish in a shutdown. */
@@ -33,7 +36,7 @@ export class RunningServer {
 
   private constructor(options: LaunchOptions) {
     this.log = new Log(options.log);
-    this.host = new Host(this.log, new Activity());
+    this.host = new Host(this.log, new Activity(options.siblings));
     this.#files = new ProcessFiles(this.log);
   }
 
@@ -82,6 +85,7 @@ export class RunningServer {
       compile: (root, build) => {
         const generation = compile(root, build, host);
         build.whileLive(() => void this.#adopt(generation.options));
+        build.whileLive(() => answerSiblings(host.activity, generation));
         return generation;
       },
     });

@@ -1,6 +1,7 @@
 import type { Peer } from '../access/policy.ts';
 import type { Dn } from '../ldap/dn.ts';
 import type { Notice, Request } from '../ldap/request.ts';
+import { NO_SIBLINGS, type Siblings } from './siblings.ts';
 
 export type OperationKind = (Request | Notice)['kind'];
 
@@ -59,4 +60,9 @@ export class Activity {
     extended: count(),
   };
   readonly sent = { bytes: 0, messages: 0, entries: 0, referrals: 0 };
+  readonly siblings: Siblings;
+
+  constructor(siblings = NO_SIBLINGS) {
+    this.siblings = siblings;
+  }
 }

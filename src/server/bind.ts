@@ -1,5 +1,5 @@
 import { isUtf8 } from 'node:buffer';
-import { strengthOf } from '../access/policy.ts';
+import { strengthOf } from '../access/requester.ts';
 import { type Dn, EMPTY_DN } from '../ldap/dn.ts';
 import type { BindRequest } from '../ldap/request.ts';
 import { Code, LdapError, type Result, SUCCESS } from '../ldap/result.ts';
@@ -121,6 +121,7 @@ async function saslBind(mechanism: string, request: BindRequest, operation: Clie
       return { code: Code.insufficientAccessRights, message: 'not authorized to assume identity' };
     }
     identity = wanted;
+    session.boundThrough = undefined;
   }
   operation.trace?.line(`BIND authcid=${quoted(authcId)} authzid=${quoted(authzId || authcId)}`);
   return conclude(result, identity, mechanism, operation);

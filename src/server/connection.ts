@@ -43,6 +43,8 @@ export class Connection extends Transport implements Session, Binding, Connectio
   active = false;
   received = 0;
   boundAs: Dn = EMPTY_DN;
+  /** The id of the database that accepted the password. */
+  boundThrough: string | undefined;
   version = 3;
   /** Whether there has been a bind, and whether the last was a SASL one. */
   bound = false;
@@ -105,6 +107,7 @@ export class Connection extends Transport implements Session, Binding, Connectio
   /** Only while no database is at work for this connection. */
   forgetIdentity(): void {
     this.boundAs = EMPTY_DN;
+    this.boundThrough = undefined;
     this.sasl = false;
     this.#states.unbind(this.host.log);
   }

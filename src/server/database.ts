@@ -1,5 +1,7 @@
 import type { Authorization } from '../access/authorization.ts';
+import type { Limits } from '../access/limits.ts';
 import type { AccessPolicy } from '../access/policy.ts';
+import type { Restrictions } from '../access/restrictions.ts';
 import type { Dn } from '../ldap/dn.ts';
 import type { PasswordModify } from '../ldap/extended-values.ts';
 import type { BindRequest, CompareRequest, Request, SearchRequest, WriteRequest } from '../ldap/request.ts';
@@ -7,7 +9,9 @@ import type { Control } from '../ldap/control.ts';
 import type { Result } from '../ldap/result.ts';
 import type { SearchSink } from '../ldap/sink.ts';
 import type { AttributeType, Schema } from '../schema/model.ts';
+import type { Finding, Question } from './explanation.ts';
 import type { Operation } from './operation.ts';
+import type { MonitoredTarget } from './status.ts';
 
 export interface BindResult extends Result {
   /** Who the client now is, where that is not the name it gave. */
@@ -66,6 +70,9 @@ export interface Database {
   /** Called once the server has accepted the rootdn's password. A failure fails the bind. */
   readonly rootBound?: ((operation: Operation) => Promise<Result>) | undefined;
   readonly remoteSchema?: RemoteSchema | undefined;
+  readonly targets?: readonly MonitoredTarget[] | undefined;
+  /** Says what would become of a request, and sends none of it on. */
+  readonly explain?: ((question: Question, operation: Operation) => Promise<readonly Finding[]>) | undefined;
 }
 
 /** A database in its place in the tree. */
@@ -73,16 +80,29 @@ export interface Mount {
   /** The id of its config entry. */
   readonly id: string;
   readonly type: string;
+  /** Its `{n}`. */
+  readonly index: number;
+  /** Their types, the lowest first. */
+  readonly overlays: readonly string[];
+  readonly targets: readonly MonitoredTarget[];
+  readonly readOnly: boolean;
+  readonly restrictions: Restrictions;
+  readonly limits: Limits;
   readonly suffixes: readonly Dn[];
   readonly rootDn: Dn | undefined;
   readonly access: AccessPolicy;
   /** With its overlays, its read access and any databases glued below it. */
   readonly database: Database;
+  /** The same without its access rules, for a relay, whose own replace them. */
+  readonly unguarded: Database;
+  /** Checks the rootdn's password, and leaves every other bind to the database. */
+  bind(request: BindRequest<Dn>, operation: Operation): Promise<BindResult>;
 }
 
 /** What an operation may ask of the generation that it runs in. */
 export interface Directory {
   readonly schema: Schema;
+  /** Every database, hidden and subordinate ones too. */
   readonly mounts: readonly Mount[];
   readonly authorization: Authorization;
   /** The database that serves a name. */

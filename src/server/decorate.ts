@@ -13,7 +13,9 @@ export function decorate(below: Database, changes: Partial<Database>): Database 
     login: below.login?.bind(below),
     whoAmI: below.whoAmI?.bind(below),
     rootBound: below.rootBound?.bind(below),
+    explain: below.explain?.bind(below),
     remoteSchema: below.remoteSchema,
+    targets: below.targets,
   };
   return { ...passed, ...changes };
 }

@@ -4,6 +4,7 @@ import type { ExtendedRequest } from '../ldap/request.ts';
 import { Code, LdapError, type Result, SUCCESS } from '../ldap/result.ts';
 import type { ClientOperation } from './client-operation.ts';
 import { honouring, NO_CONTROL } from './controls.ts';
+import { homeOf } from './router.ts';
 import { quoted } from './trace.ts';
 import { Transaction } from './transaction.ts';
 import { UNKNOWN_PEER } from './transport.ts';
@@ -34,7 +35,7 @@ function whoAmI(request: ExtendedRequest, operation: ClientOperation): Promise<R
   admit('WHOAMI', request, operation);
   expectNoValue(request);
   const { identity, authenticated, directory } = operation;
-  const database = authenticated.key === '' ? undefined : directory.select(authenticated)?.database;
+  const database = authenticated.key === '' ? undefined : homeOf(authenticated, operation, directory)?.database;
   return database?.whoAmI?.(operation) ?? { ...SUCCESS, value: Buffer.from(identity.key && `dn:${identity.text}`) };
 }
 

@@ -2,18 +2,10 @@ import { type Authorization, compileAuthorization } from '../access/authorizatio
 import type { Section } from '../config/section.ts';
 import { type Dn, isWithin } from '../ldap/dn.ts';
 import type { Schema } from '../schema/model.ts';
-import type { Database, Directory } from './database.ts';
+import type { Database, Directory, Mount } from './database.ts';
 import { decorate } from './decorate.ts';
 import { glue } from './glue.ts';
-import {
-  compileFrontendRules,
-  compileMount,
-  FIXED_SUFFIXES,
-  guarded,
-  type ServedMount,
-  type Site,
-  withOverlays,
-} from './mount.ts';
+import { compileMount, FIXED_SUFFIXES, mountFrontend, type Site, withOverlays } from './mount.ts';
 import { compileOptions, type Options } from './options.ts';
 import { ownEntries, readRootDseFiles } from './root-dse.ts';
 import { Router } from './router.ts';
@@ -22,7 +14,7 @@ import { SuffixIndex } from './suffix-index.ts';
 
 interface Placed {
   readonly section: Section;
-  readonly mount: ServedMount;
+  readonly mount: Mount;
 }
 
 function isHidden({ section }: Placed): boolean {
@@ -53,7 +45,7 @@ function checkSuffixes(visible: readonly Placed[]): void {
   }
 }
 
-function glued(visible: readonly Placed[], { build }: Site): Map<ServedMount, ServedMount> {
+function glued(visible: readonly Placed[], { build }: Site): Map<Mount, Mount> {
   const subordinates = visible.filter(isSubordinate);
   for (const placed of subordinates) {
     const { section, mount } = placed;
@@ -63,12 +55,18 @@ function glued(visible: readonly Placed[], { build }: Site): Map<ServedMount, Se
       build.warn('no database lies above this one', section.place(settings.subordinate));
     }
   }
-  const joined = new Map<ServedMount, ServedMount>();
+  const joined = new Map<Mount, Mount>();
   for (const superior of visible) {
     const apart = (sub: Placed): boolean =>
       visible.some((other) => !isSubordinate(other) && liesUnder(sub, other) && liesUnder(other, superior));
     const below = subordinates.filter((sub) => liesUnder(sub, superior) && !apart(sub)).map(({ mount }) => mount);
-    if (below.length > 0) joined.set(superior.mount, { ...superior.mount, database: glue(superior.mount, below) });
+    if (below.length === 0) continue;
+    const { mount } = superior;
+    const unguarded = glue(
+      { ...mount, database: mount.unguarded },
+      below.map((sub) => ({ ...sub, database: sub.unguarded })),
+    );
+    joined.set(mount, { ...mount, database: glue(mount, below), unguarded });
   }
   return joined;
 }
@@ -88,17 +86,16 @@ export class Generation implements Directory {
   readonly schema: Schema;
   readonly options: Options;
   readonly authorization: Authorization;
-  /** The hidden ones too. */
-  readonly mounts: readonly ServedMount[];
+  readonly mounts: readonly Mount[];
   /** Those that serve requests. */
-  readonly visible: readonly ServedMount[];
+  readonly visible: readonly Mount[];
   /** Holds the root DSE and the subschema entry, and has the rules for what concerns no database. */
-  readonly frontend: ServedMount;
+  readonly frontend: Mount;
   readonly schemaDn: Dn;
   readonly defaultSearchBase: Dn | undefined;
   /** Takes every request that names an entry: the frontend's overlays, and below them the router. */
   readonly entrance: Database;
-  readonly #index = new SuffixIndex<ServedMount>();
+  readonly #index = new SuffixIndex<Mount>();
 
   constructor(site: Site) {
     const { build, schema, global, frontend } = site;
@@ -121,20 +118,20 @@ export class Generation implements Directory {
 
     const advertised = visible.filter(({ section }) => section.get(settings.subordinate) !== 'yes');
     const extra = build.part(global.entry, 'root DSE', [schema], () => readRootDseFiles(global, build));
-    const rules = compileFrontendRules(site);
-    const own = ownEntries(
-      this,
-      advertised.map(({ mount }) => mount),
-      extra,
+    this.frontend = mountFrontend(
+      ownEntries(
+        this,
+        advertised.map(({ mount }) => mount),
+        extra,
+      ),
+      site,
     );
-    const database = guarded(own, rules.access);
-    this.frontend = { id: frontend.entry.id, type: 'frontend', ...rules, database, delegatesAccess: false };
     const router = new Router(this);
-    const overlaid = frontend.children('olcOverlay').length > 0;
-    this.entrance = overlaid ? withOverlays(namingWhoIsBound(router), frontend, rules, site) : router;
+    const overlaid = this.frontend.overlays.length > 0;
+    this.entrance = overlaid ? withOverlays(namingWhoIsBound(router), frontend, this.frontend, site) : router;
   }
 
-  select(dn: Dn): ServedMount | undefined {
+  select(dn: Dn): Mount | undefined {
     return this.#index.find(dn);
   }
 }

@@ -60,7 +60,9 @@ export class Host implements Acceptor {
 
   accept(handle: Handle, listener: Listener): void {
     if (!this.#source) return void this.#early.push([handle, listener]);
-    const connection = new Connection(this, FIRST_CONNECTION + this.activity.totalConnections++, handle, listener);
+    const { count, number } = this.activity.siblings;
+    const id = FIRST_CONNECTION + this.activity.totalConnections++ * count + number;
+    const connection = new Connection(this, id, handle, listener);
     this.#connections.add(connection);
     this.activity.connections.add(connection);
     if (listener.scheme !== 'ldaps') return;

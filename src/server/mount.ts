@@ -1,30 +1,24 @@
 import { compileAccess } from '../access/compile.ts';
-import { guardBind, guardCompare, guardPassword, guardSearch, guardWrite } from '../access/guard.ts';
-import { compileLimits, type Limits } from '../access/limits.ts';
-import type { AccessPolicy } from '../access/policy.ts';
-import { compileRestrictions, type Restrictions } from '../access/restrictions.ts';
+import { compileLimits } from '../access/limits.ts';
+import { verifyPassword } from '../access/passwords.ts';
+import { readOnly } from '../access/restriction-settings.ts';
+import { compileRestrictions } from '../access/restrictions.ts';
 import { locate } from '../config/error.ts';
 import { overlayDisabled } from '../config/fixed-settings.ts';
 import type { Section } from '../config/section.ts';
 import { type Dn, EMPTY_DN, isWithin } from '../ldap/dn.ts';
+import { Code, SUCCESS } from '../ldap/result.ts';
 import type { Database, Mount } from './database.ts';
-import { decorate } from './decorate.ts';
+import { guarded } from './guarded.ts';
 import type { CompileContext, DatabaseKind, OverlayKind } from './kind.ts';
 import { readSecret } from './secrets.ts';
 import * as settings from './settings/database.ts';
 
-/** What the server enforces in front of one database. */
-export interface Rules {
-  readonly suffixes: readonly Dn[];
-  readonly rootDn: Dn | undefined;
-  readonly rootPassword: Buffer | undefined;
-  readonly access: AccessPolicy;
-  readonly restrictions: Restrictions;
-  readonly limits: Limits;
-}
+type Served = Pick<Mount, 'suffixes' | 'rootDn' | 'access'>;
 
-export interface ServedMount extends Mount, Rules {
-  readonly delegatesAccess: boolean;
+/** What the server enforces in front of one database. */
+interface Rules extends Served, Pick<Mount, 'restrictions' | 'limits' | 'readOnly'> {
+  readonly rootPassword: Buffer | undefined;
 }
 
 /** What all the databases of a generation are compiled with. */
@@ -77,11 +71,12 @@ function compileRules(section: Section, kind: DatabaseKind, site: Site): Rules {
       access: compileAccess(section, frontend, rootDn, build, kind.delegatesAccess ?? false),
       restrictions: compileRestrictions(global, frontend, section),
       limits: compileLimits(global, frontend, section, rootDn),
+      readOnly: [global, frontend, section].some((level) => level.get(readOnly)),
     };
   });
 }
 
-export function compileFrontendRules({ build, schema, global, frontend }: Site): Rules {
+function compileFrontendRules({ build, schema, global, frontend }: Site): Rules {
   return build.part(frontend.entry, 'rules', [global.entry, schema], () => {
     const misplaced = [settings.suffix, settings.rootDn, settings.rootPassword, settings.rootPasswordSource].find(
       (setting) => frontend.has(setting),
@@ -94,25 +89,8 @@ export function compileFrontendRules({ build, schema, global, frontend }: Site):
       access: compileAccess(undefined, frontend, undefined, build),
       restrictions: compileRestrictions(global, frontend, undefined),
       limits: compileLimits(global, frontend, undefined, undefined),
+      readOnly: true,
     };
-  });
-}
-
-/** Puts a database's access rules in front of it. */
-export function guarded(below: Database, access: AccessPolicy): Database {
-  return decorate(below, {
-    search: (request, operation, sink) =>
-      access.judge !== 'guard' && access.readsEverything(operation)
-        ? below.search(request, operation, sink)
-        : guardSearch(access, request, operation, sink, (asked, inner) => below.search(asked, operation, inner)),
-    write: (request, operation) => guardWrite(access, request, operation, (asked) => below.write(asked, operation)),
-    ...(access.judge === 'guard' && {
-      bind: (request, operation) => guardBind(access, request, operation, (asked) => below.bind(asked, operation)),
-      compare: (request, operation) =>
-        guardCompare(access, request, operation, (asked) => below.compare(asked, operation)),
-      changePassword: (request, operation) =>
-        guardPassword(access, request, operation, (asked) => below.changePassword(asked, operation)),
-    }),
   });
 }
 
@@ -124,27 +102,60 @@ function compiled(section: Section, compile: () => Database): Database {
   }
 }
 
-function contextOf(database: Section, { suffixes, rootDn, access }: Rules, site: Site): CompileContext {
+function contextOf(database: Section, { suffixes, rootDn, access }: Served, site: Site): CompileContext {
   const { build, schema, log, activity, global, frontend } = site;
   return { build, schema, log, activity, global, frontend, database, suffixes, rootDn, access };
 }
 
-/** The last overlay is the first to see a request. */
-export function withOverlays(database: Database, section: Section, rules: Rules, site: Site): Database {
-  const context = contextOf(section, rules, site);
-  return section
-    .children('olcOverlay')
-    .filter((overlay) => !overlay.get(overlayDisabled))
-    .reduce(
-      (below, overlay) => compiled(overlay, () => kindOf(overlay, site.overlayKinds).compile(overlay, below, context)),
-      database,
-    );
+function overlaysOf(section: Section): Section[] {
+  return section.children('olcOverlay').filter((overlay) => !overlay.get(overlayDisabled));
 }
 
-export function compileMount(section: Section, site: Site): ServedMount {
+/** The last overlay is the first to see a request. */
+export function withOverlays(database: Database, section: Section, rules: Served, site: Site): Database {
+  const context = contextOf(section, rules, site);
+  return overlaysOf(section).reduce(
+    (below, overlay) => compiled(overlay, () => kindOf(overlay, site.overlayKinds).compile(overlay, below, context)),
+    database,
+  );
+}
+
+function binder(database: Database, { rootDn, rootPassword, access }: Rules): Mount['bind'] {
+  const asRoot: Mount['bind'] = async (request, operation) => {
+    if (await verifyPassword(rootPassword!, request.credentials)) {
+      return { ...((await database.rootBound?.(operation)) ?? SUCCESS), identity: rootDn };
+    }
+    // As in slapd, a stored entry of that name may have a password of its own, and a target is not asked.
+    return access.judge === 'database' ? database.bind(request, operation) : { code: Code.invalidCredentials };
+  };
+  return (request, operation) =>
+    rootPassword && request.dn.key === rootDn!.key ? asRoot(request, operation) : database.bind(request, operation);
+}
+
+function mounted(section: Section, rules: Rules, bare: Database, unguarded: Database): Mount {
+  const { rootPassword: _, ...shown } = rules;
+  const database = guarded(unguarded, rules.access);
+  return {
+    id: section.entry.id,
+    type: section.entry.name.toLowerCase(),
+    index: section.placed.index!,
+    overlays: overlaysOf(section).map(({ entry }) => entry.name.toLowerCase()),
+    targets: bare.targets ?? [],
+    ...shown,
+    database,
+    unguarded,
+    bind: binder(database, rules),
+  };
+}
+
+export function compileMount(section: Section, site: Site): Mount {
   const kind = kindOf(section, site.databaseKinds);
   const rules = compileRules(section, kind, site);
   const bare = compiled(section, () => kind.compile(section, contextOf(section, rules, site)));
-  const database = guarded(withOverlays(bare, section, rules, site), rules.access);
-  return { id: section.entry.id, type: kind.type, ...rules, database, delegatesAccess: kind.delegatesAccess ?? false };
+  return mounted(section, rules, bare, withOverlays(bare, section, rules, site));
+}
+
+/** The frontend as the database of the server's own entries. Its overlays wrap the router instead. */
+export function mountFrontend(entries: Database, site: Site): Mount {
+  return mounted(site.frontend, compileFrontendRules(site), entries, entries);
 }

@@ -1,5 +1,4 @@
 import type { SearchLimits } from '../access/limits.ts';
-import { verifyPassword } from '../access/passwords.ts';
 import { childDn, type Dn, isWithin, parentDn } from '../ldap/dn.ts';
 import { ExtendedOid } from '../ldap/oids.ts';
 import type {
@@ -16,9 +15,8 @@ import type { SearchSink } from '../ldap/sink.ts';
 import { formatUrl } from '../ldap/url.ts';
 import { RequestedOperation } from './base-operation.ts';
 import { honouring, NO_CONTROL } from './controls.ts';
-import type { BindResult, Database, PasswordRequest, TransactionResult } from './database.ts';
+import type { BindResult, Database, Mount, PasswordRequest, TransactionResult } from './database.ts';
 import type { Generation } from './generation.ts';
-import type { ServedMount } from './mount.ts';
 import type { Operation } from './operation.ts';
 
 const INVALID_CREDENTIALS: Result = { code: Code.invalidCredentials };
@@ -31,11 +29,22 @@ function unwilling(message: string): LdapError {
 }
 
 /** The server's own look-ups are under no restriction. */
-function restrict(mount: ServedMount, request: Request<unknown>, operation: Operation): void {
+function restrict(mount: Mount, request: Request<unknown>, operation: Operation): void {
   if (operation instanceof RequestedOperation) mount.restrictions.check(request, operation, operation.session);
 }
 
-function checkRename(request: RenameRequest<Dn>, mount: ServedMount, generation: Generation): void {
+function rememberBind({ id }: Mount, operation: Operation): void {
+  if (operation instanceof RequestedOperation) operation.session.boundThrough = id;
+}
+
+/** The database of a client's own entry. An overlay may have bound it under a name that lies outside every suffix. */
+export function homeOf(dn: Dn, operation: Operation, generation: Generation): Mount | undefined {
+  const own = operation instanceof RequestedOperation && dn.key === operation.authenticated.key;
+  const through = own ? generation.visible.find(({ id }) => id === operation.session.boundThrough) : undefined;
+  return through ?? generation.select(dn);
+}
+
+function checkRename(request: RenameRequest<Dn>, mount: Mount, generation: Generation): void {
   const destination = childDn(request.newRdn, request.newSuperior ?? parentDn(request.dn));
   if (destination.key !== request.dn.key) {
     if (isWithin(destination, request.dn)) throw unwilling('cannot place an entry below itself');
@@ -47,7 +56,7 @@ function checkRename(request: RenameRequest<Dn>, mount: ServedMount, generation:
 }
 
 /** The database for an update, once all that the server checks has passed. */
-export function mountForUpdate(request: WriteRequest<Dn>, operation: Operation, generation: Generation): ServedMount {
+export function mountForUpdate(request: WriteRequest<Dn>, operation: Operation, generation: Generation): Mount {
   if (request.dn.key === '' || request.dn.key === generation.schemaDn.key) {
     const what = request.dn.key === '' ? 'the root DSE' : 'the subschema entry';
     if (request.kind === 'add') throw new LdapError(Code.entryAlreadyExists, `${what} already exists`);
@@ -73,7 +82,7 @@ function elsewhere(
 
 function searchWithin(
   { size, time, unchecked }: SearchLimits,
-  { database }: ServedMount,
+  { database }: Mount,
   request: SearchRequest<Dn>,
   operation: RequestedOperation,
   sink: SearchSink,
@@ -98,15 +107,6 @@ function searchWithin(
   return database.search(limited, operation, sink);
 }
 
-async function bindAsRoot(mount: ServedMount, request: BindRequest<Dn>, operation: Operation): Promise<BindResult> {
-  const { database, rootPassword, rootDn } = mount;
-  if (await verifyPassword(rootPassword!, request.credentials)) {
-    return { ...((await database.rootBound?.(operation)) ?? SUCCESS), identity: rootDn };
-  }
-  // As in slapd, a stored entry of that name may have a password of its own, and a target is not asked.
-  return mount.delegatesAccess ? INVALID_CREDENTIALS : database.bind(request, operation);
-}
-
 /**
  * Hands each request to the database that serves its name, after the checks that all have in common.
  * The methods of the busy operations are not async, and may throw as well as reject.
@@ -124,8 +124,8 @@ export class Router implements Database {
     const request = honouring(given, mount?.database.controls ?? NO_CONTROL);
     restrict(mount ?? this.#generation.frontend, request, operation);
     if (!mount) return Promise.resolve(INVALID_CREDENTIALS);
-    if (mount.rootPassword && request.dn.key === mount.rootDn?.key) return bindAsRoot(mount, request, operation);
-    return mount.database.bind(request, operation);
+    rememberBind(mount, operation);
+    return mount.bind(request, operation);
   }
 
   async login(request: BindRequest, operation: Operation): Promise<BindResult | undefined> {
@@ -140,6 +140,7 @@ export class Router implements Database {
         refusal ??= error;
         continue;
       }
+      rememberBind(mount, operation);
       const result = await database.login(honouring(request, database.controls), operation);
       if (result) return result;
     }
@@ -170,8 +171,8 @@ export class Router implements Database {
   }
 
   async changePassword(request: PasswordRequest, operation: Operation): Promise<Result> {
-    const mount = request.dn.key === '' ? undefined : this.#generation.select(request.dn);
-    if (!mount) throw unwilling('no database serves that user');
+    const mount = request.user ? this.#generation.select(request.dn) : homeOf(request.dn, operation, this.#generation);
+    if (!mount || request.dn.key === '') throw unwilling('no database serves that user');
     restrict(mount, PASSWORD_MODIFY, operation);
     return mount.database.changePassword(honouring(request, mount.database.controls), operation);
   }
@@ -188,7 +189,7 @@ export class Router implements Database {
     );
   }
 
-  #mountToRead(request: SearchRequest<Dn> | CompareRequest<Dn>, single: boolean): ServedMount {
+  #mountToRead(request: SearchRequest<Dn> | CompareRequest<Dn>, single: boolean): Mount {
     const generation = this.#generation;
     const { key } = request.dn;
     if (single && (key === '' || key === generation.schemaDn.key)) return generation.frontend;

@@ -1,4 +1,4 @@
-import { strengthOf } from '../access/policy.ts';
+import { strengthOf } from '../access/requester.ts';
 import type { Session } from './operation.ts';
 import type { Options } from './options.ts';
 

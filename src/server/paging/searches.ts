@@ -57,6 +57,10 @@ export class PagedSearches implements SessionState {
     return page;
   }
 
+  unbind(): void {
+    this.#open = [];
+  }
+
   #find(cookie: Buffer, fingerprint: string): Open {
     if (cookie.length !== COOKIE_SIZE) throw new LdapError(Code.protocolError, 'paged results cookie is invalid');
     const open = this.#open.find(({ search }) => search.cookie?.equals(cookie));

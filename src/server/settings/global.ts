@@ -176,7 +176,18 @@ export const serverId = setting({
   summary: 'The number in the entryCSN of entries that this server stores. A value with a URL has no effect.',
 });
 
+export const attributeOptions = setting({
+  attribute: 'olcAttributeOptions',
+  directive: 'attributeoptions',
+  oid: 'OLcfgGlAt:5',
+  values: 'multiple',
+  syntax: words('OPTION...', (all) => all),
+  default: 'lang-',
+  summary: 'The attribute options, or prefixes ending in `-`, that stored entries may have. A proxy passes on all.',
+});
+
 export const globalSettings = [
+  attributeOptions,
   serverId,
   argsFile,
   pidFile,

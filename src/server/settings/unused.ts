@@ -1,6 +1,6 @@
 // slapd's settings that nothing here reads: those that tune its internals, and those for what metadir cannot do.
 import { type Setting, setting, type Syntax } from '../../config/setting.ts';
-import { boolean, dn, integer, keyword, path, text, words } from '../../config/syntaxes.ts';
+import { boolean, dn, integer, keyword, path, text } from '../../config/syntaxes.ts';
 import { anyWords } from './database.ts';
 
 type Row = [attribute: string, directive: string | string[], oid: string, syntax: Syntax<unknown>, summary: string];
@@ -30,16 +30,6 @@ const replogFile = inert(['olcReplogFile', 'replogfile', 'OLcfgGlAt:46', text, S
 export const unusedGlobalSettings = [
   inert(['olcConfigFile', [], 'OLcfgGlAt:78', path, 'The slapd.conf that this configuration was converted from.']),
   inert(['olcConfigDir', [], 'OLcfgGlAt:79', path, 'The slapd.d that this configuration was converted to.']),
-  inert(
-    [
-      'olcAttributeOptions',
-      'attributeoptions',
-      'OLcfgGlAt:5',
-      words('OPTION...', (all) => all),
-      'The attribute options that slapd accepts; metadir accepts all.',
-    ],
-    many,
-  ),
   inert(['olcConcurrency', 'concurrency', 'OLcfgGlAt:10', number, "A hint to slapd's thread library."]),
   inert(['olcThreads', 'threads', 'OLcfgGlAt:66', number, "The size of slapd's thread pool."]),
   inert(['olcThreadQueues', 'threadqueues', 'OLcfgGlAt:95', number, "The work queues of slapd's thread pool."]),
