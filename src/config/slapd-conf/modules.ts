@@ -1,20 +1,10 @@
-import { basename } from 'node:path';
 import { ConfigError, type Origin } from '../error.ts';
+import { moduleName, PREREQUISITES } from '../modules.ts';
 import type { KindTable } from '../setting.ts';
 import { onlyWord } from '../syntaxes.ts';
 import { joinWords } from '../words.ts';
 import { Draft } from './draft.ts';
 import type { Statement } from './statement.ts';
-
-/** slapd can load these only after the module that they link against. */
-const PREREQUISITES = new Map([
-  ['back_meta', 'back_ldap'],
-  ['back_asyncmeta', 'back_ldap'],
-]);
-
-function moduleName(value: string): string {
-  return basename(value.split(' ')[0]!).replace(/\.(la|so)(\.\d+)*$/, '');
-}
 
 /** The cn=module entries. metadir loads no module; they are kept, and completed, so that slapd can start on them. */
 export class Modules {
