@@ -14,6 +14,7 @@ import { type AuthzRule, matchesAuthzRule, parseAuthzRule, saslDn } from './auth
 import { find, NO_ATTRIBUTES } from './groups.ts';
 import { isAnonymous } from './names.ts';
 import type { AccessPolicy, Requester } from './policy.ts';
+import { impersonate } from './requester.ts';
 
 /** An operation, as far as this file needs one. */
 export interface Applicant extends Requester {
@@ -70,12 +71,6 @@ function substitute(replacement: string, groups: readonly (string | undefined)[]
   });
 }
 
-function acting(applicant: Applicant, identity: Dn): Applicant {
-  const { peer, directory } = applicant;
-  const lookUp: Requester['lookUp'] = (request) => applicant.lookUp(request);
-  return { peer, directory, identity, authenticated: identity, privileged: false, lookUp };
-}
-
 /** Who a name stands for, and who may act as whom. */
 export class Authorization {
   readonly #schema: Schema;
@@ -117,7 +112,7 @@ export class Authorization {
     if (isAnonymous(wanted) || wanted.key === authenticated.key) return true;
     if (isAnonymous(authenticated)) return false;
     if (applicant.directory.select(wanted)?.rootDn?.key === authenticated.key) return true;
-    const asker = acting(applicant, authenticated);
+    const asker = { ...impersonate(applicant, authenticated), directory: applicant.directory };
     const to = (): Promise<boolean> => this.#lists(authenticated, 'authzTo', wanted, asker);
     const from = (): Promise<boolean> => this.#lists(wanted, 'authzFrom', authenticated, asker);
     switch (this.#policy) {

@@ -11,15 +11,16 @@ export interface Peer {
   readonly socketUrl: string;
   readonly transportSsf: number;
   readonly tlsSsf: number;
-  /** No mechanism of ours has a security layer, so only `-T acl` sets it. */
+  /** Only `-T acl` and `explain` set these two: no SASL mechanism of ours has a security layer. */
   readonly saslSsf?: number | undefined;
+  readonly ssf?: number | undefined;
   /** The client's host name, where it was looked up. */
   readonly domain?: string | undefined;
 }
 
 /** The overall security strength of a connection. */
-export function strengthOf({ transportSsf, tlsSsf, saslSsf = 0 }: Peer): number {
-  return Math.max(transportSsf, tlsSsf, saslSsf);
+export function strengthOf({ transportSsf, tlsSsf, saslSsf = 0, ssf }: Peer): number {
+  return ssf ?? Math.max(transportSsf, tlsSsf, saslSsf);
 }
 
 /** Who asks for access. */
@@ -37,3 +38,8 @@ export interface Requester {
 
 /** `write` is both `add` and `delete`. */
 export type Privilege = 'disclose' | 'auth' | 'compare' | 'search' | 'read' | 'add' | 'delete' | 'write' | 'manage';
+
+/** Another client, whose look-ups go through `host`. */
+export function impersonate(host: Requester, identity: Dn, authenticated = identity, peer = host.peer): Requester {
+  return { peer, identity, authenticated, privileged: false, lookUp: (request) => host.lookUp(request) };
+}
