@@ -68,6 +68,11 @@ export class AttributeList {
     return item?.kind === 'attribute' && more.length === 0 ? item.description.type : undefined;
   }
 
+  /** The attribute types that it names itself, not through a class. */
+  get names(): string[] {
+    return this.#items.flatMap((item) => (item.kind === 'attribute' ? (item.description.type?.name ?? []) : []));
+  }
+
   includes(description: Description): boolean {
     for (const item of this.#items) {
       if (item.kind === 'attribute') {
