@@ -5,11 +5,11 @@ const pick = <T>(...choices: T[]) => fc.constantFrom(...choices);
 const maybe = (arbitrary: fc.Arbitrary<string>) => fc.oneof(pick(''), arbitrary);
 const joined = (...parts: fc.Arbitrary<string>[]) => fc.tuple(...parts).map((all) => all.filter(Boolean).join(' '));
 
-const [ANN, BOB, CY] = ['uid=ann,ou=people,dc=x', 'uid=bob,ou=people,dc=x', 'uid=cy,ou=people,dc=x'];
+export const [ANN, BOB, CY] = ['uid=ann,ou=people,dc=x', 'uid=bob,ou=people,dc=x', 'uid=cy,ou=people,dc=x'];
 const [NOTE, TEAM, ALL] = [`cn=note,${ANN}`, 'cn=team,dc=x', 'cn=all,dc=x'];
 
 const person = (dn: string, uid: string, more: string) =>
-  `dn: ${dn}\nobjectClass: inetOrgPerson\nuid: ${uid}\ncn: ${uid}\nsn: Doe\n${more}`;
+  `dn: ${dn}\nobjectClass: inetOrgPerson\nuid: ${uid}\ncn: ${uid}\nsn: Doe\nuserPassword: secret\n${more}`;
 
 export const SCHEMA = 'include /etc/ldap/schema/dyngroup.schema\n';
 
@@ -32,7 +32,13 @@ const scoped = (prefix: string) =>
 
 const attributes = pick(
   ...['cn', 'name', 'mail,title', 'entry', 'children,entry', '@person', '!person', 'device', 'cn;lang-de', 'member'],
-  ...['sn,!device', 'title val=Clerk', 'title val.regex=^b', `member val="${ANN}"`, 'member val.children="ou=people,dc=x"'],
+  ...[
+    'sn,!device',
+    'title val=Clerk',
+    'title val.regex=^b',
+    `member val="${ANN}"`,
+    'member val.children="ou=people,dc=x"',
+  ],
 ).map((list) => `attrs=${list}`);
 const filter = pick('(title=clerk)', '(!(objectClass=person))', '(|(uid=a*)(cn=team))').map((it) => `filter=${it}`);
 
@@ -69,7 +75,15 @@ const access = fc.oneof(
 );
 
 function clauses(...more: fc.Arbitrary<string>[]) {
-  const who = fc.oneof(identity, identity, relation, connection, joined(identity, relation), joined(identity, connection), ...more);
+  const who = fc.oneof(
+    identity,
+    identity,
+    relation,
+    connection,
+    joined(identity, relation),
+    joined(identity, connection),
+    ...more,
+  );
   const clause = joined(pick('by'), who, access, pick('', 'stop', 'continue', 'break', 'break'));
   return fc.array(clause, { minLength: 1, maxLength: 5, size: 'max' }).map((all) => all.join('\n  '));
 }
@@ -78,9 +92,14 @@ const rule = fc.oneof(
   joined(pick('access to *'), maybe(attributes), clauses()),
   joined(pick('access to'), attributes, maybe(filter), clauses()),
   joined(pick('access to'), fc.oneof(scoped('dn'), filter), maybe(attributes), clauses()),
-  joined(pick('access to dn.regex="^(.+,)?uid=([^,]+), ou=people,dc=x$"'), maybe(attributes), clauses(expanded, expanded)),
+  joined(
+    pick('access to dn.regex="^(.+,)?uid=([^,]+), ou=people,dc=x$"'),
+    maybe(attributes),
+    clauses(expanded, expanded),
+  ),
 );
 
+export const ruleList = fc.array(rule, { minLength: 1, maxLength: 6, size: 'max' });
 const rules = (maxLength: number) => fc.array(rule, { maxLength, size: 'max' }).map((all) => all.join('\n'));
 export const ruleSet = fc.record({ frontend: rules(2), database: rules(7) });
 

@@ -40,7 +40,10 @@ describe.skipIf(noSlapd)('-T acl and slapacl', () => {
     const agree = fc.asyncProperty(ruleSet, fc.array(question, { minLength: 3, maxLength: 3 }), async (rules, all) => {
       const [theirs, ours] = [configure('slapd', rules), configure('metadir', rules)];
       for (const args of all) {
-        const [expected, actual] = await Promise.all([run(SLAPD, ['-T', 'acl', ...theirs, ...args]), askOurs([...ours, ...args])]);
+        const [expected, actual] = await Promise.all([
+          run(SLAPD, ['-T', 'acl', ...theirs, ...args]),
+          askOurs([...ours, ...args]),
+        ]);
         expect(actual).toBe(expected.stderr);
         for (const line of actual.split('\n')) seen.add(line.split(': ').at(-1)!);
       }
