@@ -111,6 +111,6 @@ export function command(): Command {
     )
     .action(async (texts: string[], flags: Flags) => {
       const offline = await openOffline({ configFile: flags.f, configDirectory: flags.F, mode: 'check' });
-      await report(texts, flags, offline.operation(EMPTY_DN, flags.o)).finally(() => offline.close());
+      await report(texts, flags, offline.operation(undefined, flags.o)).finally(() => offline.close());
     });
 }
