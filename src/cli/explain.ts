@@ -66,7 +66,11 @@ export function command(): Command {
     .addOption(new Option('-s <scope>', 'its scope').choices(['base', 'one', 'sub', 'children']).default('sub'))
     .option('--as <dn>', 'who searches; by default anonymous')
     .option('--entry <dn>', 'show the access rules for this entry; by default the base')
-    .option('-o <name=value>', `the client's connection, by default plain loopback: ${PEER_OPTION_NAMES}`, readPeerOption)
+    .option(
+      '-o <name=value>',
+      `the client's connection, by default plain loopback: ${PEER_OPTION_NAMES}`,
+      readPeerOption,
+    )
     .option('--json', 'print JSON')
     .addOption(new Option('-f <file>', 'the slapd.conf').conflicts('H'))
     .addOption(new Option('-F <folder>', 'the slapd.d').conflicts('H'));
