@@ -1,7 +1,54 @@
 import { Command } from 'commander';
+import { catalog } from '../catalog.ts';
+import { formatDiff } from '../config/diff.ts';
+import { dumpTree } from '../config/store/records.ts';
+import { encodeState, Steer } from '../databases/config/steering.ts';
+import type { WriteRequest } from '../ldap/request.ts';
+import { type ChangeFlags, readServed, sendChange, steer, waitForFleet, withChangeFlags } from './remote-config.ts';
+import { Remote, type RemoteOptions, succeeded, usageError, withRemoteOptions } from './remote.ts';
+import { FILE_HELP, outcomeOf, readWanted, type Wanted } from './wanted-config.ts';
+
+type Options = RemoteOptions & ChangeFlags & { readonly confirm?: boolean };
+
+const EXAMPLES = `
+Examples:
+  metadir apply -H ldapi:/// --probe --confirm-within 60 slapd.conf
+  metadir apply -H ldapi:/// --confirm`;
+
+function updatesFor(wanted: Wanted, revision: number): WriteRequest[] {
+  if (wanted.kind === 'changes') return wanted.records.map(({ request }) => request);
+  const values = [encodeState(dumpTree(wanted.tree, catalog))];
+  return [steer([{ operation: 'replace', name: Steer.state, values }], revision)];
+}
+
+async function bringAbout(remote: Remote, wanted: Wanted, options: Options): Promise<void> {
+  const { tree, revision } = await readServed(remote);
+  const diff = formatDiff(tree, outcomeOf(wanted, tree), catalog);
+  console.log(diff || 'Nothing to change.');
+  if (diff !== '') await sendChange(remote, updatesFor(wanted, revision), options);
+  else if (options.wait) await waitForFleet(remote);
+}
+
+async function confirm(remote: Remote): Promise<void> {
+  succeeded(await remote.perform(steer([{ operation: 'delete', name: Steer.rollback, values: [] }])), 'not confirmed');
+  console.log('Confirmed.');
+}
+
+async function apply(path: string | undefined, options: Options): Promise<void> {
+  if (options.confirm) {
+    if (path !== undefined || options.dryRun) throw usageError('--confirm takes neither a file nor --dry-run');
+    return Remote.with(options, confirm);
+  }
+  if (path === undefined) throw usageError(`give ${FILE_HELP}`);
+  const wanted = await readWanted(path);
+  return Remote.with(options, (remote) => bringAbout(remote, wanted, options));
+}
 
 export function command(): Command {
-  return new Command().action(() => {
-    throw new Error('apply is not built yet');
-  });
+  return withChangeFlags(withRemoteOptions(new Command()))
+    .description('Bring a running server to the state that a file describes, as one change.')
+    .argument('[file]', FILE_HELP)
+    .option('--confirm', 'keep the change that was made with --confirm-within')
+    .addHelpText('after', EXAMPLES)
+    .action(apply);
 }
