@@ -1,7 +1,8 @@
-import { Command } from 'commander';
+import type { Command } from 'commander';
+import { loadCommand } from './load.ts';
 
 export function command(): Command {
-  return new Command().action(() => {
-    throw new Error('add is not built yet');
-  });
+  return loadCommand('add')
+    .description('Loads entries from LDIF into a local database or cn=config, as slapadd does.')
+    .addHelpText('after', '\nExample:\n  metadir add -F /etc/ldap/slapd.d -b dc=example,dc=com -l data.ldif');
 }

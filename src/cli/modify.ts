@@ -1,7 +1,8 @@
-import { Command } from 'commander';
+import type { Command } from 'commander';
+import { loadCommand } from './load.ts';
 
 export function command(): Command {
-  return new Command().action(() => {
-    throw new Error('modify is not built yet');
-  });
+  return loadCommand('modify')
+    .description('Applies LDIF change records to a local database or cn=config without a server, as slapmodify does.')
+    .addHelpText('after', '\nExample:\n  metadir modify -F /etc/ldap/slapd.d -n 0 -l new-rootpw.ldif');
 }

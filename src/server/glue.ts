@@ -2,10 +2,11 @@ import { withoutControl } from '../ldap/control.ts';
 import { type Dn, isInScope, isWithin } from '../ldap/dn.ts';
 import { ControlOid } from '../ldap/oids.ts';
 import type { SearchRequest } from '../ldap/request.ts';
-import { Code, LdapError, type Result } from '../ldap/result.ts';
+import { Code, describeResult, LdapError, type Result } from '../ldap/result.ts';
 import { ready, type SearchSink } from '../ldap/sink.ts';
 import type { Database, Mount } from './database.ts';
 import { decorate } from './decorate.ts';
+import type { Finding, Question } from './explanation.ts';
 import type { Operation } from './operation.ts';
 
 /** The request that covers a subordinate's part of a search from above, if it has a part. */
@@ -29,7 +30,7 @@ async function searchPart(
   operation: Operation,
   sink: SearchSink,
 ): Promise<Result> {
-  const refused = request.controls.find(({ oid }) => !honours(database, oid));
+  const refused = request.controls.find(({ oid, critical }) => critical && !honours(database, oid));
   if (refused) {
     const message = `the database at ${request.dn.text} does not support the critical control ${refused.oid}`;
     return { code: Code.unavailableCriticalExtension, message };
@@ -42,15 +43,18 @@ async function searchPart(
   }
 }
 
-/** Results after which no other database is asked. */
-const FINAL = new Set([Code.sizeLimitExceeded, Code.timeLimitExceeded, Code.adminLimitExceeded]);
+const LIMITS = new Set([Code.sizeLimitExceeded, Code.timeLimitExceeded, Code.adminLimitExceeded]);
+
+/** What the superior says about the base holds for the whole search. */
+const ABOUT_BASE = new Set([Code.noSuchObject, Code.referral, Code.assertionFailed, Code.aliasProblem]);
 
 /** A subordinate that is empty, or that the client may not know of, is simply not there. */
 const ABSENT = new Set([Code.noSuchObject, Code.insufficientAccessRights, Code.referral]);
 
 /**
  * Makes the searches of `superior` go on through the databases below it, one after another. They all feed one sink,
- * so limits and pages span them. A subordinate that fails does not hide the others; its result ends the search.
+ * so limits and pages span them. As in slapd, the search succeeds if any of them does: local accounts must still log
+ * in while a proxied directory is down. The diagnostic then says what is missing.
  */
 export function glue(superior: Mount, subordinates: readonly Mount[]): Database {
   const own = superior.database;
@@ -58,20 +62,41 @@ export function glue(superior: Mount, subordinates: readonly Mount[]): Database 
     .filter(({ suffixes }) => suffixes.some((dn) => superior.suffixes.some((suffix) => isWithin(dn, suffix))))
     .reverse();
 
-  async function search(request: SearchRequest<Dn>, operation: Operation, sink: SearchSink): Promise<Result> {
-    let result = await own.search(request, operation, sink);
-    if (result.code !== Code.success) return result;
-    for (const mount of below) {
+  function partsOf(request: SearchRequest<Dn>): (readonly [Mount, SearchRequest<Dn>])[] {
+    return below.flatMap((mount) => {
       const part = requestFor(mount, request);
-      if (!part) continue;
-      await ready(sink);
-      if (operation.stopped) break;
-      const outcome = await searchPart(mount.database, part, operation, sink);
-      if (FINAL.has(outcome.code)) return outcome;
-      if (result.code === Code.success && outcome.code !== Code.success && !ABSENT.has(outcome.code)) result = outcome;
-    }
-    return result;
+      return part ? [[mount, part] as const] : [];
+    });
   }
 
-  return decorate(own, { search });
+  async function search(request: SearchRequest<Dn>, operation: Operation, sink: SearchSink): Promise<Result> {
+    const parts = partsOf(request);
+    if (parts.length === 0) return own.search(request, operation, sink);
+    const first = await searchPart(own, request, operation, sink);
+    if (LIMITS.has(first.code) || ABOUT_BASE.has(first.code)) return first;
+    const outcomes = [{ dn: request.dn, result: first }];
+    for (const [{ database }, part] of parts) {
+      if (!operation.stopped) await ready(sink);
+      if (operation.stopped) break;
+      const result = await searchPart(database, part, operation, sink);
+      if (LIMITS.has(result.code) || result.code === Code.unavailableCriticalExtension) return result;
+      outcomes.push({ dn: part.dn, result });
+    }
+    const success = outcomes.find(({ result }) => result.code === Code.success)?.result;
+    const failures = outcomes.filter(({ result }) => result.code !== Code.success && !ABSENT.has(result.code));
+    if (!success || failures.length === 0) return success ?? first;
+    const reasons = failures.map(({ dn, result }) => `${dn.text}: ${describeResult(result)}`);
+    return { ...success, message: `entries may be missing: ${reasons.join('; ')}` };
+  }
+
+  async function explain(question: Question, operation: Operation): Promise<readonly Finding[]> {
+    const findings = [...((await own.explain?.(question, operation)) ?? [])];
+    for (const [{ type, database }, part] of question.kind === 'search' ? partsOf(question) : []) {
+      const details = (await database.explain?.(part, operation)) ?? [];
+      findings.push({ label: 'subordinate', text: `${type} ${part.dn.text}`, details });
+    }
+    return findings;
+  }
+
+  return decorate(own, { search, explain });
 }

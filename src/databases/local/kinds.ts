@@ -23,7 +23,7 @@ const openLmdb: OpenStorage = (section, folder, { build, log }) => {
     const storage = build.resource(LmdbStorage, folder, () => new LmdbStorage(folder, options));
     storage.refresh();
     build.whileLive(() => {
-      storage.serve(options, log);
+      if (build.mode === 'serve') storage.serve(options, log);
       return undefined;
     });
     return storage;

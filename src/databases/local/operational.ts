@@ -1,4 +1,5 @@
 import { randomUUID } from 'node:crypto';
+import { tick } from '../../config/stamps.ts';
 import type { Dn } from '../../ldap/dn.ts';
 import { type Attribute, type Entry, textAttribute } from '../../ldap/entry.ts';
 import type { StoredEntry, Tree } from './storage.ts';
@@ -26,21 +27,11 @@ export function withComputed(
   return { dn: dn.text, attributes: [...attributes, ...wanted.map((name) => textAttribute(name, compute(name)))] };
 }
 
-let lastMicroseconds = 0;
-
-/** The time as a generalized time without its Z, and a change sequence number that is greater than all before it. */
-function tick(serverId: number): { time: string; csn: string } {
-  lastMicroseconds = Math.max(lastMicroseconds + 1, Date.now() * 1000);
-  const time = new Date(lastMicroseconds / 1000).toISOString().replace(/\D/g, '').slice(0, 14);
-  const fraction = String(lastMicroseconds % 1_000_000).padStart(6, '0');
-  return { time, csn: `${time}.${fraction}Z#000000#${serverId.toString(16).padStart(3, '0')}#000000` };
-}
-
 function modification(author: Dn, { time, csn }: { time: string; csn: string }): Attribute[] {
   return [
     textAttribute('entryCSN', csn),
     textAttribute('modifiersName', author.text),
-    textAttribute('modifyTimestamp', `${time}Z`),
+    textAttribute('modifyTimestamp', time),
   ];
 }
 
@@ -53,7 +44,7 @@ export function creationStamps(author: Dn, serverId: number): Attribute[] {
   return [
     textAttribute('entryUUID', randomUUID()),
     textAttribute('creatorsName', author.text),
-    textAttribute('createTimestamp', `${now.time}Z`),
+    textAttribute('createTimestamp', now.time),
     ...modification(author, now),
   ];
 }

@@ -3,7 +3,7 @@ import type { Section } from '../../config/section.ts';
 import type { Dn } from '../../ldap/dn.ts';
 import type { Schema } from '../../schema/model.ts';
 import { lastMod, maxDerefDepth, schemaDn, suffix } from '../../server/settings/database.ts';
-import { serverId } from '../../server/settings/global.ts';
+import { attributeOptions, serverId } from '../../server/settings/global.ts';
 import { maxEntrySize } from './settings.ts';
 import type { StoredEntry } from './storage.ts';
 
@@ -26,7 +26,7 @@ export function readOptions(database: Section, global: Section, frontend: Sectio
     schema: database.schema,
     suffixes: database.all(suffix),
     schemaDn: frontend.get(schemaDn),
-    attributeOptions: undefined,
+    attributeOptions: global.has(attributeOptions) ? global.all(attributeOptions).flat() : undefined,
     lastMod: (database.has(lastMod) ? database : frontend).get(lastMod),
     serverId: global.get(serverId)?.id ?? 0,
     maxDerefDepth: database.get(maxDerefDepth),
