@@ -132,7 +132,17 @@ export function settingsOf(entry: Named, parent: Named | undefined, catalog: Cat
 }
 
 /** Other names that slapd gives to an attribute. */
-const ALIASES = { commonname: 'cn', olcmirrormode: 'olcmultiprovider' };
+const ALIASES = {
+  commonname: 'cn',
+  olcmirrormode: 'olcmultiprovider',
+  olcproxycache: 'olcpcache',
+  olcproxyattrset: 'olcpcacheattrset',
+  olcproxycachetemplate: 'olcpcachetemplate',
+  olcproxytemplate: 'olcpcachetemplate',
+  olcproxycachequeries: 'olcpcachemaxqueries',
+  olcproxysavequeries: 'olcpcachepersist',
+  olcproxycheckcacheability: 'olcpcachevalidate',
+};
 
 const attributeIndex = memoize((catalog: Catalog) => {
   const index = new Map<string, AttributeInfo>();

@@ -11,7 +11,7 @@ import { parseAttributeType, parseObjectClass } from '../../schema/definitions.t
 import type { Operation } from '../../server/operation.ts';
 
 /** The databases whose entries are judged by this server's schema. */
-const LOCAL_TYPES = new Set(['mdb', 'ldif']);
+const LOCAL_TYPES = new Set(['mdb', 'hdb', 'bdb', 'ldif']);
 const MAX_SHOWN = 200;
 
 function schemaEntries({ children }: ConfigNode): ConfigEntry[] {
