@@ -20,16 +20,23 @@ const TAGS = {
 const Substring = { initial: 0x80, any: 0x81, final: 0x82 } as const;
 const Extensible = { rule: 0x81, attribute: 0x82, value: 0x83, dnAttributes: 0x84 } as const;
 
+/** Filters are printed and read again by rewrite rules, so a name must not be able to change what the text means. */
+function readName(reader: BerReader, tag?: number): string {
+  const name = readDescription(reader, tag);
+  if (!/[=*]/.test(name) && !(tag === Extensible.rule && name.toLowerCase() === 'dn')) return name;
+  throw new LdapError(Code.protocolError, `"${name}" cannot stand in a filter`);
+}
+
 function readValueFilter(reader: BerReader, kind: ValueFilter['kind']): Filter {
   const end = reader.enter(TAGS[kind]);
-  const filter = { kind, attribute: readDescription(reader), value: reader.octets() };
+  const filter = { kind, attribute: readName(reader), value: reader.octets() };
   reader.leave(end);
   return filter;
 }
 
 function readSubstrings(reader: BerReader): SubstringsFilter {
   const end = reader.enter(TAGS.substrings);
-  const attribute = readDescription(reader);
+  const attribute = readName(reader);
   const partsEnd = reader.enter(Tag.sequence);
   const initial = reader.peek(partsEnd) === Substring.initial ? reader.octets(Substring.initial) : undefined;
   const any: Buffer[] = [];
@@ -46,7 +53,7 @@ function readSubstrings(reader: BerReader): SubstringsFilter {
 function readExtensible(reader: BerReader): ExtensibleFilter {
   const end = reader.enter(TAGS.extensible);
   const optional = (tag: number): string | undefined =>
-    reader.peek(end) === tag ? readDescription(reader, tag) : undefined;
+    reader.peek(end) === tag ? readName(reader, tag) : undefined;
   const rule = optional(Extensible.rule);
   const attribute = optional(Extensible.attribute);
   const value = reader.octets(Extensible.value);
@@ -82,7 +89,7 @@ export function readFilter(reader: BerReader, depth = 1): Filter {
     case TAGS.substrings:
       return readSubstrings(reader);
     case TAGS.present:
-      return { kind: 'present', attribute: readDescription(reader, tag) };
+      return { kind: 'present', attribute: readName(reader, tag) };
     case TAGS.extensible:
       return readExtensible(reader);
     default:

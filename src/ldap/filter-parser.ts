@@ -20,7 +20,7 @@ export function unescapeFilterValue(text: string): Buffer {
 }
 
 function description(text: string): string {
-  if (!isAttributeDescription(text)) throw invalid(`"${text}" is not an attribute name`);
+  if (!isAttributeDescription(text) || text.includes('*')) throw invalid(`"${text}" is not an attribute name`);
   return text;
 }
 
@@ -41,7 +41,7 @@ function extensible(left: string, value: Buffer): FilterItem {
   const [attribute, ...options] = left.split(':');
   const dnAttributes = options[0]?.toLowerCase() === 'dn';
   const [rule, ...extra] = options.slice(dnAttributes ? 1 : 0);
-  if (extra.length > 0 || (!attribute && !rule)) throw invalid('expected attribute:dn:rule:=value');
+  if (extra.length > 0 || rule?.toLowerCase() === 'dn' || (!attribute && !rule)) throw invalid('expected attribute:dn:rule:=value');
   return {
     kind: 'extensible',
     attribute: attribute ? description(attribute) : undefined,
