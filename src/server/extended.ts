@@ -4,6 +4,7 @@ import type { ExtendedRequest } from '../ldap/request.ts';
 import { Code, LdapError, type Result, SUCCESS } from '../ldap/result.ts';
 import type { ClientOperation } from './client-operation.ts';
 import { honouring, NO_CONTROL } from './controls.ts';
+import { EXPLAIN_OID, explainOperation } from './explain-operation.ts';
 import { homeOf } from './router.ts';
 import { quoted } from './trace.ts';
 import { Transaction } from './transaction.ts';
@@ -111,6 +112,11 @@ function endTransaction(request: ExtendedRequest, operation: ClientOperation): P
   return operation.session.state(Transaction).end(request.value, operation);
 }
 
+function explain(request: ExtendedRequest, operation: ClientOperation): Promise<Result> {
+  admit('EXPLAIN', request, operation);
+  return explainOperation(request, operation);
+}
+
 const HANDLERS = new Map<string, Handler>([
   [ExtendedOid.whoAmI, whoAmI],
   [ExtendedOid.passwordModify, modifyPassword],
@@ -118,6 +124,7 @@ const HANDLERS = new Map<string, Handler>([
   [ExtendedOid.startTls, startTls],
   [ExtendedOid.startTransaction, startTransaction],
   [ExtendedOid.endTransaction, endTransaction],
+  [EXPLAIN_OID, explain],
 ]);
 
 export function extended(request: ExtendedRequest, operation: ClientOperation): Promise<Result> | Result {
