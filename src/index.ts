@@ -7,6 +7,8 @@ export interface ServerOptions {
   readonly configDirectory?: string;
   /** Where to listen, as `-h`. Port 0 takes a free one. */
   readonly urls: readonly string[];
+  /** Where to serve the status page, the metrics and the health checks, as `--http`. */
+  readonly http?: string | undefined;
   /** Takes each line that `loglevel` selects. Without it, only warnings and errors are written, to stderr. */
   readonly log?: (line: string) => void;
 }
@@ -14,13 +16,15 @@ export interface ServerOptions {
 export interface Server {
   /** The listeners, in the order given, with their real ports. */
   readonly urls: readonly string[];
+  /** The status page, if `http` was given. */
+  readonly httpUrl: string | undefined;
   /** Stops listening, lets operations in flight end, and closes everything. */
   stop(): Promise<void>;
 }
 
 /** Resolves once the server is listening. */
-export async function startServer({ configFile, configDirectory, urls, log }: ServerOptions): Promise<Server> {
+export async function startServer({ configFile, configDirectory, urls, http, log }: ServerOptions): Promise<Server> {
   const logging = log ? { take: log } : { debug: 0 };
-  const server = await RunningServer.launch({ configFile, configDirectory, urls, log: logging });
-  return { urls: server.urls, stop: () => server.stop() };
+  const server = await RunningServer.launch({ configFile, configDirectory, urls, http, log: logging });
+  return { urls: server.urls, httpUrl: server.httpUrl, stop: () => server.stop() };
 }

@@ -1,16 +1,29 @@
 import { compile, type ConfigSource, openSource } from './assemble.ts';
 import { catalog } from './catalog.ts';
+import type { Build } from './config/build.ts';
 import { LiveConfig } from './config/live.ts';
+import type { Section } from './config/section.ts';
 import type { Store } from './config/store.ts';
+import type { HttpServer } from './http/server.ts';
 import { Log, type LogOptions } from './log/log.ts';
 import { Level } from './log/logger.ts';
 import { Activity } from './server/activity.ts';
 import type { Generation } from './server/generation.ts';
 import { Host } from './server/host.ts';
+import type { Listener } from './server/listeners.ts';
 import type { Options } from './server/options.ts';
 import { ProcessFiles } from './server/process-files.ts';
+import { logFileRotation } from './server/settings/logging.ts';
 import type { Siblings } from './server/siblings.ts';
-import { answerSiblings } from './server/snapshot.ts';
+import { answerSiblings, observe, type Snapshot } from './server/snapshot.ts';
+
+/** A process of `--workers`, whose supervisor has the listeners and the pidfile. */
+export interface Worker {
+  readonly siblings: Siblings;
+  readonly listeners: readonly Listener[];
+  /** Called with the options of each generation that goes live. */
+  adopt(options: Options): void;
+}
 
 export interface LaunchOptions extends ConfigSource {
   readonly urls: readonly string[];
@@ -20,7 +33,9 @@ export interface LaunchOptions extends ConfigSource {
   readonly dropPrivileges?: (() => void) | undefined;
   /** Stands in for `configFile` and `configDirectory`. */
   readonly store?: Store | undefined;
-  readonly siblings?: Siblings | undefined;
+  /** `--http`: where to serve the status page, the metrics and the health checks. */
+  readonly http?: string | undefined;
+  readonly worker?: Worker | undefined;
 }
 
 /** How long operations in flight get to finish in a shutdown. */
@@ -30,14 +45,17 @@ const DRAIN_MS = 5000;
 export class RunningServer {
   readonly log: Log;
   readonly host: Host;
-  readonly #files: ProcessFiles;
+  readonly #worker: Worker | undefined;
+  /** Set once a server that is no worker has started. */
+  #files: ProcessFiles | undefined;
+  #http: HttpServer | undefined;
   #live: LiveConfig<Generation> | undefined;
   #stopping: Promise<void> | undefined;
 
   private constructor(options: LaunchOptions) {
     this.log = new Log(options.log);
-    this.host = new Host(this.log, new Activity(options.siblings));
-    this.#files = new ProcessFiles(this.log);
+    this.host = new Host(this.log, new Activity(options.worker?.siblings));
+    this.#worker = options.worker;
   }
 
   /** Resolves once it is serving. If it cannot, nothing is left open. */
@@ -56,6 +74,10 @@ export class RunningServer {
     return this.host.listeners.urls;
   }
 
+  get httpUrl(): string | undefined {
+    return this.#http?.url;
+  }
+
   get live(): LiveConfig<Generation> {
     return this.#live!;
   }
@@ -71,46 +93,73 @@ export class RunningServer {
 
   async #start(options: LaunchOptions): Promise<void> {
     const { host, log } = this;
-    const { urls, family, dropPrivileges } = options;
+    const { urls, family, http, worker, dropPrivileges } = options;
     // An open port is how scripts know that a server is up, so it is opened last wherever that is possible.
-    if (dropPrivileges) {
+    if (worker) host.activity.listeners = worker.listeners;
+    else if (dropPrivileges) {
       await host.listen(urls, family);
       dropPrivileges();
     }
-    this.#live = await LiveConfig.start({
-      store: options.store ?? (await openSource(options, log, false)),
-      catalog,
-      mode: 'serve',
-      log,
-      compile: (root, build) => {
-        const generation = compile(root, build, host);
-        build.whileLive(() => void this.#adopt(generation.options));
-        build.whileLive(() => answerSiblings(host.activity, generation));
-        return generation;
-      },
-    });
-    if (!dropPrivileges) await host.listen(urls, family);
-    if (!host.options.tls && host.listeners.all.some(({ scheme }) => scheme === 'ldaps')) {
-      log.warn('ldaps:// refuses every client until TLSCertificateFile and TLSCertificateKeyFile are set');
-    }
-    this.#files.follow(host.options);
+    const store = options.store ?? (await openSource(options, log, false));
+    this.#live = await LiveConfig.start({ store, catalog, mode: 'serve', log, compile: this.#compile.bind(this) });
+    if (http !== undefined && host.activity.siblings.number === 0) await this.#startHttp(http);
+    if (!worker && !dropPrivileges) await host.listen(urls, family);
     host.serve(this.#live);
-    log.write(Level.none, `listening on ${this.urls.join(' ')}`);
-    log.write(Level.none, 'slapd starting');
+    if (!worker) this.#announce();
+  }
+
+  #compile(root: Section, build: Build): Generation {
+    const { activity } = this.host;
+    const generation = compile(root, build, this.host);
+    if (activity.siblings.count > 1 && root.has(logFileRotation)) {
+      throw root.error('with --workers each would rotate the file on its own; use logrotate', logFileRotation);
+    }
+    build.whileLive(() => {
+      this.#adopt(generation.options);
+      return answerSiblings(activity, generation);
+    });
+    return generation;
   }
 
   #adopt(options: Options): void {
     this.host.options = options;
     this.log.configure(options.log);
-    if (this.host.activity.accepting) this.#files.follow(options);
+    this.#files?.follow(options);
+    this.#worker?.adopt(options);
+  }
+
+  async #startHttp(address: string): Promise<void> {
+    const { startHttp } = await import('./http/server.ts');
+    const { live, host } = this;
+    const observeLive = (): Promise<Snapshot> => {
+      const lease = live.acquire();
+      return observe(host.activity, lease.value).finally(() => lease.release());
+    };
+    this.#http = await startHttp(address, { observe: observeLive, live });
+    this.log.write(Level.none, `the status page is at ${this.#http.url}`);
+  }
+
+  /** The last line is slapd's, which scripts wait for. */
+  #announce(): void {
+    const { host, log } = this;
+    if (!host.options.tls && host.listeners.all.some(({ scheme }) => scheme === 'ldaps')) {
+      log.warn('ldaps:// refuses every client until TLSCertificateFile and TLSCertificateKeyFile are set');
+    }
+    this.#files = new ProcessFiles(log);
+    this.#files.follow(host.options);
+    log.write(Level.none, `listening on ${this.urls.join(' ')}`);
+    log.write(Level.none, 'slapd starting');
   }
 
   async #stop(): Promise<void> {
-    const started = this.host.activity.accepting || this.host.phase === 'readOnly';
-    await this.host.close(DRAIN_MS);
+    const { host, log } = this;
+    const running = [...host.activity.connections].reduce((sum, { executing }) => sum + executing, 0);
+    if (this.#files) log.write(Level.none, `slapd shutdown: waiting for ${running} operations/tasks to finish`);
+    await host.close(DRAIN_MS);
+    await this.#http?.close();
     await this.#live?.close();
-    this.#files.remove();
-    if (started) this.log.write(Level.none, 'slapd stopped.');
-    this.log.close();
+    this.#files?.remove();
+    if (this.#files) log.write(Level.none, 'slapd stopped.');
+    log.close();
   }
 }

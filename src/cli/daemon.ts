@@ -55,10 +55,7 @@ function notifySystemd(state: string, server: Pick<RunningServer, 'log'>): void 
 }
 
 /** What the signals act on. */
-export interface Service extends Pick<RunningServer, 'log' | 'stop'> {
-  /** Under `gentlehup`, resolves when the last client has left. Otherwise undefined. */
-  windDown(): Promise<void> | undefined;
-}
+type Service = Pick<RunningServer, 'log' | 'stop' | 'windDown'>;
 
 /** Handles signals as slapd does, and tells whoever started us that we are serving. */
 export function runAsDaemon(service: Service): void {

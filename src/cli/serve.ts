@@ -23,6 +23,7 @@ interface Flags {
   readonly 6?: true;
   readonly V?: number;
   readonly version?: true;
+  readonly http?: string;
   readonly logFormat: 'text' | 'json';
 }
 
@@ -66,6 +67,7 @@ function launchOptions(flags: Flags, program: string): LaunchOptions {
     configFile: flags.f,
     configDirectory: flags.F,
     urls,
+    http: flags.http,
     family: flags[4] ? 4 : flags[6] && 6,
     dropPrivileges: (user ?? group) === undefined ? undefined : () => dropPrivileges(user, group),
     log: {
@@ -109,6 +111,7 @@ export function command(): Command {
       (_, count = 0) => count + 1,
       undefined as number | undefined,
     )
+    .option('--http <address>', 'serve the status page, /metrics, /healthz and /readyz on PORT or HOST:PORT')
     .option('--version', 'print the version and exit')
     .addOption(
       new Option('--log-format <format>', 'how log lines are written').choices(['text', 'json']).default('text'),

@@ -1,6 +1,6 @@
 import { setTimeout as delay } from 'node:timers/promises';
 import type { Lease } from '../config/generation.ts';
-import { Level, type Logger } from '../log/logger.ts';
+import type { Logger } from '../log/logger.ts';
 import type { Handle } from './accept.ts';
 import type { Activity } from './activity.ts';
 import { Connection } from './connection.ts';
@@ -92,8 +92,6 @@ export class Host implements Acceptor {
   async close(milliseconds: number): Promise<void> {
     this.#stopListening('closing');
     const deadline = Date.now() + milliseconds;
-    const running = [...this.#connections].reduce((sum, { executing }) => sum + executing, 0);
-    if (this.#source) this.log.write(Level.none, `slapd shutdown: waiting for ${running} operations/tasks to finish`);
     while (this.#connections.size > 0) {
       for (const connection of this.#connections) {
         connection.outbox.flush();
