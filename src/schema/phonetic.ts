@@ -1,3 +1,5 @@
+import { normalizeUnicode } from './strings.ts';
+
 /** slapd tells words apart by their first sounds only. */
 const SOUNDS_A_WORD = 4;
 
@@ -40,7 +42,7 @@ function metaphone(text: string): string {
 
 /** How each word of a text sounds, up to its first character that is no letter. What is not ASCII is dropped. */
 export function soundsOf(text: string): string[] {
-  const ascii = text.normalize('NFKD').replace(/[^ -~]/g, '');
+  const ascii = normalizeUnicode(text, 'NFKD').replace(/[^ -~]/g, '');
   return Array.from(ascii.toUpperCase().matchAll(/(?=[^ ])([A-Z]*)[^ ]*/g), (match) => metaphone(match[1]!));
 }
 

@@ -18,6 +18,13 @@ function lowerEachLetter(text: string): string {
   return text.replace(/[\p{Lu}\p{Lt}]/gu, (letter) => (letter === 'İ' ? 'i' : letter.toLowerCase()));
 }
 
+/** Sorting a run of combining marks takes quadratic time. No language has more than 30 in a row (UAX 15). */
+const ENDLESS_MARKS = /[\p{M}\p{Grapheme_Extend}]{31}/u;
+
+export function normalizeUnicode(text: string, form: 'NFKC' | 'NFKD' = 'NFKC'): string {
+  return ENDLESS_MARKS.test(text) ? text : text.normalize(form);
+}
+
 /** Leaves one space of each run, and none at an end of the value. A piece of a value has only some of those ends. */
 export function squeezeSpaces(text: string, position?: SubstringPosition): string {
   if (!text.includes(' ')) return text;
@@ -28,11 +35,11 @@ export function squeezeSpaces(text: string, position?: SubstringPosition): strin
 }
 
 export function caseExactKey(text: string, position?: SubstringPosition): string {
-  return squeezeSpaces(isAsciiText(text) ? text : text.normalize('NFKC'), position);
+  return squeezeSpaces(isAsciiText(text) ? text : normalizeUnicode(text), position);
 }
 
 export function caseIgnoreKey(text: string, position?: SubstringPosition): string {
-  return squeezeSpaces(isAsciiText(text) ? text.toLowerCase() : lowerEachLetter(text).normalize('NFKC'), position);
+  return squeezeSpaces(isAsciiText(text) ? text.toLowerCase() : normalizeUnicode(lowerEachLetter(text)), position);
 }
 
 /** Orders by code point, which is the order of the UTF-8 bytes and not quite that of JavaScript's `<`. */

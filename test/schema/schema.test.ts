@@ -114,6 +114,12 @@ describe('names', () => {
     expect(own.dn('cn=A,ou=B').key).toBe('cn=a,ou=B');
   });
 
+  test('an endless run of combining marks is left unsorted, which would take quadratic time', () => {
+    const marks = (pairs: number) => `cn=x${'\u0301\u0316'.repeat(pairs)}`;
+    expect(schema.dn(marks(1)).key).toBe('cn=x\u0316\u0301');
+    expect(schema.dn(marks(16)).key).toBe(marks(16));
+  });
+
   test('names nested without end are refused', () => {
     expect(schema.dn('member=CN=A').key).toBe('member=cn\\3Da');
     expect(() => schema.dn(`${'member='.repeat(1000)}cn=a`)).toThrow('nested too deep');
