@@ -20,7 +20,7 @@ export class RewriteError extends Error {
   }
 }
 
-/** What stands for an item on an attribute that the maps drop. Unlike `(|)`, every server understands it. */
+/** What stands for an item whose attribute the maps drop, or whose DN a rule refuses. Unlike `(|)`, every server understands it. */
 export const UNMAPPED: Filter = { kind: 'not', filter: EVERYTHING };
 
 /** Rules whose assertion is a DN: distinguishedNameMatch, OpenLDAP's four for scopes, Active Directory's in-chain. */
@@ -61,7 +61,14 @@ function itemToTarget(tools: Tools, item: FilterItem): Filter {
 
 /** Maps names and classes, and rewrites DN values. */
 export function filterToTarget(tools: Tools, filter: Filter): Filter {
-  return mapFilter(filter, (item) => itemToTarget(tools, item));
+  return mapFilter(filter, (item) => {
+    try {
+      return itemToTarget(tools, item);
+    } catch (error) {
+      if (error instanceof RewriteError) return UNMAPPED;
+      throw error;
+    }
+  });
 }
 
 /** The same, and then the rules of searchFilter, which see the text in slapd's normalized form. */

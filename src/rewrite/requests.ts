@@ -30,7 +30,8 @@ function attributeToTarget<A extends Attribute | Modification>(tools: Tools, fie
 function compareToTarget(tools: Tools, request: CompareRequest<Dn>): CompareRequest {
   const dn = dnToTarget(tools, 'compareDN', request.dn);
   const term = tools.vocabulary.toTarget(request.attribute);
-  if (!term) throw new LdapError(Code.noSuchAttribute, `${request.attribute} is not mapped`);
+  const code = tools.rewriter.program.dialect === 'rwm' ? Code.other : Code.noSuchAttribute;
+  if (!term) throw new LdapError(code, `the attribute ${request.attribute} is not mapped`);
   const value = assertionToTarget(tools, 'compareAttrDN', term, request.value);
   return { kind: 'compare', dn, attribute: term.name, value, controls: controlsToTarget(tools, request.controls) };
 }

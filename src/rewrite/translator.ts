@@ -42,7 +42,7 @@ function refusalFor(error: unknown, dialect: Dialect): Refusal {
   if (error instanceof LdapError) return { kind: 'refusal', result: error.result, skip: false };
   if (!(error instanceof RewriteError)) throw error;
   const { field, failure, message } = error;
-  const inFilter = field === 'searchFilter' || field === 'searchFilterAttrDN';
+  const inFilter = field === 'searchFilter';
   let result: Result = { code: failure.code, message };
   if (dialect === 'meta' && failure.kind === 'refused') {
     if (inFilter) result = SUCCESS;

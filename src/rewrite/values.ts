@@ -51,8 +51,8 @@ export function nameToClient(
   if (before !== '' && name === '') return text;
   const outcome = rewriter.text(field, name);
   const shown = typeof outcome === 'string' || field === 'searchAttrDN' ? kept(outcome, name) : undefined;
-  const dn = shown === undefined ? undefined : rewriter.program.schema.tryDn(shown);
-  return dn && before + dn.text + after;
+  const dn = shown === undefined ? undefined : rewriter.program.schema.prettyDn(shown);
+  return dn === undefined ? undefined : before + dn + after;
 }
 
 function tryUrl(text: string): LdapUrl | undefined {
