@@ -1,3 +1,89 @@
-import type { OverlayKind } from '../../server/kind.ts';
+import { createHash } from 'node:crypto';
+import { statSync } from 'node:fs';
+import { resolve } from 'node:path';
+import { passwordHash } from '../../access/settings.ts';
+import type { Section } from '../../config/section.ts';
+import type { ConfigNode } from '../../config/tree.ts';
+import type { Database } from '../../server/database.ts';
+import type { CompileContext, OverlayKind } from '../../server/kind.ts';
+import { Cache } from './cache.ts';
+import { DeferredBinds } from './deferred-binds.ts';
+import { queryFreshness } from './freshness.ts';
+import { pcache } from './pcache.ts';
+import type { Change } from './query.ts';
+import { CACHE_DATABASES, cacheClass, type CachePolicy, persist, readPolicy } from './settings.ts';
+import { keepInFile } from './snapshot.ts';
 
-export const pcacheKinds: readonly OverlayKind[] = [];
+/** These are applied above the cache, or change no answer. */
+const IRRELEVANT = /^(?!olc)|^olc(?:Limits|SizeLimit|TimeLimit|ReadOnly|Restrict|Requires|Security|RootPW|Monitoring)$/;
+
+/** Stands for all that decides what the database answers. When it changes, the cache starts empty. */
+function fingerprintOf(database: ConfigNode): string {
+  const describe = ({ entry, children }: ConfigNode): unknown => [
+    entry.name,
+    [...entry.attributes]
+      .filter(([name]) => !IRRELEVANT.test(name))
+      .map(([name, values]) => JSON.stringify([name, values.map(({ text }) => text)]))
+      .sort(),
+    children.filter((child) => child.entry.name.toLowerCase() !== 'pcache').map(describe),
+  ];
+  return createHash('sha256').update(JSON.stringify(describe(database))).digest('hex');
+}
+
+function snapshotFile(section: Section, { build, activity }: CompileContext): string | undefined {
+  if (!section.get(persist)) return undefined;
+  const folder = section.children('olcDatabase')[0]?.entry.attributes.get('olcDbDirectory')?.[0]?.text;
+  if (folder === undefined) {
+    // Over LDAP the overlay is added before its database.
+    build.warn("the cache is not saved until its database has a directory", section.place(persist));
+    return undefined;
+  }
+  if (build.mode !== 'syntax' && !statSync(folder, { throwIfNoEntry: false })?.isDirectory()) {
+    throw section.error(`the cache cannot be saved: there is no directory ${folder}; create it`, persist);
+  }
+  return resolve(folder, `metadir-pcache-${activity.siblings.number}`);
+}
+
+/** Frees what has expired. Nothing is served after its time, whether or not this has run. */
+function sweep(cache: Cache, { templates, binds, offline, maxQueries, maxEntries }: CachePolicy): void {
+  const byKey = new Map(templates.toReversed().map((template) => [template.key, template]));
+  for (const query of cache.queries.all()) {
+    const template = byKey.get(query.template);
+    if (!template || queryFreshness(query, template, offline) === 'expired') cache.queries.delete(query);
+  }
+  cache.queries.trim(maxQueries, maxEntries);
+  const oldest = Date.now() - 1000 * Math.max(0, ...binds.map(({ ttl }) => ttl));
+  for (const [key, { storedAt }] of cache.credentials) if (!offline && storedAt <= oldest) cache.credentials.delete(key);
+}
+
+/** A timer cannot wait for much more than 24 days. */
+const LONGEST_PERIOD = 86_400;
+
+function compile(section: Section, below: Database, context: CompileContext): Database {
+  const { build, schema, log, activity, database, frontend } = context;
+  if (database.entry === frontend.entry) throw section.error('pcache caches one database; put it on that one');
+  const policy = readPolicy(section);
+  const file = snapshotFile(section, context);
+  const fingerprint = fingerprintOf(database.placed);
+  const cache = build.resource(Cache, `${section.entry.id} ${fingerprint}`, () => new Cache());
+  const deferred = build.resource(DeferredBinds, section.entry.id, () => new DeferredBinds());
+  const topic = `pcache ${fingerprint}`;
+  build.whileLive(() => deferred.goLive());
+  build.whileLive(() => activity.siblings.answer(topic, (change: Change) => cache.forget(change, schema)));
+  build.whileLive(() => {
+    cache.atClose = undefined;
+    if (file !== undefined && build.mode === 'serve') keepInFile(cache, file, fingerprint, log);
+    cache.started = true;
+    const timer = setInterval(() => sweep(cache, policy), 1000 * Math.min(Math.max(policy.period, 1), LONGEST_PERIOD));
+    timer.unref();
+    return () => clearInterval(timer);
+  });
+  // A password is kept in a form that hides it, whatever passwords are stored in.
+  const scheme = frontend.all(passwordHash).flat().find((name) => /SSHA|ARGON2|PBKDF2/i.test(name)) ?? '{SSHA}';
+  const tellOthers = (change: Change): Promise<unknown> => activity.siblings.ask(topic, change);
+  return pcache(below, { cache, policy, schema, log, deferred, scheme, tellOthers });
+}
+
+export const pcacheKinds: readonly OverlayKind[] = [
+  { type: 'pcache', module: 'pcache', entryClass: cacheClass, childDatabases: CACHE_DATABASES, compile },
+];

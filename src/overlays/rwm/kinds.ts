@@ -38,7 +38,10 @@ function reviewFrontend(section: Section, { program, maps }: Rewriting, { build,
   const changesResults = program.fields.searchEntryDN.rules.length > 0 || !maps.attribute.isEmpty;
   const databases = global.children('olcDatabase').filter(({ entry }) => entry.name.toLowerCase() !== 'config');
   if (changesResults && databases.some((database) => database.has(accessRules))) {
-    build.warn('access rules see entries before the rwm of the frontend does; write them with the real names', section.place());
+    build.warn(
+      'access rules see entries before the rwm of the frontend does; write them with the real names',
+      section.place(),
+    );
   }
 }
 
@@ -52,7 +55,8 @@ export const rwmKinds: readonly OverlayKind[] = [
       may: [rwmRewrite, absoluteFilters, rwmMap, normalizeMapped, dropUnrequested],
     },
     compile(section, below, context) {
-      const rewriting = compileRewriting(section, 'rwm', context);
+      const inputs = [context.schema, context.database.entry];
+      const rewriting = context.build.part(section.entry, 'rwm', inputs, () => compileRewriting(section, 'rwm', context));
       if (context.database.entry === context.frontend.entry) reviewFrontend(section, rewriting, context);
       return rwm(rewriting, below, context);
     },

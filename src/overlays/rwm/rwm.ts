@@ -81,7 +81,10 @@ class Rwm {
     } catch (error) {
       return { ...asResult(error), failedAt: prepared.length };
     }
-    const result = await this.#below.transact!(prepared.map(([real]) => real), operation);
+    const result = await this.#below.transact!(
+      prepared.map(([real]) => real),
+      operation,
+    );
     const answers = result.updateControls?.map(
       async (controls, i) => (await prepared[i]![1].result({ code: Code.success, controls })).controls,
     );
@@ -134,7 +137,8 @@ class Rwm {
     const dn = this.#dn(real.dn);
     if (real.kind !== 'rename') return this.#screen({ ...real, dn } as R);
     const newRdn = this.#dn(real.newRdn);
-    if (newRdn.key === '' || newRdn.key.includes(',')) throw new LdapError(Code.invalidDnSyntax, 'newRDN: the rules make no RDN');
+    if (newRdn.key === '' || newRdn.key.includes(','))
+      throw new LdapError(Code.invalidDnSyntax, 'newRDN: the rules make no RDN');
     const newSuperior = real.newSuperior === undefined ? undefined : this.#dn(real.newSuperior);
     return this.#screen({ ...real, dn, newRdn, newSuperior } as R);
   }

@@ -1,0 +1,83 @@
+import { hashPassword, verifyPassword } from '../../access/passwords.ts';
+import { type Dn, isInScope } from '../../ldap/dn.ts';
+import { type BindRequest, searchRequest } from '../../ldap/request.ts';
+import { Code, type Result } from '../../ldap/result.ts';
+import { EntryCollector } from '../../ldap/sink.ts';
+import { Level } from '../../log/logger.ts';
+import type { BindResult, Database } from '../../server/database.ts';
+import type { Operation } from '../../server/operation.ts';
+import type { Credential } from './cache.ts';
+import type { DeferredBinds } from './deferred-binds.ts';
+import { freshness, isOutage } from './freshness.ts';
+import type { CacheParts } from './searches.ts';
+import type { BindRule } from './settings.ts';
+
+export class CachedBinds {
+  readonly #parts: CacheParts;
+  readonly #below: Pick<Database, 'bind' | 'search'>;
+  readonly #deferred: DeferredBinds;
+  readonly #scheme: string;
+
+  constructor(parts: CacheParts, below: Pick<Database, 'bind' | 'search'>, deferred: DeferredBinds, scheme: string) {
+    this.#parts = parts;
+    this.#below = below;
+    this.#deferred = deferred;
+    this.#scheme = scheme;
+  }
+
+  /** A password that is not the cached one always goes to the target, which may have a newer one, and counts failures. */
+  async bind(request: BindRequest<Dn>, operation: Operation): Promise<BindResult> {
+    const { cache, policy } = this.#parts;
+    const rules = policy.binds.filter(({ base, scope }) => isInScope(request.dn, base, scope));
+    if (rules.length === 0) return this.#below.bind(request, operation);
+    const held = cache.credentials.get(request.dn.key);
+    const state = held ? freshness(held, rules[0]!, policy.offline) : 'expired';
+    const matches = state !== 'expired' && (await verifyPassword(Buffer.from(held!.hash), request.credentials));
+    const usable = (): boolean => matches && cache.credentials.get(request.dn.key) === held;
+    // Only the target can answer a control, such as a password policy's.
+    if (usable() && state === 'fresh' && request.controls.length === 0) return this.#accept(held!, request, operation);
+
+    const { version } = cache;
+    const result = await this.#below.bind(request, operation);
+    if (isOutage(result) && state !== 'expired' && !request.controls.some(({ critical }) => critical)) {
+      return usable() ? this.#accept(held!, request, operation) : { code: Code.invalidCredentials };
+    }
+    if (result.code === Code.success) await this.#remember(request, result, rules, operation, version);
+    else if (matches) cache.credentials.delete(request.dn.key);
+    return result;
+  }
+
+  /** Makes up for a bind that the cache answered. Undefined if there is none. */
+  settle(operation: Operation): Promise<Result> | undefined {
+    return this.#deferred.settle(operation, async (request) => {
+      const result = await this.#below.bind(request, operation);
+      if (result.code === Code.invalidCredentials) this.#parts.cache.credentials.delete(request.dn.key);
+      return result;
+    });
+  }
+
+  #accept({ identity }: Credential, request: BindRequest<Dn>, operation: Operation): BindResult {
+    this.#parts.log.write(Level.pcache, `conn=${operation.session.id} op=${operation.number} CACHED BIND`);
+    this.#deferred.defer(request, operation);
+    return { code: Code.success, identity };
+  }
+
+  async #remember(request: BindRequest<Dn>, { identity }: BindResult, rules: readonly BindRule[], operation: Operation, version: number): Promise<void> {
+    const { cache, policy } = this.#parts;
+    const { dn } = request;
+    cache.credentials.delete(dn.key);
+    if (!(await this.#qualifies(dn, rules, operation))) return;
+    const hash = (await hashPassword(request.credentials, this.#scheme)).toString();
+    if (version === cache.version) cache.remember({ dn, identity, hash, storedAt: Date.now(), doubted: false }, policy.maxQueries);
+  }
+
+  /** Whether the entry has the values that a rule's filter asks for, as far as the proxy itself can see. */
+  async #qualifies(dn: Dn, rules: readonly BindRule[], operation: Operation): Promise<boolean> {
+    const filters = rules.map(({ filter }) => filter);
+    if (!filters.every((filter) => filter !== undefined)) return true;
+    const found = new EntryCollector();
+    const request = searchRequest(dn, 'base', { filter: { kind: 'or', filters }, attributes: ['1.1'] });
+    await this.#below.search(request, operation.derive(), found);
+    return found.entries.length > 0;
+  }
+}

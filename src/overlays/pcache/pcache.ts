@@ -1,0 +1,99 @@
+import { childDn, type Dn, parentDn } from '../../ldap/dn.ts';
+import type { WriteRequest } from '../../ldap/request.ts';
+import { Code, LdapError, type Result } from '../../ldap/result.ts';
+import type { Schema } from '../../schema/model.ts';
+import type { Database, PasswordRequest } from '../../server/database.ts';
+import { decorate } from '../../server/decorate.ts';
+import type { Finding, Question } from '../../server/explanation.ts';
+import type { Operation } from '../../server/operation.ts';
+import { CachedBinds } from './binds.ts';
+import type { DeferredBinds } from './deferred-binds.ts';
+import { isOutage } from './freshness.ts';
+import { type Change, namesIn } from './query.ts';
+import { CachedSearches, type CacheParts } from './searches.ts';
+
+export interface OverlayParts extends CacheParts {
+  readonly deferred: DeferredBinds;
+  /** How cached passwords are hashed. */
+  readonly scheme: string;
+  /** Has the other workers drop what a write outdates. */
+  tellOthers(change: Change): Promise<unknown>;
+}
+
+type Update = WriteRequest<Dn> | PasswordRequest;
+
+function changeOf(update: Update, certain: boolean, schema: Schema): Change {
+  const moved = update.kind === 'rename' || update.kind === 'delete';
+  const written = [update.dn];
+  if (update.kind === 'rename') written.push(childDn(update.newRdn, update.newSuperior ?? parentDn(update.dn)));
+  const attributes = update.kind === 'add' ? update.attributes : update.kind === 'modify' ? update.changes : [];
+  return { written, moved, named: namesIn(attributes, schema), certain };
+}
+
+/** The cache decides by results, so it needs those that were thrown too. */
+async function outcomeOf<R extends Result>(run: () => Promise<R>): Promise<R | Result> {
+  try {
+    return await run();
+  } catch (error) {
+    if (error instanceof LdapError) return error.result;
+    throw error;
+  }
+}
+
+function describe(searches: CachedSearches, question: Question, operation: Operation): Finding[] {
+  if (question.kind !== 'search') return [];
+  const cacheable = searches.classify(question, operation);
+  if (!cacheable) return [{ label: 'overlay', text: 'pcache: no template fits the filter and the attributes' }];
+  const state = searches.held(cacheable)?.due === false ? 'answered from the cache' : 'to be cached';
+  return [{ label: 'overlay', text: `pcache: ${state}, by the template ${cacheable.template.key}` }];
+}
+
+/** Answers searches and binds from what the database below has said before. */
+export function pcache(below: Database, parts: OverlayParts): Database {
+  const { cache, schema, deferred, scheme } = parts;
+  const binds = new CachedBinds(
+    parts,
+    {
+      bind: (request, operation) => outcomeOf(() => below.bind(request, operation)),
+      search: (request, operation, sink) => outcomeOf(() => below.search(request, operation, sink)),
+    },
+    deferred,
+    scheme,
+  );
+
+  /** Everything that goes down for a client goes through here. */
+  async function asClient(operation: Operation, run: () => Promise<Result>): Promise<Result> {
+    const bound = await binds.settle(operation);
+    if (bound && bound.code !== Code.success) return { code: Code.unavailable, message: bound.message };
+    return outcomeOf(run);
+  }
+
+  function update(updates: readonly Update[], operation: Operation, run: () => Promise<Result>): Promise<Result> {
+    return asClient(operation, async () => {
+      const result = await outcomeOf(run);
+      const certain = result.code === Code.success;
+      if (!certain && !isOutage(result) && !operation.stopped) return result;
+      const changes = updates.map((one) => changeOf(one, certain, schema));
+      for (const change of changes) cache.forget(change, schema);
+      await Promise.all(changes.map((change) => parts.tellOthers(change)));
+      return result;
+    });
+  }
+
+  const searches = new CachedSearches(parts, {
+    search: (request, operation, sink) => asClient(operation, () => below.search(request, operation, sink)),
+  });
+  return decorate(below, {
+    bind: (request, operation) => binds.bind(request, operation),
+    search: (request, operation, sink) => searches.search(request, operation, sink),
+    compare: (request, operation) => asClient(operation, () => below.compare(request, operation)),
+    write: (request, operation) => update([request], operation, () => below.write(request, operation)),
+    changePassword: (request, operation) => update([request], operation, () => below.changePassword(request, operation)),
+    transact: below.transact && ((updates, operation) => update(updates, operation, () => below.transact!(updates, operation))),
+    whoAmI: below.whoAmI && ((operation) => asClient(operation, () => below.whoAmI!(operation))),
+    explain: async (question, operation) => [
+      ...describe(searches, question, operation),
+      ...((await below.explain?.(question, operation)) ?? []),
+    ],
+  });
+}
