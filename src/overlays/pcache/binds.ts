@@ -62,13 +62,20 @@ export class CachedBinds {
     return { code: Code.success, identity };
   }
 
-  async #remember(request: BindRequest<Dn>, { identity }: BindResult, rules: readonly BindRule[], operation: Operation, version: number): Promise<void> {
+  async #remember(
+    request: BindRequest<Dn>,
+    { identity }: BindResult,
+    rules: readonly BindRule[],
+    operation: Operation,
+    version: number,
+  ): Promise<void> {
     const { cache, policy } = this.#parts;
     const { dn } = request;
     cache.credentials.delete(dn.key);
     if (!(await this.#qualifies(dn, rules, operation))) return;
     const hash = (await hashPassword(request.credentials, this.#scheme)).toString();
-    if (version === cache.version) cache.remember({ dn, identity, hash, storedAt: Date.now(), doubted: false }, policy.maxQueries);
+    if (version === cache.version)
+      cache.remember({ dn, identity, hash, storedAt: Date.now(), doubted: false }, policy.maxQueries);
   }
 
   /** Whether the entry has the values that a rule's filter asks for, as far as the proxy itself can see. */

@@ -12,7 +12,8 @@ export interface Area {
 export function areaContains(outer: Area, inner: Area): boolean {
   if (inner.scope === 'base') return isInScope(inner.dn, outer.dn, outer.scope);
   if (outer.scope === 'sub') return isWithin(inner.dn, outer.dn);
-  if (outer.dn.key === inner.dn.key) return outer.scope === inner.scope || (outer.scope === 'children' && inner.scope === 'one');
+  if (outer.dn.key === inner.dn.key)
+    return outer.scope === inner.scope || (outer.scope === 'children' && inner.scope === 'one');
   return outer.scope === 'children' && isWithin(inner.dn, outer.dn);
 }
 

@@ -27,7 +27,9 @@ function fingerprintOf(database: ConfigNode): string {
       .sort(),
     children.filter((child) => child.entry.name.toLowerCase() !== 'pcache').map(describe),
   ];
-  return createHash('sha256').update(JSON.stringify(describe(database))).digest('hex');
+  return createHash('sha256')
+    .update(JSON.stringify(describe(database)))
+    .digest('hex');
 }
 
 function snapshotFile(section: Section, { build, activity }: CompileContext): string | undefined {
@@ -35,7 +37,7 @@ function snapshotFile(section: Section, { build, activity }: CompileContext): st
   const folder = section.children('olcDatabase')[0]?.entry.attributes.get('olcDbDirectory')?.[0]?.text;
   if (folder === undefined) {
     // Over LDAP the overlay is added before its database.
-    build.warn("the cache is not saved until its database has a directory", section.place(persist));
+    build.warn('the cache is not saved until its database has a directory', section.place(persist));
     return undefined;
   }
   if (build.mode !== 'syntax' && !statSync(folder, { throwIfNoEntry: false })?.isDirectory()) {
@@ -53,7 +55,14 @@ function sweep(cache: Cache, { templates, binds, offline, maxQueries, maxEntries
   }
   cache.queries.trim(maxQueries, maxEntries);
   const oldest = Date.now() - 1000 * Math.max(0, ...binds.map(({ ttl }) => ttl));
-  for (const [key, { storedAt }] of cache.credentials) if (!offline && storedAt <= oldest) cache.credentials.delete(key);
+  for (const [key, { storedAt }] of cache.credentials)
+    if (!offline && storedAt <= oldest) cache.credentials.delete(key);
+}
+
+/** The configured scheme, unless it shows a password or takes another for it, as {CLEARTEXT} and {CRYPT} can. */
+function schemeOf({ frontend, global }: CompileContext): string {
+  const named = [frontend, global].flatMap((section) => section.all(passwordHash).flat());
+  return named.find((name) => /SSHA|ARGON2|PBKDF2/i.test(name)) ?? '{SSHA}';
 }
 
 /** A timer cannot wait for much more than 24 days. */
@@ -78,8 +87,7 @@ function compile(section: Section, below: Database, context: CompileContext): Da
     timer.unref();
     return () => clearInterval(timer);
   });
-  // A password is kept in a form that hides it, whatever passwords are stored in.
-  const scheme = frontend.all(passwordHash).flat().find((name) => /SSHA|ARGON2|PBKDF2/i.test(name)) ?? '{SSHA}';
+  const scheme = schemeOf(context);
   const tellOthers = (change: Change): Promise<unknown> => activity.siblings.ask(topic, change);
   return pcache(below, { cache, policy, schema, log, deferred, scheme, tellOthers });
 }

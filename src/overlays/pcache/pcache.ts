@@ -1,11 +1,12 @@
 import { childDn, type Dn, parentDn } from '../../ldap/dn.ts';
 import type { WriteRequest } from '../../ldap/request.ts';
-import { Code, LdapError, type Result } from '../../ldap/result.ts';
+import { Code, type Result } from '../../ldap/result.ts';
 import type { Schema } from '../../schema/model.ts';
 import type { Database, PasswordRequest } from '../../server/database.ts';
 import { decorate } from '../../server/decorate.ts';
 import type { Finding, Question } from '../../server/explanation.ts';
 import type { Operation } from '../../server/operation.ts';
+import { outcomeOf } from '../outcome.ts';
 import { CachedBinds } from './binds.ts';
 import type { DeferredBinds } from './deferred-binds.ts';
 import { isOutage } from './freshness.ts';
@@ -28,16 +29,6 @@ function changeOf(update: Update, certain: boolean, schema: Schema): Change {
   if (update.kind === 'rename') written.push(childDn(update.newRdn, update.newSuperior ?? parentDn(update.dn)));
   const attributes = update.kind === 'add' ? update.attributes : update.kind === 'modify' ? update.changes : [];
   return { written, moved, named: namesIn(attributes, schema), certain };
-}
-
-/** The cache decides by results, so it needs those that were thrown too. */
-async function outcomeOf<R extends Result>(run: () => Promise<R>): Promise<R | Result> {
-  try {
-    return await run();
-  } catch (error) {
-    if (error instanceof LdapError) return error.result;
-    throw error;
-  }
 }
 
 function describe(searches: CachedSearches, question: Question, operation: Operation): Finding[] {
@@ -88,8 +79,10 @@ export function pcache(below: Database, parts: OverlayParts): Database {
     search: (request, operation, sink) => searches.search(request, operation, sink),
     compare: (request, operation) => asClient(operation, () => below.compare(request, operation)),
     write: (request, operation) => update([request], operation, () => below.write(request, operation)),
-    changePassword: (request, operation) => update([request], operation, () => below.changePassword(request, operation)),
-    transact: below.transact && ((updates, operation) => update(updates, operation, () => below.transact!(updates, operation))),
+    changePassword: (request, operation) =>
+      update([request], operation, () => below.changePassword(request, operation)),
+    transact:
+      below.transact && ((updates, operation) => update(updates, operation, () => below.transact!(updates, operation))),
     whoAmI: below.whoAmI && ((operation) => asClient(operation, () => below.whoAmI!(operation))),
     explain: async (question, operation) => [
       ...describe(searches, question, operation),

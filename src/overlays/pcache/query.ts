@@ -84,6 +84,10 @@ export function isOutdated(query: Query, { written, moved, named }: Change, sche
   const inArea = (dn: Dn): boolean => isInScope(dn, query.dn, query.scope);
   const affected = (dn: Dn): boolean => written.some((top) => (moved ? isWithin(dn, top) : dn.key === top.key));
   if (written.some(inArea) || named.some(inArea) || affected(query.dn)) return true;
-  if (!mentions.has(query)) mentions.set(query, query.entries.flatMap((entry) => namesIn(entry.attributes, schema)));
+  if (!mentions.has(query))
+    mentions.set(
+      query,
+      query.entries.flatMap((entry) => namesIn(entry.attributes, schema)),
+    );
   return mentions.get(query)!.some(affected);
 }

@@ -127,7 +127,8 @@ export class CachedSearches {
     const attributes = attributesToFetch(cacheable.template, request.filter);
     const result = await this.#below.search({ ...request, attributes, typesOnly: false }, operation, recorder);
     if (operation.stopped === 'abandoned' || operation.stopped === 'cancelled') return result;
-    if (isOutage(result)) return held && recorder.bytes === 0 ? this.#answer(held.answer, request, operation, sink) : result;
+    if (isOutage(result))
+      return held && recorder.bytes === 0 ? this.#answer(held.answer, request, operation, sink) : result;
     cache.queries.delete(cacheable.search);
     if (recorder.complete && version === cache.version && !operation.stopped) this.#store(cacheable, recorder, result);
     return result;
@@ -144,7 +145,11 @@ export class CachedSearches {
     if (filterText.length > MAX_FILTER_LENGTH) return undefined;
     const { dn, scope, sizeLimit } = request;
     const audience = audienceOf(request, operation);
-    return { request, template, search: { template: template.key, audience, dn, scope, filter, filterText, sizeLimit } };
+    return {
+      request,
+      template,
+      search: { template: template.key, audience, dn, scope, filter, filterText, sizeLimit },
+    };
   }
 
   /** The answer that the cache has, and whether the target should be tried first. */
@@ -186,7 +191,16 @@ export class CachedSearches {
     const matching = entries.every((entry) => evaluate(search.filter, entry, schema));
     if (policy.validate && !(matching && entries.every((entry) => isValid(entry, schema)))) return;
     const refinable = understood && matching;
-    cache.queries.add({ ...search, entries, references, limited, bytes, refinable, storedAt: Date.now(), doubted: false });
+    cache.queries.add({
+      ...search,
+      entries,
+      references,
+      limited,
+      bytes,
+      refinable,
+      storedAt: Date.now(),
+      doubted: false,
+    });
     cache.queries.trim(policy.maxQueries, policy.maxEntries);
   }
 

@@ -12,7 +12,12 @@ export const CACHE_DATABASES = ['mdb', 'bdb', 'hdb', 'ldif'];
 const MAX_ATTRIBUTE_SETS = 500;
 
 /** A value of `least` to `most` words. */
-function counted<T>(usage: string, least: number, most: number, parse: (args: string[], schema: Schema) => T): Syntax<T> {
+function counted<T>(
+  usage: string,
+  least: number,
+  most: number,
+  parse: (args: string[], schema: Schema) => T,
+): Syntax<T> {
   return words(usage, (args, schema) => {
     if (args.length < least || args.length > most) throw new ConfigError(`expected ${usage}`);
     return parse(args, schema);
@@ -62,7 +67,16 @@ const template = setting({
   summary: 'A filter without its values, whose searches are cached, and for how long.',
 });
 
-const SCOPES = { base: 'base', one: 'one', onelevel: 'one', sub: 'sub', subtree: 'sub', children: 'children', subord: 'children', subordinate: 'children' } as const;
+const SCOPES = {
+  base: 'base',
+  one: 'one',
+  onelevel: 'one',
+  sub: 'sub',
+  subtree: 'sub',
+  children: 'children',
+  subord: 'children',
+  subordinate: 'children',
+} as const;
 
 const bind = setting({
   attribute: 'olcPcacheBind',
@@ -112,7 +126,8 @@ const validate = setting({
   directive: ['pcacheValidate', 'proxycheckcacheability'],
   syntax: boolean,
   default: 'FALSE',
-  summary: "Cache a query only if its entries match its filter, and their values are valid, under this server's schema.",
+  summary:
+    "Cache a query only if its entries match its filter, and their values are valid, under this server's schema.",
 });
 
 const offline = setting({
@@ -157,7 +172,9 @@ function hasValues(filter: Filter): boolean {
 }
 
 function blanksAsPresence(filter: Filter): Filter {
-  return mapFilter(filter, (item) => (item.kind === 'present' || hasValues(item) ? item : { kind: 'present', attribute: item.attribute! }));
+  return mapFilter(filter, (item) =>
+    item.kind === 'present' || hasValues(item) ? item : { kind: 'present', attribute: item.attribute! },
+  );
 }
 
 export function readPolicy(section: Section): CachePolicy {

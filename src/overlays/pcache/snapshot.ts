@@ -36,7 +36,8 @@ function load(cache: Cache, file: string, fingerprint: string): void {
   rmSync(file);
   if (bytes.length < 4 || bytes.readUInt32BE() !== crc32(bytes.subarray(4))) throw new Error('it is damaged');
   const snapshot = deserialize(bytes.subarray(4)) as Snapshot;
-  if (snapshot.format !== FORMAT || snapshot.fingerprint !== fingerprint) throw new Error('the configuration has changed');
+  if (snapshot.format !== FORMAT || snapshot.fingerprint !== fingerprint)
+    throw new Error('the configuration has changed');
   for (const query of snapshot.queries) cache.queries.add(query);
   for (const credential of snapshot.credentials) cache.credentials.set(credential.dn.key, credential);
 }

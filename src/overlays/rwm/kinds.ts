@@ -56,7 +56,9 @@ export const rwmKinds: readonly OverlayKind[] = [
     },
     compile(section, below, context) {
       const inputs = [context.schema, context.database.entry];
-      const rewriting = context.build.part(section.entry, 'rwm', inputs, () => compileRewriting(section, 'rwm', context));
+      const rewriting = context.build.part(section.entry, 'rwm', inputs, () =>
+        compileRewriting(section, 'rwm', context),
+      );
       if (context.database.entry === context.frontend.entry) reviewFrontend(section, rewriting, context);
       return rwm(rewriting, below, context);
     },

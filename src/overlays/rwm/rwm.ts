@@ -13,14 +13,9 @@ import type { Finding, Question } from '../../server/explanation.ts';
 import type { CompileContext } from '../../server/kind.ts';
 import type { Operation } from '../../server/operation.ts';
 import { schemaDn } from '../../server/settings/database.ts';
+import { outcomeOf } from '../outcome.ts';
 import { explainTranslation } from './explain.ts';
 import { compileScopes, type ScopeMaker } from './scopes.ts';
-
-/** A result that was thrown has a matched DN to rewrite too. */
-function asResult(error: unknown): Result {
-  if (error instanceof LdapError) return error.result;
-  throw error;
-}
 
 class Rwm {
   readonly #rewriting: Rewriting;
@@ -41,7 +36,7 @@ class Rwm {
     const translation = this.#begin(operation);
     const real = await this.#translate(request, translation);
     if (real.dn.key === '') return { code: Code.invalidCredentials };
-    const result: BindResult = await this.#below.bind(real, operation).catch(asResult);
+    const result: BindResult = await outcomeOf(() => this.#below.bind(real, operation));
     const identity = result.identity ?? real.dn;
     const vouched = result.code === Code.success && this.#mayVouchFor(identity, operation);
     return translation.result({ ...result, identity: vouched ? identity : undefined });
@@ -50,19 +45,19 @@ class Rwm {
   async search(request: SearchRequest<Dn>, operation: Operation, next: SearchSink): Promise<Result> {
     const [real, translation] = await this.#prepare(request, operation);
     const sink = translation.sink(next);
-    const result = await this.#below.search(real, operation, sink).catch(asResult);
+    const result = await outcomeOf(() => this.#below.search(real, operation, sink));
     await sink.finished();
     return translation.result(result);
   }
 
   async compare(request: CompareRequest<Dn>, operation: Operation): Promise<Result> {
     const [real, translation] = await this.#prepare(request, operation);
-    return translation.result(await this.#below.compare(real, operation).catch(asResult));
+    return translation.result(await outcomeOf(() => this.#below.compare(real, operation)));
   }
 
   async write(request: WriteRequest<Dn>, operation: Operation): Promise<Result> {
     const [real, translation] = await this.#prepare(request, operation);
-    return translation.result(await this.#below.write(real, operation).catch(asResult));
+    return translation.result(await outcomeOf(() => this.#below.write(real, operation)));
   }
 
   async changePassword(request: PasswordRequest, operation: Operation): Promise<Result> {
@@ -71,7 +66,7 @@ class Rwm {
     if (target.kind === 'refusal') return target.result;
     const dn = this.#dn(target.dn);
     const real = this.#screen({ ...request, dn, user: request.user && dn.text, controls: target.controls });
-    return translation.result(await this.#below.changePassword(real, operation).catch(asResult));
+    return translation.result(await outcomeOf(() => this.#below.changePassword(real, operation)));
   }
 
   async transact(updates: readonly WriteRequest<Dn>[], operation: Operation): Promise<TransactionResult> {
@@ -79,7 +74,8 @@ class Rwm {
     try {
       for (const update of updates) prepared.push(await this.#prepare(update, operation));
     } catch (error) {
-      return { ...asResult(error), failedAt: prepared.length };
+      if (!(error instanceof LdapError)) throw error;
+      return { ...error.result, failedAt: prepared.length };
     }
     const result = await this.#below.transact!(
       prepared.map(([real]) => real),

@@ -1,0 +1,78 @@
+import type { Dn } from '../../ldap/dn.ts';
+import type { Control } from '../../ldap/control.ts';
+import { Code, LdapError, type Result } from '../../ldap/result.ts';
+import { honouring } from '../../server/controls.ts';
+import type { Database, Mount } from '../../server/database.ts';
+import type { Finding } from '../../server/explanation.ts';
+import type { Operation } from '../../server/operation.ts';
+
+interface Named {
+  readonly dn: Dn;
+  readonly controls: readonly Control[];
+}
+
+const NO_DATABASE: Result = { code: Code.noSuchObject, message: 'the relay finds no database for this name' };
+const MAX_HOPS = 64;
+
+/** The relays that an operation is inside, each with the name that it came with. */
+const hops = new WeakMap<Operation, Set<string>>();
+
+function writable({ readOnly, database }: Mount): Database {
+  if (readOnly) throw new LdapError(Code.unwillingToPerform, 'operation restricted');
+  return database;
+}
+
+/** Hands each request to the database that serves `fixed`, or else the request's own name. */
+export function relay(id: string, fixed: Dn | undefined): Database {
+  const destination = (dn: Dn, { directory }: Operation): Mount | undefined => {
+    const mount = directory.select(fixed ?? dn);
+    return mount?.id === id ? undefined : mount;
+  };
+
+  /** `nowhere` is the answer without a database, and also on coming back here, as through a superior's glue. */
+  async function hop<T>(dn: Dn, operation: Operation, nowhere: T, send: (mount: Mount) => Promise<T>): Promise<T> {
+    const mount = destination(dn, operation);
+    const inside = hops.get(operation) ?? new Set();
+    const step = `${id} ${dn.key}`;
+    if (!mount || inside.has(step)) return nowhere;
+    if (inside.size >= MAX_HOPS) throw new LdapError(Code.loopDetect, 'relay databases lead to each other');
+    hops.set(operation, inside.add(step));
+    try {
+      return await send(mount);
+    } finally {
+      inside.delete(step);
+    }
+  }
+
+  function pass<R extends Named>(
+    request: R,
+    operation: Operation,
+    send: (mount: Mount, request: R) => Promise<Result>,
+    nowhere = NO_DATABASE,
+  ): Promise<Result> {
+    return hop(request.dn, operation, nowhere, (mount) => send(mount, honouring(request, mount.database.controls)));
+  }
+
+  return {
+    controls: 'any',
+    bind: (request, operation) =>
+      pass(request, operation, (mount, bind) => mount.bind(bind, operation), { code: Code.invalidCredentials }),
+    // The relay's own rules decide what is read. Under strict access the other rules also guard filters, and stay.
+    search: (request, operation, sink) =>
+      pass(request, operation, ({ access, database, unguarded }, search) =>
+        (access.judge === 'guard' ? database : unguarded).search(search, operation, sink),
+      ),
+    compare: (request, operation) =>
+      pass(request, operation, ({ database }, compare) => database.compare(compare, operation)),
+    write: (request, operation) => pass(request, operation, (mount, write) => writable(mount).write(write, operation)),
+    changePassword: (request, operation) =>
+      pass(request, operation, (mount, change) => writable(mount).changePassword(change, operation)),
+    async explain(question, operation) {
+      if (question.kind === 'login') return [];
+      const nowhere = [{ label: 'relay', text: NO_DATABASE.message!, problem: true as const }];
+      return hop<readonly Finding[]>(question.dn, operation, nowhere, async ({ index, type, database }) => [
+        { label: 'relay', text: `to {${index}}${type}`, details: await database.explain?.(question, operation) },
+      ]);
+    },
+  };
+}
