@@ -52,8 +52,7 @@ function readSubstrings(reader: BerReader): SubstringsFilter {
 
 function readExtensible(reader: BerReader): ExtensibleFilter {
   const end = reader.enter(TAGS.extensible);
-  const optional = (tag: number): string | undefined =>
-    reader.peek(end) === tag ? readName(reader, tag) : undefined;
+  const optional = (tag: number): string | undefined => (reader.peek(end) === tag ? readName(reader, tag) : undefined);
   const rule = optional(Extensible.rule);
   const attribute = optional(Extensible.attribute);
   const value = reader.octets(Extensible.value);

@@ -41,7 +41,8 @@ function extensible(left: string, value: Buffer): FilterItem {
   const [attribute, ...options] = left.split(':');
   const dnAttributes = options[0]?.toLowerCase() === 'dn';
   const [rule, ...extra] = options.slice(dnAttributes ? 1 : 0);
-  if (extra.length > 0 || rule?.toLowerCase() === 'dn' || (!attribute && !rule)) throw invalid('expected attribute:dn:rule:=value');
+  if (extra.length > 0 || rule?.toLowerCase() === 'dn' || (!attribute && !rule))
+    throw invalid('expected attribute:dn:rule:=value');
   return {
     kind: 'extensible',
     attribute: attribute ? description(attribute) : undefined,

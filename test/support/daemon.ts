@@ -1,6 +1,14 @@
 import { type ChildProcess, spawn } from 'node:child_process';
 import { EventEmitter, once } from 'node:events';
+import { connect } from 'node:net';
 import { atEnd } from './system.ts';
+
+function accepts({ hostname, port }: URL) {
+  return new Promise((resolve) => {
+    const socket = connect(Number(port), hostname, () => resolve(socket.destroy()));
+    socket.on('error', () => resolve(false));
+  });
+}
 
 /** A server process that says on stderr when it is ready. It is killed when the test file ends. */
 export class Daemon {
@@ -9,8 +17,11 @@ export class Daemon {
   readonly #events = new EventEmitter();
   readonly #argv: string[];
   readonly #ready: RegExp;
+  readonly #url: string | undefined;
 
-  constructor(argv: string[], ready: RegExp) {
+  /** `url` is for a server that says it is ready just before it listens there. */
+  constructor(argv: string[], ready: RegExp, url?: string) {
+    this.#url = url;
     this.#argv = argv;
     this.#ready = ready;
     atEnd(() => this.stop('SIGKILL'));
@@ -31,6 +42,7 @@ export class Daemon {
       this.#events.emit('change');
     });
     await this.logged(this.#ready);
+    while (this.#url && this.process && !(await accepts(new URL(this.#url))));
     return this;
   }
 

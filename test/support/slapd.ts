@@ -15,7 +15,7 @@ export const STANDARD_SCHEMA = ['core', 'cosine', 'inetorgperson', 'nis']
 export async function startSlapd(source: string[], moreUrls: string[] = []) {
   const url = `ldap://127.0.0.1:${await freePort()}`;
   const argv = [SLAPD, ...source, '-h', [url, ...moreUrls].join(' '), '-d', 'stats'];
-  const daemon = new Daemon(argv, /slapd starting/);
+  const daemon = new Daemon(argv, /slapd starting/, url);
   return Object.assign(await daemon.start(), { url });
 }
 

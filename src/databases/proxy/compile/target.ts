@@ -1,0 +1,136 @@
+import { ConfigError } from '../../../config/error.ts';
+import type { Section } from '../../../config/section.ts';
+import { type Dn, isWithin } from '../../../ldap/dn.ts';
+import { Code } from '../../../ldap/result.ts';
+import { formatAddress } from '../../../ldap/url.ts';
+import { compileScopes } from '../../../overlays/rwm/scopes.ts';
+import { compileRewriting, type Rewriting } from '../../../rewrite/settings.ts';
+import { Translator } from '../../../rewrite/translator.ts';
+import type { CompileContext } from '../../../server/kind.ts';
+import { Discovery } from '../discovery.ts';
+import { probe, startHealthCheck } from '../health-check.ts';
+import { healthCheck } from '../settings/connection.ts';
+import * as identity from '../settings/identity.ts';
+import * as routing from '../settings/routing.ts';
+import type { SearchHandling, Target } from '../target.ts';
+import { Health } from '../upstream/health.ts';
+import { TargetSection } from './inheritance.ts';
+import type { Backend } from './tables.ts';
+import { compileDelivery, compileLinkSettings } from './timing.ts';
+import { warnOfTraps } from './traps.ts';
+import { compileWays, fingerprint } from './ways.ts';
+
+function compileSubtrees(own: Section, context: Dn): Target['subtrees'] {
+  const { subtreeExclude, subtreeInclude } = routing;
+  const include = own.has(subtreeInclude);
+  if (include && own.has(subtreeExclude)) {
+    throw own.error('a target cannot have both subtree-include and subtree-exclude; keep one kind', subtreeInclude);
+  }
+  const rules = own.map(include ? subtreeInclude : subtreeExclude, (rule) => {
+    if (rule.style === 'regex' || isWithin(rule.dn, context)) return rule;
+    throw new ConfigError(
+      `"${rule.dn.text}" is not within "${context.text}", which this target serves; use the name that clients see`,
+    );
+  });
+  return rules.length > 0 ? { include, rules } : undefined;
+}
+
+function compileSearchHandling(section: TargetSection, backend: Backend): SearchHandling {
+  const absolute = section.get(routing.absoluteFilters);
+  return {
+    chaseReferrals: section.get(backend.chaseReferrals),
+    noReferences: section.get(routing.noReferences),
+    noUndefinedFilter: section.get(routing.noUndefinedFilter),
+    absoluteFilters: absolute === 'discover' ? absolute : absolute === 'yes' || absolute === 'true',
+    pageSize: section.get(routing.clientPaging),
+    fetchRanges: section.get(routing.fetchRanges),
+  };
+}
+
+/** A translator caches what it has worked out, so a new one is made whenever the target's schema has been read. */
+function translatorSource(section: TargetSection, rewriting: Rewriting, discovery: Discovery): () => Translator {
+  const formats = section.both(routing.format);
+  const dropUnknown = section.get(routing.omitUnknownSchema);
+  const { schema } = section.own;
+  let learned: Discovery['types'] | undefined;
+  let translator: Translator;
+  return () => {
+    if (learned !== discovery.types) {
+      learned = discovery.types;
+      translator = new Translator({ ...rewriting, schema, learned, formats, dropUnknown });
+    }
+    return translator;
+  };
+}
+
+function startBackgroundWork(
+  target: Target,
+  section: TargetSection,
+  backend: Backend,
+  { build }: CompileContext,
+): void {
+  const { health, discovery, delivery, ways } = target;
+  const interval = section.get(healthCheck);
+  build.whileLive(() => {
+    health.quarantine.reconfigured(delivery.quarantine);
+    if (!health.isBarred(delivery.quarantine)) void discovery.refresh();
+    return interval ? startHealthCheck(target, interval) : undefined;
+  });
+  for (const { route } of new Set([ways.service, ways.privileged].flatMap(({ clearClients }) => clearClients))) {
+    build.probe(fingerprint(route), async () => {
+      const fault = await probe(route);
+      if (fault) throw section.own.error(`the probe of ${route.url} failed: ${fault}`, backend.uri, Code.unavailable);
+    });
+  }
+}
+
+export function compileTarget(own: Section, backend: Backend, context: CompileContext): Target {
+  const { build, suffixes, log } = context;
+  const section = new TargetSection(own, context.database);
+  const { addresses, context: dn, childrenOnly } = own.get(backend.uri)!;
+  if (backend.children && !suffixes.some((suffix) => isWithin(dn, suffix))) {
+    const fix = suffixes[0] ? `write a name at or below "${suffixes[0].text}"` : 'give the database a suffix first';
+    throw own.error(`"${dn.text}" is not within the database's suffix; ${fix}`, backend.uri);
+  }
+  const name = `target "${(backend.children ? dn : (suffixes[0] ?? dn)).text}"`;
+  const delivery = compileDelivery(section, backend);
+  const settings = compileLinkSettings(section, backend, delivery);
+  const ways = compileWays(section, addresses, { settings, version: delivery.version }, context);
+  const routes = ways.privileged.clearClients.map(({ route }) => route);
+  const discovery = build.resource(
+    Discovery,
+    routes.map((route) => fingerprint(route)).join(),
+    () => new Discovery(routes),
+  );
+  const rewriting = compileRewriting(own, 'meta', context);
+  const target: Target = {
+    id: own.entry.id,
+    name,
+    context: dn,
+    childrenOnly,
+    subtrees: compileSubtrees(own, dn),
+    filters: own.all(routing.filter),
+    logins: own.all(identity.login),
+    passControls: new Set(section.both(routing.passControl)),
+    identity: {
+      rootDn: context.rootDn,
+      assertion: own.get(identity.assertion),
+      assertFrom: own.all(identity.assertFrom),
+      passThrough: own.all(identity.passThrough),
+    },
+    ways,
+    delivery,
+    searches: compileSearchHandling(section, backend),
+    health: build.resource(
+      Health,
+      [name, ...addresses.map(formatAddress)].join(' '),
+      () => new Health(name, addresses.length, log),
+    ),
+    discovery,
+    translator: translatorSource(section, rewriting, discovery),
+    rewriteScope: compileScopes(rewriting.program, context),
+  };
+  warnOfTraps(target, section, build);
+  startBackgroundWork(target, section, backend, context);
+  return target;
+}

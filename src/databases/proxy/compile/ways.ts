@@ -1,0 +1,170 @@
+import { createHash } from 'node:crypto';
+import { locate } from '../../../config/error.ts';
+import type { Setting } from '../../../config/setting.ts';
+import { bindRequest, type BindRequest } from '../../../ldap/request.ts';
+import { type Address, formatAddress } from '../../../ldap/url.ts';
+import type { CompileContext } from '../../../server/kind.ts';
+import { readSecret } from '../../../server/secrets.ts';
+import { tlsSettings } from '../../../server/settings/tls.ts';
+import { tls as tlsSetting } from '../settings/connection.ts';
+import { aclAccount, assertion } from '../settings/identity.ts';
+import type { TargetWays, Way, Ways } from '../target.ts';
+import { Pool } from '../upstream/pool.ts';
+import type { LinkSettings, Route } from '../upstream/route.ts';
+import { type ClientTls, clientTls } from '../upstream/tls.ts';
+import type { ServiceAccount } from '../values/service-account.ts';
+import { type TlsChoices, type TlsMode, withoutGaps } from '../values/tls.ts';
+import type { TargetSection } from './inheritance.ts';
+
+/** What one identity's routes to all of a target's URIs share. */
+interface Profile {
+  /** Keeps the pools for clients' binds apart from the anonymous ones. */
+  readonly purpose: 'binding' | 'shared';
+  readonly mode: TlsMode;
+  readonly choices: TlsChoices;
+  readonly bind: BindRequest | undefined;
+  readonly settings: LinkSettings;
+  /** The setting to blame for a fault in the TLS files. */
+  readonly source: Setting;
+}
+
+function startTlsFor(mode: TlsMode, address: Address, clientHasTls: boolean): Route['startTls'] {
+  if (address.scheme === 'ldaps' || mode === 'none' || (mode.endsWith('propagate') && !clientHasTls)) return 'never';
+  if (mode === 'ldaps') return address.scheme === 'ldapi' ? 'never' : 'require';
+  return mode.startsWith('try-') ? 'try' : 'require';
+}
+
+/** As in slapd, what the `tls_*` options leave out comes from the server's own TLS settings. */
+function serverChoices({ global }: CompileContext): TlsChoices {
+  const { caFile, caDirectory, certificateFile, keyFile, ciphers, curves, minVersion } = tlsSettings;
+  return withoutGaps({
+    caFile: global.get(caFile),
+    caDirectory: global.get(caDirectory),
+    certificateFile: global.get(certificateFile),
+    keyFile: global.get(keyFile),
+    ciphers: global.get(ciphers),
+    curves: global.get(curves),
+    minVersion: global.get(minVersion),
+  });
+}
+
+/** Authorities, and a certificate with its key, are each replaced as a whole. */
+function overlay(below: TlsChoices, above: TlsChoices): TlsChoices {
+  return withoutGaps({
+    ...below,
+    ...((above.caFile ?? above.caDirectory) ? { caFile: undefined, caDirectory: undefined } : {}),
+    ...(above.certificateFile ? { keyFile: undefined } : {}),
+    ...above,
+  });
+}
+
+function serviceBind({ mechanism, name, password, authzId }: ServiceAccount, { build }: CompileContext): BindRequest {
+  const secret = typeof password === 'string' ? Buffer.from(password) : readSecret(password, build);
+  if (mechanism === 'simple') return bindRequest(name, secret);
+  if (mechanism === 'EXTERNAL') return bindRequest('', Buffer.from(authzId), mechanism);
+  return bindRequest('', Buffer.concat([Buffer.from(`${authzId}\0${name}\0`), secret]), mechanism);
+}
+
+/** Tells apart any two routes whose connections may not stand in for each other, and shows no password. */
+export function fingerprint({ endpoint, bind }: Route, ...more: unknown[]): string {
+  const identity = bind && [bind.version, bind.mechanism, bind.dn, bind.credentials.toString('hex')];
+  return createHash('sha256')
+    .update(JSON.stringify([endpoint, identity, more]))
+    .digest('hex');
+}
+
+class WayBuilder {
+  readonly #section: TargetSection;
+  readonly #addresses: readonly Address[];
+  readonly #context: CompileContext;
+
+  constructor(section: TargetSection, addresses: readonly Address[], context: CompileContext) {
+    this.#section = section;
+    this.#addresses = addresses;
+    this.#context = context;
+  }
+
+  ways(profile: Profile): Ways {
+    const usesTls = profile.mode !== 'none' || this.#addresses.some(({ scheme }) => scheme === 'ldaps');
+    const tls = usesTls ? this.#tls(profile) : undefined;
+    const list = (clientHasTls: boolean): Way[] =>
+      this.#addresses.map((address) => this.#way(profile, tls, address, clientHasTls));
+    const clearClients = list(false);
+    return { clearClients, tlsClients: profile.mode.endsWith('propagate') ? list(true) : clearClients };
+  }
+
+  /** A service account's own TLS options and timeouts go over the target's. */
+  accountWays(base: Profile, account: ServiceAccount, source: Setting): Ways {
+    const { settings } = base;
+    const wanted = account.startTls === 'critical' ? 'start' : 'try-start';
+    let bind: BindRequest;
+    try {
+      bind = { ...serviceBind(account, this.#context), version: base.bind?.version ?? 3 };
+    } catch (error) {
+      throw locate(error, this.#section.own.place(source));
+    }
+    return this.ways({
+      purpose: 'shared',
+      mode: account.startTls === 'no' || (base.mode === 'start' && wanted === 'try-start') ? base.mode : wanted,
+      choices: overlay(base.choices, account.tls),
+      bind,
+      settings: {
+        ...settings,
+        connectTimeout: account.networkTimeout * 1000 || settings.connectTimeout,
+        bindTimeout: account.bindTimeout * 1000 || settings.bindTimeout,
+        keepalive: account.keepalive ?? settings.keepalive,
+        userTimeout: account.userTimeout || settings.userTimeout,
+      },
+      source,
+    });
+  }
+
+  #tls({ choices, source }: Profile): ClientTls {
+    try {
+      return clientTls(overlay(serverChoices(this.#context), choices), this.#context.build);
+    } catch (error) {
+      throw locate(error, this.#section.holder(source).place(source));
+    }
+  }
+
+  #way(
+    { purpose, mode, choices, bind, settings }: Profile,
+    tls: ClientTls | undefined,
+    address: Address,
+    clientHasTls: boolean,
+  ): Way {
+    const url = formatAddress(address);
+    const startTls = startTlsFor(mode, address, clientHasTls);
+    const secured = startTls !== 'never' || address.scheme === 'ldaps';
+    const endpoint = secured ? `${url} ${startTls} ${JSON.stringify(choices)}` : url;
+    const route = { address, url, endpoint, startTls, tls: tls?.options, bind, settings };
+    // A renewed certificate or authority gets new pools; it costs no client its bound connection.
+    const key = fingerprint(route, purpose, secured && tls?.digest, settings.maxLinks, settings.maxPending);
+    return { route, pool: this.#context.build.resource(Pool, key, () => new Pool()) };
+  }
+}
+
+export function compileWays(
+  section: TargetSection,
+  addresses: readonly Address[],
+  { settings, version }: { settings: LinkSettings; version: number },
+  context: CompileContext,
+): TargetWays {
+  const builder = new WayBuilder(section, addresses, context);
+  // LDAPv2 has no requests before a bind.
+  const bind = version === 2 ? { ...bindRequest('', Buffer.alloc(0)), version } : undefined;
+  const base: Profile = { purpose: 'shared', ...section.get(tlsSetting), bind, settings, source: tlsSetting };
+  const binding = builder.ways({ ...base, purpose: 'binding', bind: undefined });
+  const anonymous = builder.ways(base);
+  const [asserting, acl] = [section.own.get(assertion)?.account, section.own.get(aclAccount)];
+  const service = asserting ? builder.accountWays(base, asserting, assertion) : anonymous;
+  const positions = (list: readonly Way[]): [string, number][] =>
+    list.map(({ route }, position) => [route.endpoint, position]);
+  return {
+    binding,
+    anonymous,
+    service,
+    privileged: acl ? builder.accountWays(base, acl, aclAccount) : service,
+    replicaOf: new Map([...positions(binding.clearClients), ...positions(binding.tlsClients)]),
+  };
+}

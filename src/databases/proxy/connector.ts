@@ -1,0 +1,188 @@
+import type { Control } from '../../ldap/control.ts';
+import { bindRequest, type BindRequest } from '../../ldap/request.ts';
+import { Code, describeResult, type Result } from '../../ldap/result.ts';
+import type { Operation } from '../../server/operation.ts';
+import type { Credentials } from './credentials.ts';
+import { assertionControl, authzIdOf, canStandIn } from './identity.ts';
+import type { Held, Lease } from './lease.ts';
+import type { Target, Way, Ways } from './target.ts';
+import { busy, type Failure, failureOf, identityLost, STOPPED, timedOut, unreachable } from './upstream/failure.ts';
+import type { Link, OpenFailure } from './upstream/link.ts';
+
+/**
+ * Who else may use the link meanwhile: anybody, for small answers; only the same client, for an answer that may have
+ * to wait for it; or nobody, for the pages of one search.
+ */
+export type Sharing = 'anybody' | 'client' | 'nobody';
+
+/** A link in use, with the position of its URI. */
+export interface Engaged extends Held {
+  readonly replica: number;
+  /** Whether it is the link that the client bound. */
+  readonly leased: boolean;
+  /** Set where the service account stands in for a lost link. */
+  standIn: Control | undefined;
+}
+
+/** How far one request has got with a target's URIs. */
+export interface Attempts {
+  readonly sharing: Sharing;
+  readonly givenUp: number[];
+  repeats: number;
+  /** Why the last attempt failed. */
+  failure: Failure | undefined;
+}
+
+/** The call that a connector works for. */
+export interface Caller {
+  readonly target: Target;
+  readonly operation: Operation;
+  readonly credentials: Credentials;
+  readonly stopped: boolean;
+  /** Sends a bind on a link of its own, which is handed over if the bind succeeds. */
+  bindAnew(request: BindRequest): Promise<{ result: Result; held: Held | undefined }>;
+}
+
+function failureToOpen(where: string, { reason, timedOut: silent, refusal }: OpenFailure): Failure {
+  const message = `${where}: ${reason}`;
+  if (silent) return timedOut(message);
+  const willStay = refusal && refusal.code !== Code.unavailable && refusal.code !== Code.busy;
+  return willStay ? { failure: 'refused', code: refusal.code, message } : unreachable(message);
+}
+
+/** Gets and holds the link of one call. Nobody is served under the wrong identity: that is decided here. */
+export class Connector {
+  readonly #caller: Caller;
+  engaged: Engaged | undefined;
+
+  constructor(caller: Caller) {
+    this.#caller = caller;
+  }
+
+  /** Gives back the link that it holds, and gets the next. */
+  acquire(attempts: Attempts): Engaged | Promise<Engaged | Result> {
+    const { credentials, target } = this.#caller;
+    this.release();
+    if (credentials.kind !== 'client') return this.#connect(target.ways[credentials.kind], attempts);
+    if (credentials.mustBindAgain) return this.#refuse(attempts, 'another target now serves its name');
+    return this.#joinLease(credentials.lease) ?? this.#restore(credentials.lease, attempts);
+  }
+
+  giveUp(replica: number, attempts: Attempts): void {
+    attempts.givenUp.push(replica);
+    this.#caller.target.health.replicas.failed(replica);
+  }
+
+  hasUrisLeft(attempts: Attempts): boolean {
+    return attempts.givenUp.length < this.#caller.target.health.replicas.pending.length;
+  }
+
+  canRestore(lease: Lease): boolean {
+    return this.#passwordOf(lease) !== undefined || this.#canStandIn(lease);
+  }
+
+  /** Hands the link over instead of giving it back. */
+  detach(): Engaged {
+    const engaged = this.engaged!;
+    this.#caller.target.health.replicas.pending[engaged.replica]!--;
+    this.engaged = undefined;
+    return engaged;
+  }
+
+  release(): void {
+    if (!this.engaged) return;
+    const { link, pool } = this.detach();
+    pool.release(link);
+  }
+
+  #engage({ link, pool }: Held, replica: number, leased: boolean): Engaged {
+    this.#caller.target.health.replicas.pending[replica]!++;
+    return (this.engaged = { link, pool, replica, leased, standIn: undefined });
+  }
+
+  #joinLease({ held, endpoint }: Lease): Engaged | undefined {
+    const replica = this.#caller.target.ways.replicaOf.get(endpoint);
+    if (!held || replica === undefined) return undefined;
+    held.link.users++;
+    return this.#engage(held, replica, true);
+  }
+
+  /** Takes a link from the pool of the best URI that can be reached. */
+  async #connect(ways: Ways, attempts: Attempts): Promise<Engaged | Result> {
+    const { target, operation } = this.#caller;
+    const choices = operation.session.tlsSsf > 0 ? ways.tlsClients : ways.clearClients;
+    for (;;) {
+      if (this.#caller.stopped) return STOPPED;
+      const replica = target.health.replicas.choose(target.delivery.balance, attempts.givenUp);
+      if (replica === undefined) return attempts.failure!;
+      const way = choices[replica]!;
+      const link =
+        ways === target.ways.binding ? way.pool.take(way.route, !!attempts.failure) : this.#borrow(way, attempts);
+      if (!link) return busy(target.name);
+      const engaged = this.#engage({ link, pool: way.pool }, replica, false);
+      const fault = link.opening && (await link.opening);
+      if (!fault) return engaged;
+      this.release();
+      attempts.failure = failureToOpen(`${target.name}: ${way.route.url}`, fault);
+      if (attempts.failure.failure === 'refused') return attempts.failure;
+      this.giveUp(replica, attempts);
+    }
+  }
+
+  #borrow({ pool, route }: Way, { sharing, failure }: Attempts): Link | undefined {
+    const { target, operation } = this.#caller;
+    const fresh = failure !== undefined;
+    if (sharing === 'anybody' && !target.delivery.neverShare) return pool.share(route, fresh);
+    // A look-up must not queue behind the paused search that is waiting for it.
+    return pool.reserve(route, sharing === 'nobody' || operation.privileged ? this : operation.session, fresh);
+  }
+
+  #passwordOf(lease: Lease): Buffer | undefined {
+    return this.#caller.target.delivery.rebindAsUser ? lease.password : undefined;
+  }
+
+  #canStandIn({ binding }: Lease): boolean {
+    const { target, credentials, operation } = this.#caller;
+    const isDn = operation.directory.schema.tryDn(binding.realDn) !== undefined;
+    return canStandIn(target.identity) && !credentials.assertion && isDn;
+  }
+
+  /** Replaces a lost link by one on which the client is still itself, or fails. */
+  async #restore(lease: Lease, attempts: Attempts): Promise<Engaged | Result> {
+    const password = this.#passwordOf(lease);
+    if (password) return this.#bindAgain(lease, password, attempts);
+    if (!this.#canStandIn(lease)) return this.#refuse(attempts, 'rebind-as-user did not keep its password');
+    const engaged = await this.#connect(this.#caller.target.ways.service, attempts);
+    if ('link' in engaged) engaged.standIn = assertionControl(authzIdOf(lease.binding.realDn), true);
+    return engaged;
+  }
+
+  /** A target that is down is merely unreachable, and a search may pass over it; so we look before we blame the bind. */
+  async #refuse(attempts: Attempts, reason: string): Promise<Result> {
+    const { target } = this.#caller;
+    const engaged = await this.#connect(target.ways.binding, attempts);
+    this.release();
+    return 'link' in engaged ? identityLost(target.name, reason) : engaged;
+  }
+
+  async #bindAgain(lease: Lease, password: Buffer, attempts: Attempts): Promise<Engaged | Result> {
+    if (!this.hasUrisLeft(attempts)) return attempts.failure!;
+    const result = await (lease.restoring ??= this.#rebind(lease, password));
+    if (this.#caller.stopped) return STOPPED;
+    // The operation that was binding for all of them was stopped.
+    if (result === STOPPED) return this.#restore(lease, attempts);
+    if (failureOf(result)) return result;
+    const engaged = result.code === Code.success ? this.#joinLease(lease) : undefined;
+    return engaged ?? identityLost(this.#caller.target.name, `binding again gave ${describeResult(result)}`);
+  }
+
+  async #rebind(lease: Lease, password: Buffer): Promise<Result> {
+    const request = bindRequest(lease.binding.realDn, Buffer.from(password));
+    const { result, held } = await this.#caller.bindAnew(request);
+    if (held) lease.attach(held);
+    // Trying a changed password again with every operation would lock the account.
+    else if (result.code === Code.invalidCredentials) lease.forgetPassword();
+    lease.restoring = undefined;
+    return result;
+  }
+}

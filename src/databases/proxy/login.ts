@@ -1,0 +1,77 @@
+import type { Dn } from '../../ldap/dn.ts';
+import type { Filter } from '../../ldap/filter.ts';
+import { type BindRequest, searchRequest } from '../../ldap/request.ts';
+import { Code, type Result } from '../../ldap/result.ts';
+import { EntryCollector } from '../../ldap/sink.ts';
+import type { BindResult } from '../../server/database.ts';
+import type { Operation } from '../../server/operation.ts';
+import { bindOn, INVALID_CREDENTIALS } from './bind.ts';
+import { Call } from './call.ts';
+import { AS_NEW_BIND, AS_PROXY } from './credentials.ts';
+import { controlsFor } from './prepare.ts';
+import type { Proxy } from './proxy.ts';
+import type { Target } from './target.ts';
+import { failureOf } from './upstream/failure.ts';
+
+export interface LoginSearch {
+  readonly target: Target;
+  readonly filter: Filter;
+}
+
+interface Found {
+  readonly target: Target;
+  readonly realDns: string[];
+  readonly result: Result;
+}
+
+/** For each target with a rule that matches the name, the filter of its first such rule. */
+export function loginSearches({ routing }: Proxy, name: string): LoginSearch[] {
+  return routing.targets.flatMap((target) => {
+    const filter = target.logins.map((rule) => rule.filterFor(name)).find(Boolean);
+    return filter ? { target, filter: target.translator().renameListed(filter) } : [];
+  });
+}
+
+async function find(proxy: Proxy, { target, filter }: LoginSearch, operation: Operation): Promise<Found> {
+  const context = proxy.joinsTargets ? target.context : (proxy.suffixes[0] ?? target.context);
+  const base = await target.translator().begin(target.rewriteScope(operation)).realDn('searchDN', context);
+  if (typeof base !== 'string') return { target, realDns: [], result: base.result };
+  const found = new EntryCollector(2);
+  const request = searchRequest(base, 'sub', { filter, attributes: ['1.1'], sizeLimit: 2 });
+  const result = await new Call(target, operation, AS_PROXY).once(request, found);
+  return { target, realDns: found.entries.map(({ dn }) => dn), result };
+}
+
+/** The entry's name in the joined tree, if it is one that this target may speak for. */
+async function virtualName(
+  proxy: Proxy,
+  target: Target,
+  realDn: string,
+  operation: Operation,
+): Promise<Dn | undefined> {
+  const text = await target.translator().begin(target.rewriteScope(operation)).virtualDn(realDn);
+  const dn = text ? proxy.schema.tryDn(text) : undefined;
+  if (!dn || !proxy.routing.candidates(dn).includes(target)) return undefined;
+  return operation.directory.mounts.some(({ rootDn }) => rootDn?.key === dn.key) ? undefined : dn;
+}
+
+/** metadir-login: binds a name that is no DN as the one entry that it stands for. */
+export async function login(proxy: Proxy, request: BindRequest, operation: Operation): Promise<BindResult | undefined> {
+  const searches = loginSearches(proxy, request.dn);
+  if (searches.length === 0) return undefined;
+  if (request.credentials.length === 0) return { code: Code.unwillingToPerform, message: 'a login needs a password' };
+  const findings = await Promise.all(searches.map((each) => find(proxy, each, operation)));
+  // Without every target's word, the name might stand for a second entry.
+  const failure = findings.map(({ result }) => result).find(failureOf);
+  if (failure) return failureOf(failure) === 'refused' ? { code: Code.unavailable, message: failure.message } : failure;
+  const [match, another] = findings.flatMap(({ target, realDns }) => realDns.map((realDn) => ({ target, realDn })));
+  const complete = findings.every(({ result }) => result.code === Code.success || result.code === Code.noSuchObject);
+  const identity = match && !another && complete && (await virtualName(proxy, match.target, match.realDn, operation));
+  if (!identity) return INVALID_CREDENTIALS;
+  const errand = { proxy, target: match.target, operation, soleTarget: true };
+  const controls = controlsFor(errand, AS_NEW_BIND, request.controls);
+  const result = await bindOn(errand, { ...request, dn: match.realDn, controls }, identity);
+  if (result.code === Code.success) return { code: result.code, controls: result.controls, identity };
+  // The target's words would tell a wrong password from an unknown name.
+  return failureOf(result) ? result : INVALID_CREDENTIALS;
+}

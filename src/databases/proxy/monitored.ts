@@ -1,0 +1,53 @@
+import type { MonitoredTarget, TargetConnection, TargetState, TargetStatus } from '../../server/status.ts';
+import type { Proxy } from './proxy.ts';
+import type { Target } from './target.ts';
+
+function connectionsOf({ ways }: Target): TargetConnection[] {
+  const all = [ways.binding, ways.anonymous, ways.service, ways.privileged];
+  const pools = new Set(
+    all.flatMap(({ clearClients, tlsClients }) => [...clearClients, ...tlsClients].map(({ pool }) => pool)),
+  );
+  return [...pools]
+    .flatMap((pool) => [...pool.links])
+    .map(({ route, boundDn, users, owner, connection }) => ({
+      uri: route.url,
+      boundDn: boundDn || (route.bind?.dn ?? ''),
+      use: users === 0 ? 'idle' : boundDn || owner ? 'leased' : 'shared',
+      pending: connection.inFlight,
+    }));
+}
+
+export function stateOf({ health, delivery }: Target): TargetState {
+  if (health.drained) return 'drained';
+  if (health.quarantine.nextTrial(delivery.quarantine) !== undefined) return 'quarantined';
+  if (health.answering === undefined) return 'unknown';
+  return health.answering ? 'up' : 'down';
+}
+
+function statusOf(proxy: Proxy, target: Target): TargetStatus {
+  const { health, delivery, ways } = target;
+  const uris = ways.binding.clearClients.map(({ route }) => route.url);
+  const nextTrial = health.quarantine.nextTrial(delivery.quarantine);
+  const retryAt =
+    nextTrial === undefined || nextTrial === Infinity
+      ? undefined
+      : Math.round(Date.now() + nextTrial - performance.now());
+  return {
+    suffix: (proxy.joinsTargets ? target.context : proxy.suffixes[0])?.text ?? '',
+    uris,
+    activeUri: uris[health.replicas.preferred]!,
+    state: stateOf(target),
+    quarantine: nextTrial === undefined ? undefined : { retryAt, trials: health.quarantine.failedTrials },
+    lastError: health.lastError,
+    connections: connectionsOf(target),
+    traffic: health.traffic,
+  };
+}
+
+export function monitored(proxy: Proxy, target: Target): MonitoredTarget {
+  return {
+    status: () => statusOf(proxy, target),
+    liftQuarantine: () => void target.health.quarantine.succeeded(),
+    drain: (drained) => void (target.health.drained = drained),
+  };
+}

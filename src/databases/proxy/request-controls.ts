@@ -1,0 +1,69 @@
+import { encodeSequence } from '../../ldap/ber-writer.ts';
+import type { Control } from '../../ldap/control.ts';
+import { ControlOid } from '../../ldap/oids.ts';
+import { Code, LdapError } from '../../ldap/result.ts';
+import type { Operation } from '../../server/operation.ts';
+import type { Target } from './target.ts';
+
+/** Controls that are understood: they are translated where they carry names, and show nothing that is hidden. */
+const KNOWN: ReadonlySet<string> = new Set([
+  ControlOid.assertion,
+  ControlOid.domainScope,
+  ControlOid.dontUseCopy,
+  ControlOid.manageDsaIt,
+  ControlOid.matchedValues,
+  ControlOid.noOp,
+  ControlOid.passwordPolicy,
+  ControlOid.permissiveModify,
+  ControlOid.postRead,
+  ControlOid.preRead,
+  ControlOid.relax,
+  ControlOid.sessionTracking,
+  ControlOid.subentries,
+]);
+
+/** Persistent search, content synchronization and Active Directory's notification: silence is their normal state. */
+const PERSISTENT: ReadonlySet<string> = new Set([
+  '2.16.840.1.113730.3.4.3',
+  '1.3.6.1.4.1.4203.1.9.1.1',
+  '1.2.840.113556.1.4.528',
+]);
+
+const TRACKED_USERNAME = `${ControlOid.sessionTracking}.3`;
+
+export interface ControlSituation {
+  readonly soleTarget: boolean;
+  /** On the client's own bound connection, with no access rule or map that hides anything. */
+  readonly transparent: boolean;
+}
+
+/** The client's controls that may go to a target. Throws if a critical one may not. */
+export function admitControls(controls: readonly Control[], target: Target, situation: ControlSituation): Control[] {
+  return controls.filter(({ oid, critical, screened }) => {
+    if (target.delivery.version === 2) {
+      if (!critical) return false;
+      throw new LdapError(Code.unwillingToPerform, `${target.name}: protocol-version 2 has no controls`);
+    }
+    if (KNOWN.has(oid) || target.passControls.has(oid)) return true;
+    // Each target would sort only its own entries.
+    if (situation.soleTarget && (oid === ControlOid.sortRequest || (situation.transparent && !screened))) return true;
+    if (!critical) return false;
+    const reason = situation.soleTarget
+      ? `could get round the proxy; allow it with metadir-pass-control`
+      : 'cannot span several targets; search below one of them';
+    throw new LdapError(Code.unavailableCriticalExtension, `the critical control ${oid} ${reason}`);
+  });
+}
+
+export function isPersistent(controls: readonly Control[]): boolean {
+  return controls.some(({ oid }) => PERSISTENT.has(oid));
+}
+
+/** draft-wahl-ldap-session: the client's address and identity. */
+export function sessionTrackingControl({ session, identity }: Operation): Control {
+  const address = /^IP=\[?(.*?)\]?:\d+$/.exec(session.peerName)?.[1] ?? '';
+  const value = encodeSequence((writer) => {
+    for (const field of [address, '', TRACKED_USERNAME, identity.text]) writer.text(field);
+  });
+  return { oid: ControlOid.sessionTracking, critical: false, value };
+}

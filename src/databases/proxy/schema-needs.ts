@@ -1,0 +1,55 @@
+import { filterItems } from '../../ldap/filter.ts';
+import type { Request } from '../../ldap/request.ts';
+import type { Learned } from '../../rewrite/vocabulary.ts';
+import type { Schema } from '../../schema/model.ts';
+import type { RemoteSchema } from '../../server/database.ts';
+import type { Target } from './target.ts';
+
+/** Whether a request, or its answer, can involve an attribute that only the target's schema knows. */
+function goesBeyond(schema: Schema, request: Request<unknown>): boolean {
+  const unknown = (name: string | undefined): boolean =>
+    name !== undefined && name !== '1.1' && !schema.attribute(name);
+  switch (request.kind) {
+    case 'search':
+      return (
+        request.attributes.length === 0 ||
+        request.attributes.some(unknown) ||
+        filterItems(request.filter).some(({ attribute }) => unknown(attribute))
+      );
+    case 'compare':
+      return unknown(request.attribute);
+    case 'add':
+      return request.attributes.some(({ name }) => unknown(name));
+    case 'modify':
+      return request.changes.some(({ name }) => unknown(name));
+    default:
+      return false;
+  }
+}
+
+/** A promise only while the target's schema is on its way and this request would come out wrong without it. */
+export function whenKnown(target: Target, schema: Schema, request: Request<unknown>): Promise<void> | undefined {
+  const { discovery, health, delivery } = target;
+  if (discovery.isCurrent || health.isBarred(delivery.quarantine)) return undefined;
+  return request.controls.length > 0 || goesBeyond(schema, request) ? discovery.refresh() : undefined;
+}
+
+/** What all targets have taught, for an overlay that rewrites above them. */
+export function remoteSchemaOf(targets: readonly Target[], schema: Schema): RemoteSchema {
+  const sources = [...new Map(targets.map((target) => [target.discovery, target])).values()];
+  let parts: Learned[] = [];
+  let learned: Learned = () => undefined;
+  return {
+    get learned(): Learned {
+      if (sources.some(({ discovery }, i) => discovery.types !== parts[i])) {
+        const known = (parts = sources.map(({ discovery }) => discovery.types));
+        learned = (name) => known.map((types) => types(name)).find(Boolean);
+      }
+      return learned;
+    },
+    whenKnown(request: Request<unknown>): Promise<void> | undefined {
+      const waits = sources.flatMap((target) => whenKnown(target, schema, request) ?? []);
+      return waits.length > 0 ? Promise.all(waits).then(() => {}) : undefined;
+    },
+  };
+}

@@ -1,0 +1,96 @@
+import type { Dn } from '../../../ldap/dn.ts';
+import { FeatureOid } from '../../../ldap/oids.ts';
+import { OperationTag, type SearchRequest } from '../../../ldap/request.ts';
+import { Code, type Result, SUCCESS } from '../../../ldap/result.ts';
+import { divert, type SearchSink } from '../../../ldap/sink.ts';
+import { Call } from '../call.ts';
+import { type Errand, prepare } from '../prepare.ts';
+import { Chase } from '../referrals.ts';
+import { isPersistent } from '../request-controls.ts';
+import type { Target } from '../target.ts';
+import { STOPPED } from '../upstream/failure.ts';
+import { FEW_ENTRIES, isPartlyUndefined, narrowedBy, withoutAbsolutes } from './filters.ts';
+import { searchInPages, wantsPages } from './paging.ts';
+import { RangeFetcher } from './ranges.ts';
+
+/** What a target counts as that a rewrite rule takes out of a search. */
+const NO_CANDIDATE: Result = { code: Code.noSuchObject };
+
+function withoutReferences(sink: SearchSink): SearchSink {
+  return divert(sink, {
+    other(bytes, start, end) {
+      if (bytes[start] !== OperationTag.searchReference) sink.other(bytes, start, end);
+    },
+  });
+}
+
+/** The search as this target can take it. */
+export function adapt(request: SearchRequest, { searches, discovery }: Target): SearchRequest {
+  const { absoluteFilters } = searches;
+  if (absoluteFilters === 'discover' ? discovery.supports(FeatureOid.absoluteFilters) : absoluteFilters) return request;
+  const filter = withoutAbsolutes(request.filter);
+  return filter === request.filter ? request : { ...request, filter };
+}
+
+/** One target's part of a search, from the client's request to a result in the client's names. */
+export class BranchSearch {
+  readonly #errand: Errand;
+  #call: Call | undefined;
+  #stopped = false;
+
+  constructor(errand: Errand) {
+    this.#errand = errand;
+  }
+
+  async run(original: SearchRequest<Dn>, sink: SearchSink): Promise<Result> {
+    const { proxy, target, operation } = this.#errand;
+    const prepared = await prepare(this.#errand, original);
+    if (prepared.kind === 'refusal') return prepared.skip ? NO_CANDIDATE : prepared.result;
+    if (this.#stopped) return STOPPED;
+    const { noUndefinedFilter, noReferences, chaseReferrals, fetchRanges } = target.searches;
+    if (noUndefinedFilter && isPartlyUndefined(prepared.request.filter, target, proxy.schema)) return SUCCESS;
+    const request = adapt(prepared.request, target);
+    const call = (this.#call = new Call(target, operation, prepared.credentials));
+    const translating = prepared.translation.sink(sink);
+    const next = noReferences || operation.version === 2 ? withoutReferences(translating) : translating;
+    let result: Result;
+    try {
+      const plain = !chaseReferrals && !fetchRanges && !wantsPages(call);
+      result = await (plain ? sendWhole(call, request, next) : fetchAll(call, request, next));
+    } finally {
+      call.end();
+    }
+    const unfinished = translating.finished();
+    if (unfinished) await unfinished;
+    return prepared.translation.result(result);
+  }
+
+  stop(): void {
+    this.#stopped = true;
+    this.#call?.stop();
+  }
+}
+
+function sendWhole(call: Call, request: SearchRequest, sink: SearchSink): Promise<Result> {
+  if (call.credentials.kind === 'client') return call.send(request, 'client', sink);
+  const attributes = isPersistent(request.controls) ? undefined : narrowedBy(request, call.target);
+  if (!attributes) return call.send(request, 'client', sink);
+  return call.send(request, 'anybody', sink).then((result) => {
+    if (call.delivered > FEW_ENTRIES) for (const attribute of attributes) call.target.health.noteBroad(attribute);
+    return result;
+  });
+}
+
+/** For a search that may take several requests: pages, ranges and referrals. */
+async function fetchAll(call: Call, request: SearchRequest, sink: SearchSink): Promise<Result> {
+  const { chaseReferrals, fetchRanges } = call.target.searches;
+  const ranges = fetchRanges ? new RangeFetcher(call, request, sink) : undefined;
+  const chase = chaseReferrals ? new Chase(call) : undefined;
+  const receiver = chase?.gather(ranges?.sink ?? sink) ?? ranges?.sink ?? sink;
+  const fetched = await (wantsPages(call)
+    ? searchInPages(call, request, receiver, () => ranges?.flush())
+    : sendWhole(call, request, receiver));
+  call.end();
+  const result = (ranges && (await ranges.flush())) ?? fetched;
+  return chase ? chase.follow(request, result, sink) : result;
+}

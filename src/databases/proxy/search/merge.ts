@@ -1,0 +1,47 @@
+import { Code, describeResult, type Result, SUCCESS } from '../../../ldap/result.ts';
+import type { Target } from '../target.ts';
+import { failureOf } from '../upstream/failure.ts';
+
+export interface BranchResult {
+  readonly target: Target;
+  readonly result: Result;
+}
+
+export function isError({ code }: Result): boolean {
+  return code !== Code.success && code !== Code.noSuchObject && code !== Code.referral;
+}
+
+/** These say that the answer is cut short or not the client's own, which no `onerr` may hide. */
+function mustBeTold(result: Result): boolean {
+  const limited = [Code.sizeLimitExceeded, Code.timeLimitExceeded, Code.adminLimitExceeded].includes(result.code);
+  return limited || failureOf(result) === 'identity' || result.code === Code.unavailableCriticalExtension;
+}
+
+function describe({ target, result }: BranchResult): string {
+  return failureOf(result) ? result.message! : `${target.name}: ${describeResult(result)}`;
+}
+
+function longestMatch(branches: readonly BranchResult[]): string | undefined {
+  const matches = branches.flatMap(({ result }) => result.matchedDn ?? []);
+  return matches.toSorted((a, b) => b.length - a.length)[0];
+}
+
+/**
+ * The result of a search from those of its targets. Unlike in slapd it does not depend on which of them ends last.
+ * `baseExists` says that the proxy made the base entry itself.
+ */
+export function mergeResults(branches: readonly BranchResult[], forgiving: boolean, baseExists: boolean): Result {
+  const errors = branches.filter(({ result }) => isError(result));
+  const answered = branches.some(({ result }) => result.code === Code.success);
+  const told = errors.find(({ result }) => mustBeTold(result)) ?? (forgiving ? undefined : errors[0]);
+  if (told) return { code: told.result.code, message: describe(told) };
+  if (errors.length === 0 && (answered || baseExists)) return SUCCESS;
+  const message = errors.length > 0 ? `searched without ${errors.map(describe).join('; ')}` : undefined;
+  if (answered) return { code: Code.success, message };
+  const referral = branches.find(({ result }) => result.code === Code.referral);
+  if (referral) return referral.result;
+  const refusal = errors.find(({ result }) => result.code !== Code.unavailable);
+  if (refusal) return { code: refusal.result.code, message };
+  if (errors.length === branches.length) return { code: Code.unavailable, message: errors.map(describe).join('; ') };
+  return { code: baseExists ? Code.success : Code.noSuchObject, matchedDn: longestMatch(branches), message };
+}

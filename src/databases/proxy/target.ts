@@ -1,0 +1,87 @@
+import type { Dn } from '../../ldap/dn.ts';
+import type { Request } from '../../ldap/request.ts';
+import type { ScopeMaker } from '../../overlays/rwm/scopes.ts';
+import type { Pattern } from '../../rewrite/posix.ts';
+import type { Translator } from '../../rewrite/translator.ts';
+import type { Discovery } from './discovery.ts';
+import type { IdentityPolicy } from './identity.ts';
+import type { Health } from './upstream/health.ts';
+import type { Pool } from './upstream/pool.ts';
+import type { Balance } from './upstream/replicas.ts';
+import type { Route } from './upstream/route.ts';
+import type { LoginRule, SubtreeRule } from './values/selection.ts';
+import type { QuarantineStep } from './values/timing.ts';
+
+/** How to reach one URI as one identity. */
+export interface Way {
+  readonly route: Route;
+  readonly pool: Pool;
+}
+
+/** A way for each URI. The two lists differ only under `tls propagate`. */
+export interface Ways {
+  readonly clearClients: readonly Way[];
+  readonly tlsClients: readonly Way[];
+}
+
+export interface TargetWays {
+  /** For clients' own binds. */
+  readonly binding: Ways;
+  readonly anonymous: Ways;
+  /** idassert-bind's account; anonymous where there is none. */
+  readonly service: Ways;
+  readonly privileged: Ways;
+  /** The endpoints of `binding`, each with the position of its URI. */
+  readonly replicaOf: ReadonlyMap<string, number>;
+}
+
+/** How requests are sent and repeated. */
+export interface Delivery {
+  /** Milliseconds of silence. */
+  readonly timeouts: Readonly<Record<Request['kind'], number>>;
+  /** How often a read is repeated on a new connection to the same URI. */
+  readonly repeats: number;
+  readonly maxTimeouts: number;
+  readonly quarantine: readonly QuarantineStep[] | undefined;
+  readonly balance: Balance;
+  readonly cancel: 'abandon' | 'ignore' | 'exop' | 'exop-discover';
+  readonly version: number;
+  readonly trackSessions: boolean;
+  readonly neverShare: boolean;
+  readonly rebindAsUser: boolean;
+  readonly reuseBoundLinks: boolean;
+}
+
+/** What is done to searches and their answers, beyond rewriting. */
+export interface SearchHandling {
+  readonly chaseReferrals: boolean;
+  readonly noReferences: boolean;
+  readonly noUndefinedFilter: boolean;
+  readonly absoluteFilters: boolean | 'discover';
+  /** client-pr: a page size, 0 for none, or -1 to follow pages that were not asked for. */
+  readonly pageSize: number;
+  readonly fetchRanges: boolean;
+}
+
+/** One compiled target. It does not know its position, so renumbering leaves it as it is. */
+export interface Target {
+  /** That of its config entry. */
+  readonly id: string;
+  /** For diagnostics and logs. */
+  readonly name: string;
+  readonly context: Dn;
+  readonly childrenOnly: boolean;
+  readonly subtrees: { readonly include: boolean; readonly rules: readonly SubtreeRule[] } | undefined;
+  readonly filters: readonly Pattern[];
+  readonly logins: readonly LoginRule[];
+  readonly passControls: ReadonlySet<string>;
+  readonly identity: IdentityPolicy;
+  readonly ways: TargetWays;
+  readonly delivery: Delivery;
+  readonly searches: SearchHandling;
+  readonly health: Health;
+  readonly discovery: Discovery;
+  /** For what is known of the target's schema now. */
+  translator(): Translator;
+  readonly rewriteScope: ScopeMaker;
+}

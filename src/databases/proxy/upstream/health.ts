@@ -1,0 +1,83 @@
+import type { Resource } from '../../../config/build.ts';
+import type { Request } from '../../../ldap/request.ts';
+import { Code, describeResult, type Result } from '../../../ldap/result.ts';
+import type { Logger } from '../../../log/logger.ts';
+import { countOperation, noTraffic } from '../../../server/status.ts';
+import type { QuarantineStep } from '../values/timing.ts';
+import { type Failure, failureOf, STOPPED, unreachable } from './failure.ts';
+import { Quarantine } from './quarantine.ts';
+import { Replicas } from './replicas.ts';
+
+/** Enough to find attributes that select many entries, and a bound on what clients can make us remember. */
+const MAX_BROAD_ATTRIBUTES = 256;
+
+type Pattern = readonly QuarantineStep[] | undefined;
+
+/** What has been seen of one target. It outlives generations for as long as the target keeps its context and URIs. */
+export class Health implements Resource {
+  readonly quarantine = new Quarantine();
+  readonly replicas: Replicas;
+  readonly traffic = noTraffic();
+  drained = false;
+  /** Whether the last attempt got an answer; undefined before the first. */
+  answering: boolean | undefined;
+  lastError: { at: number; message: string } | undefined;
+  /** Searches that succeeded without this target. */
+  skipped = 0;
+  /** Attributes, in lower case, whose equality filters select many entries. */
+  readonly broadAttributes = new Set(['objectclass', 'objectcategory', 'memberof']);
+  readonly #name: string;
+  readonly #log: Logger;
+
+  constructor(name: string, uriCount: number, log: Logger) {
+    this.replicas = new Replicas(uriCount);
+    this.#name = name;
+    this.#log = log;
+  }
+
+  admit(pattern: Pattern, now: number): 'open' | 'trial' | Failure {
+    if (this.drained) return unreachable(`${this.#name}: drained by an administrator`);
+    const admission = this.quarantine.admit(pattern, now);
+    if (admission !== 'refused') return admission;
+    const wait = Math.max(0, Math.ceil((this.quarantine.nextTrial(pattern)! - now) / 1000));
+    const outlook = wait === Infinity ? 'its trials have run out' : `the next trial is in ${wait} s`;
+    return unreachable(`${this.#name}: quarantined; ${outlook}`);
+  }
+
+  /** Whether an operation would be refused now. */
+  isBarred(pattern: Pattern): boolean {
+    return this.drained || (this.quarantine.nextTrial(pattern) ?? 0) > performance.now();
+  }
+
+  record(kind: Request['kind'], result: Result, milliseconds: number, pattern: Pattern, trial: boolean): void {
+    const failure = failureOf(result);
+    if (result === STOPPED || failure === 'identity' || failure === 'busy') {
+      if (trial) this.quarantine.undecided();
+      return;
+    }
+    countOperation(this.traffic, kind, failure ? undefined : milliseconds);
+    if (!failure && result.code !== Code.unavailable) return this.answered();
+    this.failed(failure ? result.message! : `${this.#name}: ${describeResult(result)}`);
+    const quarantines = pattern && (trial || result.code === Code.unavailable);
+    if (quarantines && this.quarantine.failed(trial, performance.now())) this.#log.warn(`${this.#name}: quarantined`);
+  }
+
+  answered(): void {
+    if (this.answering === false) this.#log.warn(`${this.#name}: answers again`);
+    this.answering = true;
+    this.quarantine.succeeded();
+  }
+
+  noteBroad(attribute: string): void {
+    if (this.broadAttributes.size < MAX_BROAD_ATTRIBUTES) this.broadAttributes.add(attribute.toLowerCase());
+  }
+
+  /** Logs only the change from up to down, so that an outage cannot flood the log. */
+  failed(message: string): void {
+    if (this.answering !== false) this.#log.warn(message);
+    this.answering = false;
+    this.lastError = { at: Date.now(), message };
+  }
+
+  close(): void {}
+}

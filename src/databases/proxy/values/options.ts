@@ -1,0 +1,44 @@
+import { ConfigError } from '../../../config/error.ts';
+import { joinWords, quoteWord } from '../../../config/words.ts';
+
+/** The `key=value` words of `tls`, `idassert-bind` and `acl-bind`. Keys ignore case, and the last of a key wins. */
+export class Options {
+  readonly #values = new Map<string, string>();
+
+  /** Errors give a word's position and not its text, which may be part of a password. */
+  constructor(args: readonly string[], known: readonly string[]) {
+    args.forEach((arg, position) => {
+      const [, key, value] = /^([\w-]+)=(.*)$/s.exec(arg) ?? [];
+      const name = known.find((candidate) => candidate.toLowerCase() === key?.toLowerCase());
+      if (name === undefined || value === undefined) {
+        const fix = key ? `use ${known.join(', ')}` : 'put quotes around a value with spaces';
+        throw new ConfigError(`word ${position + 1} is no known key=value; ${fix}`);
+      }
+      this.#values.set(name, value);
+    });
+  }
+
+  get(key: string): string | undefined {
+    return this.#values.get(key);
+  }
+
+  /** An empty value counts as none. */
+  read<T>(key: string, parse: (value: string) => T): T | undefined {
+    const value = this.#values.get(key);
+    try {
+      return value ? parse(value) : undefined;
+    } catch (error) {
+      throw new ConfigError(`${key}: ${(error as Error).message}`);
+    }
+  }
+}
+
+/** Joins such words for cn=config as people write them, with the quotes around the value. */
+export function joinOptions(args: readonly string[]): string {
+  return args
+    .map((arg) => {
+      const [, key, value] = /^([\w-]+=)(.*)$/s.exec(arg) ?? [];
+      return key === undefined ? joinWords([arg]) : key + (/^[\w./:,-]+$/.test(value!) ? value : quoteWord(value!));
+    })
+    .join(' ');
+}

@@ -1,0 +1,150 @@
+import { ConfigError } from '../../../config/error.ts';
+import type { Syntax } from '../../../config/setting.ts';
+import { parseDuration, parseInteger, parseKeyword, words } from '../../../config/syntaxes.ts';
+import type { Schema } from '../../../schema/model.ts';
+import { parseSecretSource, type SecretSource } from '../../../server/secrets.ts';
+import { joinOptions, Options } from './options.ts';
+import { type Keepalive, parseKeepalive } from './timing.ts';
+import { readTlsChoices, TLS_KEYS, type TlsChoices } from './tls.ts';
+
+/** An identity of the proxy's own on a target. */
+export interface ServiceAccount {
+  readonly mechanism: 'simple' | 'EXTERNAL' | 'PLAIN';
+  /** The bind DN, or for SASL the authentication ID. */
+  readonly name: string;
+  readonly password: string | SecretSource;
+  /** Whom a SASL bind asks to act as, if anyone. */
+  readonly authzId: string;
+  readonly startTls: 'no' | 'yes' | 'critical';
+  readonly tls: TlsChoices;
+  /** These four override the target's, where they are not 0. */
+  readonly bindTimeout: number;
+  readonly networkTimeout: number;
+  readonly keepalive: Keepalive | undefined;
+  readonly userTimeout: number;
+}
+
+export interface IdentityAssertion {
+  readonly account: ServiceAccount;
+  /** `fixed` asserts `authzId` for everybody. */
+  readonly mode: 'legacy' | 'anonymous' | 'none' | 'self' | 'fixed';
+  readonly authzId: string;
+  readonly override: boolean;
+  readonly prescriptive: boolean;
+  readonly critical: boolean;
+}
+
+const ACCOUNT_KEYS = [
+  'bindmethod',
+  'binddn',
+  'credentials',
+  'credentials-from',
+  'saslmech',
+  'secprops',
+  'realm',
+  'authcID',
+  'authzID',
+  'version',
+  'timeout',
+  'network-timeout',
+  'keepalive',
+  'tcp-user-timeout',
+  ...TLS_KEYS,
+];
+const FLAGS = [
+  'override',
+  'prescriptive',
+  'non-prescriptive',
+  'proxy-authz-critical',
+  'proxy-authz-non-critical',
+  // They tell slapd how to learn a SASL account's DN, which metadir does not need to know.
+  'dn-none',
+  'dn-authzid',
+  'dn-whoami',
+] as const;
+
+function readMechanism(options: Options): ServiceAccount['mechanism'] | undefined {
+  const method = options.read('bindmethod', (value) => parseKeyword(value, ['none', 'simple', 'sasl']));
+  if (method === undefined && (options.get('binddn') || options.get('credentials'))) {
+    throw new ConfigError('without a method the account would never be used; add bindmethod=simple');
+  }
+  if (method !== 'sasl') return method === 'simple' ? method : undefined;
+  const mechanism = options.get('saslmech')?.toUpperCase();
+  if (mechanism === 'EXTERNAL' || mechanism === 'PLAIN') return mechanism;
+  throw new ConfigError(
+    'of the SASL mechanisms only saslmech=EXTERNAL and saslmech=PLAIN can be used; or write bindmethod=simple',
+  );
+}
+
+function readAccount(options: Options, authzId: string): ServiceAccount | undefined {
+  const mechanism = readMechanism(options);
+  if (!mechanism) return undefined;
+  const name = options.get(mechanism === 'simple' ? 'binddn' : 'authcID') ?? '';
+  const source = options.read('credentials-from', parseSecretSource);
+  const password = source ?? options.get('credentials') ?? '';
+  if (source && options.get('credentials')) throw new ConfigError('give credentials or credentials-from, not both');
+  // With a name and no password many servers report success, and serve the connection as anonymous.
+  if (mechanism !== 'EXTERNAL' && name !== '' && password === '')
+    throw new ConfigError('the account has no password; add credentials=');
+  if (mechanism !== 'EXTERNAL' && name === '' && password !== '') {
+    throw new ConfigError(`the password belongs to nobody; add ${mechanism === 'simple' ? 'binddn' : 'authcID'}=`);
+  }
+  return {
+    mechanism,
+    name,
+    password,
+    authzId: mechanism === 'simple' ? '' : authzId,
+    startTls: options.read('starttls', (value) => parseKeyword(value, ['no', 'yes', 'critical'])) ?? 'no',
+    tls: readTlsChoices(options),
+    bindTimeout: options.read('timeout', parseDuration) ?? 0,
+    networkTimeout: options.read('network-timeout', parseDuration) ?? 0,
+    keepalive: options.get('keepalive') === '0:0:0' ? undefined : options.read('keepalive', parseKeepalive),
+    userTimeout: options.read('tcp-user-timeout', parseInteger) ?? 0,
+  };
+}
+
+function readAuthzId(options: Options, schema: Schema): string {
+  const read = (value: string): string =>
+    /^u:/i.test(value) ? value : `dn:${schema.dn(value.replace(/^dn:/i, '')).text}`;
+  return options.read('authzID', read) ?? '';
+}
+
+function parseAssertion(args: string[], schema: Schema): IdentityAssertion | undefined {
+  const options = new Options(args, [...ACCOUNT_KEYS, 'mode', 'flags', 'authz']);
+  const flags = options.read('flags', (value) => value.split(',').map((flag) => parseKeyword(flag, FLAGS))) ?? [];
+  const written =
+    options.read('mode', (value) => parseKeyword(value, ['legacy', 'anonymous', 'none', 'self'])) ?? 'legacy';
+  const native = options.read('authz', (value) => parseKeyword(value, ['native', 'proxyauthz'])) === 'native';
+  const authzId = readAuthzId(options, schema);
+  // slapd's conversion writes mode=legacy beside an authzID where the file named no mode.
+  const fixed = written === 'legacy' && authzId !== '';
+  const account = readAccount(options, native && fixed ? authzId : '');
+  if (!account) return undefined;
+  if (native && account.mechanism === 'simple') throw new ConfigError('authz=native needs bindmethod=sasl');
+  return {
+    account,
+    mode: fixed ? (native ? 'none' : 'fixed') : written,
+    authzId,
+    override: flags.includes('override'),
+    prescriptive: !flags.includes('non-prescriptive'),
+    critical: flags.includes('proxy-authz-critical'),
+  };
+}
+
+function optionList<T>(usage: string, parse: (args: string[], schema: Schema) => T): Syntax<T> {
+  return { ...words(usage, parse), fromDirective: ({ args }) => [joinOptions(args)] };
+}
+
+/** Undefined for `bindmethod=none`, here and below. */
+export const identityAssertion: Syntax<IdentityAssertion | undefined> = optionList(
+  'bindmethod=simple binddn=DN credentials=PASSWORD [mode=MODE] [flags=FLAGS] [KEY=VALUE ...]',
+  parseAssertion,
+);
+
+export const serviceAccount: Syntax<ServiceAccount | undefined> = optionList(
+  'bindmethod=simple binddn=DN credentials=PASSWORD [KEY=VALUE ...]',
+  (args, schema) => {
+    const options = new Options(args, ACCOUNT_KEYS);
+    return readAccount(options, readAuthzId(options, schema));
+  },
+);

@@ -1,0 +1,66 @@
+import { ConfigError } from '../../../config/error.ts';
+import type { Syntax } from '../../../config/setting.ts';
+import { parseDuration, parseInteger, parseKeyword, word, words } from '../../../config/syntaxes.ts';
+
+export interface QuarantineStep {
+  readonly seconds: number;
+  /** Infinity for `+`. */
+  readonly trials: number;
+}
+
+export const quarantinePattern: Syntax<QuarantineStep[]> = words('INTERVAL,TRIALS[;INTERVAL,TRIALS ...]', (args) => {
+  const steps = args
+    .join(' ')
+    .split(/[;\s]+/)
+    .filter(Boolean);
+  const fix = 'write seconds and a count, as in 10,3;60,+';
+  if (steps.length === 0) throw new ConfigError(`the pattern is empty; ${fix}`);
+  return steps.map((step, position) => {
+    const [interval, count, ...extra] = step.split(',');
+    if (!interval || !count || extra.length > 0) throw new ConfigError(`"${step}" is not INTERVAL,TRIALS; ${fix}`);
+    if (count === '+' && position < steps.length - 1) throw new ConfigError('+ never ends, so put it in the last step');
+    return { seconds: parseDuration(interval), trials: count === '+' ? Infinity : parseInteger(count) };
+  });
+});
+
+const TIMED_OPERATIONS = ['bind', 'add', 'delete', 'modrdn', 'modify', 'compare', 'search'] as const;
+
+/** Seconds by operation; 0 or absent means not set. */
+export type Timeouts = Partial<Record<(typeof TIMED_OPERATIONS)[number], number>>;
+
+export const timeouts: Syntax<Timeouts> = words('[OPERATION=]SECONDS ...', (args) => {
+  if (args.length === 0) throw new ConfigError('expected seconds, as in 10 or search=30 bind=5');
+  const result: Timeouts = {};
+  for (const arg of args) {
+    const equals = arg.indexOf('=');
+    const named = equals < 0 ? TIMED_OPERATIONS : [parseKeyword(arg.slice(0, equals), TIMED_OPERATIONS)];
+    for (const operation of named) result[operation] = parseInteger(arg.slice(equals + 1));
+  }
+  return result;
+});
+
+/** 0 leaves a value to the default. */
+export interface Keepalive {
+  readonly idle: number;
+  readonly probes: number;
+  readonly interval: number;
+}
+
+export function parseKeepalive(value: string): Keepalive {
+  const parts = value.split(':');
+  if (parts.length !== 3) throw new ConfigError(`"${value}" is not IDLE:PROBES:INTERVAL; write 120:4:15`);
+  const [idle, probes, interval] = parts.map((part, i) => parseInteger(part || '0', 0, i === 1 ? 127 : 32_767));
+  return { idle: idle!, probes: probes!, interval: interval! };
+}
+
+/** A number, or a word that stands for one. */
+export function numberOr(
+  named: Readonly<Record<string, number>>,
+  usage: string,
+  parse: (value: string) => number = parseInteger,
+): Syntax<number> {
+  const names = Object.keys(named);
+  return word([...names, usage].join(' | '), (value) =>
+    /^[+-]?\d/.test(value) ? parse(value) : named[parseKeyword(value, names)]!,
+  );
+}
