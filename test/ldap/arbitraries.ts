@@ -7,10 +7,14 @@ export const optional = <T>(arbitrary: fc.Arbitrary<T>) => fc.option(arbitrary, 
 export const few = <T>(arbitrary: fc.Arbitrary<T>) => fc.array(arbitrary, { maxLength: 4 });
 export const kind = (...kinds: string[]) => fc.constantFrom(...kinds);
 
+/** Text made of the pieces that a parser treats specially. */
+export const soup = (characters: string, ...words: string[]) =>
+  fc.string({ unit: fc.constantFrom(...characters.split(''), ...words), maxLength: 16, size: 'max' });
+
 /** Short values, and values around the sizes at which a BER length takes another byte. */
 export const bytes = fc.oneof(
   { weight: 6, arbitrary: fc.uint8Array({ maxLength: 20 }).map((array) => Buffer.from(array)) },
-  { weight: 2, arbitrary: fc.string({ unit: fc.constantFrom(...'()*\\=é \0') }).map((text) => Buffer.from(text)) },
+  { weight: 2, arbitrary: soup('()*\\=é \0').map((text) => Buffer.from(text)) },
   { weight: 1, arbitrary: fc.integer({ min: 110, max: 260 }).map((size) => Buffer.alloc(size, size)) },
 );
 export const someBytes = bytes.filter((value) => value.length > 0);
@@ -18,10 +22,6 @@ export const text = fc.oneof(fc.string(), fc.string({ unit: 'binary', maxLength:
 export const someText = text.filter((value) => value !== '');
 export const description = kind('cn', 'objectClass', '2.5.4.3', 'cn;lang-ja', 'x_y', 'dn');
 export const natural = fc.nat(2 ** 31 - 1);
-
-/** Text made of the pieces that a parser treats specially. */
-export const soup = (...pieces: string[]) =>
-  fc.string({ unit: fc.constantFrom(...pieces), maxLength: 16, size: 'max' });
 
 const item = fc.oneof(
   record({ kind: kind('equal', 'greaterOrEqual', 'lessOrEqual', 'approximate'), attribute: description, value: bytes }),

@@ -5,8 +5,8 @@ import { LdapError } from '../../src/ldap/result.ts';
 import { systemSchema } from '../../src/schema/schema.ts';
 import { attempt, few, kind, record, someText, soup } from './arbitraries.ts';
 
-const SPECIAL = [...',+"\\<>;=# \t\n\0aé'];
-const value = fc.oneof(someText, soup(...SPECIAL)).filter((each) => each !== '');
+const SPECIAL = ',+"\\<>;=# \t\n\0aé';
+const value = fc.oneof(someText, soup(SPECIAL)).filter((each) => each !== '');
 const rdns = few(fc.array(record({ type: kind('cn', 'OU', '2.5.4.3'), value }), { minLength: 1, maxLength: 2 }));
 
 test('a name is read as it was written, whatever its values hold', () => {
@@ -22,7 +22,7 @@ test('an escaped value holds no separator', () => {
 
 test('any text is refused, or means the same once it is written afresh', () => {
   fc.assert(
-    fc.property(soup(...SPECIAL, 'a', 'b', ',cn=', '+o=', '\\2C', '\\C3', '\\A9'), (rest) => {
+    fc.property(soup(SPECIAL, 'a', 'b', ',cn=', '+o=', '\\2C', '\\C3', '\\A9'), (rest) => {
       const name = attempt(() => parseDn(`cn=${rest}`), LdapError);
       if (name) expect(parseDn(formatDn(name))).toEqual(name);
     }),

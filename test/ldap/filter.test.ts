@@ -22,7 +22,7 @@ test('a filter is read as it was written, as text and as BER', () => {
 
 test('escaped text stays one value', () => {
   fc.assert(
-    fc.property(fc.oneof(text, soup(...'()*\\&|=a\0')), (value) => {
+    fc.property(fc.oneof(text, soup('()*\\&|=a\0')), (value) => {
       const parsed = parseFilter(`(cn=${escapeFilterValue(value)})`);
       expect(parsed).toEqual({ kind: 'equal', attribute: 'cn', value: Buffer.from(value) });
     }),
@@ -31,7 +31,7 @@ test('escaped text stays one value', () => {
 
 test('any text is refused, or means the same as BER and written afresh', () => {
   fc.assert(
-    fc.property(kind('', 'a=', 'a', '&'), soup(...'()*\\&|!=~:aa é', '(a=b)', ':dn', '\\2a'), (start, rest) => {
+    fc.property(kind('', 'a=', 'a', '&'), soup('()*\\&|!=~:aa é', '(a=b)', ':dn', '\\2a'), (start, rest) => {
       const parsed = attempt(() => parseFilter(`(${start}${rest})`), LdapError);
       if (parsed) expect([parseFilter(formatFilter(parsed)), fromBer(toBer(parsed))]).toEqual([parsed, parsed]);
     }),

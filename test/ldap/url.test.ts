@@ -33,7 +33,7 @@ test('any text is refused, or names the same server and entry once it is written
   fc.assert(
     fc.property(
       kind('ldap://', 'LDAPS://', 'ldapi://'),
-      soup(...'/?:[]%,a1 é', '%2F', '%3A', '%25', 'sub'),
+      soup('/?:[]%,a1 é', '%2F', '%3A', '%25', 'sub'),
       (scheme, rest) => {
         const url = attempt(() => parseUrl(scheme + rest), LdapError);
         if (!url) return;

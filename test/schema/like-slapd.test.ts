@@ -179,7 +179,7 @@ describe.skipIf(noSlapd)('beside slapd', () => {
   test('a name is refused, or has the same pretty form', async () => {
     const type = fc.constantFrom('cn', 'CN', 'commonName', '2.5.4.11', 'dc', 'c', 'uidNumber', 'UID', 'sn', 'mail');
     const value = fc.string({
-      unit: fc.constantFrom(...'aaBB11  =#é/_', '\\,', '\\2B', '\\20a', 'a\\20', '\\5C', '\\"'),
+      unit: fc.constantFrom(...'aaBB11  =#é/_'.split(''), '\\,', '\\2B', '\\20a', 'a\\20', '\\5C', '\\"'),
       minLength: 1,
       maxLength: 4,
     });

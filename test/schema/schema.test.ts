@@ -67,7 +67,7 @@ describe('definitions', () => {
 
   test('any text is a definition or a SchemaError', () => {
     fc.assert(
-      fc.property(soup(..."()$' ", ' NAME ', "'a'", ' SUP name ', ' X-A ', 'constructor'), (text) => {
+      fc.property(soup("()$' ", ' NAME ', "'a'", ' SUP name ', ' X-A ', 'constructor'), (text) => {
         const own = attempt(() => buildSchema([{ attributeTypes: [`( 1.2 ${text} )`] }]), SchemaError);
         if (own) expect(own.attribute('1.2')).toBeDefined();
       }),
@@ -97,7 +97,7 @@ describe('names', () => {
   });
 
   test('the quick scan agrees with the parser', () => {
-    const pieces = soup(...'aB1 #=@[]\\;<é', ',dc=', ',OU=', ',c=de', ',uid=', 'word');
+    const pieces = soup('aB1 #=@[]\\;<é', ',dc=', ',OU=', ',c=de', ',uid=', 'word');
     fc.assert(
       fc.property(pieces, (rest) => {
         // A leading space means nothing, and is never plain.
