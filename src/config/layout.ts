@@ -93,7 +93,7 @@ export function isNamed(entry: Named, naming: string, name: string): boolean {
 function topLevelShape(entry: Named, catalog: Catalog): Shape | undefined {
   const shapes = shapesOf(catalog);
   if (isNamed(entry, 'cn', 'schema')) return shapes.schemas;
-  if (entry.naming === 'cn') return isNamed(entry, 'cn', 'module') ? shapes.module : undefined;
+  if (entry.naming === 'cn') return shapes.module;
   if (entry.naming === 'olcBackend') return isNamed(entry, 'olcBackend', 'mdb') ? shapes.mdbBackend : shapes.backend;
   if (entry.naming !== 'olcDatabase') return undefined;
   if (isNamed(entry, 'olcDatabase', 'frontend')) return shapes.frontend;

@@ -93,12 +93,14 @@ export class LiveConfig<G = unknown> implements RunningConfig {
       if (this.#closing) throw new LdapError(Code.unavailable, 'the server is shutting down');
       if (this.#fault) await this.#catchUp();
       for (let attempt = 1; ; attempt++) {
+        const last = attempt === MAX_ATTEMPTS;
         try {
-          return await this.#apply(edit, note, options);
+          const outcome = await this.#apply(edit, note, options);
+          // An edit that changes nothing in what we serve may well change what is stored by now.
+          if (outcome || last || !(await this.#catchUp())) return outcome ?? { warnings: [] };
         } catch (error) {
-          if (!(error instanceof StoreConflict) || attempt === MAX_ATTEMPTS) throw error;
+          if (last || !(await this.#worthRetrying(error))) throw error;
         }
-        await this.#catchUp();
       }
     });
   }
@@ -149,9 +151,10 @@ export class LiveConfig<G = unknown> implements RunningConfig {
     return compileTree(tree, { ...this.#options, live: this, resources: this.#resources }, this.#current);
   }
 
-  async #apply(edit: Edit, note: ChangeNote, { dryRun, probe }: ChangeOptions): Promise<ChangeOutcome> {
+  /** Undefined if the edit changes nothing. */
+  async #apply(edit: Edit, note: ChangeNote, { dryRun, probe }: ChangeOptions): Promise<ChangeOutcome | undefined> {
     const tree = await edit(this.tree);
-    if (tree === this.tree) return { warnings: [] };
+    if (tree === this.tree) return undefined;
     const next = generationOf(this.#compile(tree));
     const warnings = this.#newWarnings(next);
     try {
@@ -179,13 +182,21 @@ export class LiveConfig<G = unknown> implements RunningConfig {
     });
   }
 
-  /** A change must build on what is stored, or it would silently undo somebody's edit. */
-  async #catchUp(): Promise<void> {
+  async #worthRetrying(error: unknown): Promise<boolean> {
+    if (error instanceof StoreConflict) return this.#catchUp().then(() => true);
+    // The missing entry may be one that another server of the fleet has just added.
+    return error instanceof LdapError && this.#store.nodes !== undefined && this.#catchUp().catch(() => false);
+  }
+
+  /** A change must build on what is stored, or it would silently undo somebody's edit. Says whether that was news. */
+  async #catchUp(): Promise<boolean> {
+    const { tree } = this;
     await this.#reload().catch((error: unknown) => {
       if (!(error instanceof ConfigError)) throw error;
       const reason = `the stored configuration was edited and cannot be served; mend or undo that first: ${error.message}`;
       throw new LdapError(Code.unwillingToPerform, reason);
     });
+    return tree !== this.tree;
   }
 
   #report(): void {

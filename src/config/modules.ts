@@ -17,7 +17,7 @@ export function moduleName(value: string): string {
 }
 
 function moduleLists(tree: ConfigNode): ConfigNode[] {
-  return tree.children.filter(({ entry }) => isNamed(entry, 'cn', 'module'));
+  return tree.children.filter(({ entry }) => entry.naming === 'cn' && !isNamed(entry, 'cn', 'schema'));
 }
 
 export function loadedModules(tree: ConfigNode): Set<string> {

@@ -33,10 +33,15 @@ export function word<T>(usage: string, parse: (word: string, schema: Schema) => 
   return words(usage, (all, schema) => parse(onlyWord(all, usage), schema));
 }
 
+function notEmpty(value: string): string {
+  if (value === '') throw new ConfigError('the value is empty; give one, or remove the setting');
+  return value;
+}
+
 export const dn: Syntax<Dn> = whole('dn', 'DN', (text, schema) => schema.dn(text));
-export const path: Syntax<string> = whole('exactString', 'PATH', (text) => text);
+export const path: Syntax<string> = whole('exactString', 'PATH', notEmpty);
 export const password: Syntax<Buffer> = whole('octets', 'PASSWORD', (text) => Buffer.from(text));
-export const text: Syntax<string> = whole('string', 'TEXT', (value) => value);
+export const text: Syntax<string> = whole('string', 'TEXT', notEmpty);
 
 export function parseKeyword<const K extends string>(value: string, choices: readonly K[]): K {
   const found = choices.find((choice) => choice.toLowerCase() === value.toLowerCase());

@@ -59,7 +59,7 @@ export function placeChildren(parent: PlacedNode): PlacedNode[] {
     if (!(topLevelCn && name.toLowerCase() === 'schema')) {
       index = counts.get(naming) ?? 0;
       counts.set(naming, index + 1);
-      numberedName = topLevelCn && name.toLowerCase() === 'module' ? `${name}{${index}}` : `{${index}}${name}`;
+      numberedName = topLevelCn ? `${name}{${index}}` : `{${index}}${name}`;
     }
     return { entry, children, node, index, numberedName, dn: `${naming}=${escapeDnValue(numberedName)},${parent.dn}` };
   });

@@ -74,7 +74,7 @@ function valueFaults(placed: PlacedNode, setting: Setting, schema: Schema): Conf
       const { reason, result } = locate(error, {}) as ConfigError;
       const badDn = setting.syntax.ldap === 'dn' && error.result.code === Code.invalidDnSyntax;
       const place = placeOf(placed, setting.attribute, position);
-      const code = badDn ? Code.invalidAttributeSyntax : result.code;
+      const code = badDn || text === '' ? Code.invalidAttributeSyntax : result.code;
       return [new ConfigError(maskQuotations(reason, text, setting.secret), place, code)];
     }
   });
@@ -119,6 +119,12 @@ function subtreeFaults(
   const faults = validUnder.get(entry) === schema ? [] : entryFaults(placed, shape, catalog, schema);
   if (faults.length === 0) validUnder.set(entry, schema);
   const children = placeChildren(placed);
+  if (children[0] && (shape.role === 'schema' || shape.role === 'module')) {
+    return [
+      ...faults,
+      new ConfigError(`no entry can stand below ${placed.dn}`, placeOf(children[0]), Code.objectClassViolation),
+    ];
+  }
   faults.push(...repeats(children), ...children.flatMap((child) => subtreeFaults(child, entry, catalog, schema)));
   if (faults.length === 0) validUnder.set(node, schema);
   return faults;

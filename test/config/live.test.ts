@@ -170,6 +170,14 @@ describe('a change by somebody else', () => {
     expect(served()).toEqual(['theirs', 'ours']);
   });
 
+  it('is also undone by an edit that would have changed nothing before it', async () => {
+    const { live, served, commit } = await behindItsBack(toy('theirs'));
+    const wanted = live.tree;
+    await live.change(() => wanted, note);
+    expect(commit).toHaveBeenCalledOnce();
+    expect(served()).toEqual(['a']);
+  });
+
   it('is reported once if it is broken, and blocks changes while the last good one serves', async () => {
     const { live, append, served, errors, commit } = await behindItsBack(toy('broken'));
     await live.refresh();

@@ -80,7 +80,11 @@ export function withAttributes(
   }
   const entry = withValues(blank, lists);
   checkClasses(entry, shape, place, context.schema);
-  return entry;
+  const { name } = shape.structural;
+  const classes = entry.attributes.get('objectClass') ?? [];
+  // slapd finds a database's targets through this class, and it cannot be added later.
+  const lacks = classes.length > 0 && !classes.some(({ text }) => text.toLowerCase() === name.toLowerCase());
+  return lacks ? withValues(entry, { objectClass: [...classes, { text: name }] }) : entry;
 }
 
 /** The entry after a modify request: the same object if that changes nothing. */

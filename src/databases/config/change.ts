@@ -53,8 +53,8 @@ export class Change {
     if (dn !== undefined) await this.#checkRealName(update, schema.dn(dn));
     this.#advance(start, tree);
     if (dn !== undefined && (controls.wantsRead('post') || update.kind === 'add')) {
-      const { entry, rights } = await this.#view.see(requireEntry(this.tree, dn, live.catalog));
-      if (update.kind === 'add') controls.assert(entry, rights);
+      const { entry, matchable, rights } = await this.#view.see(requireEntry(this.tree, dn, live.catalog));
+      if (update.kind === 'add') controls.assert(matchable, rights);
       controls.read('post', entry, rights);
     }
     this.done.push({ controls, dn });
@@ -109,12 +109,12 @@ export class Change {
     const { live, schema } = this.#view.parts;
     const subject = update.kind === 'add' && update.dn.key !== CONFIG_DN ? parentDn(update.dn) : update.dn;
     const { path, missing } = resolve(this.tree, subject.text, live.catalog);
-    const { entry, rights } = await this.#view.see(path);
+    const { entry, matchable, rights } = await this.#view.see(path);
     if (missing && rights.allows('disclose', 'entry')) requireEntry(this.tree, subject.text, live.catalog);
     if (missing) throw noAccess('no write access to entry');
     if (update.kind === 'add') return this.#checkWrite(update);
     await this.#checkWrite({ ...update, dn: schema.dn(path.dn) });
-    controls.assert(entry, rights);
+    controls.assert(matchable, rights);
     controls.read('pre', entry, rights);
   }
 

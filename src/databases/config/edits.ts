@@ -60,7 +60,8 @@ function checkUnique(parent: Path, entry: ConfigEntry, { index }: GivenName, sha
     if (isPermanent(shape) || isChosenName(shape, entry.name)) return true;
     return shape.role === 'child' && other.index === index && changedAttributes(other.entry, entry).length === 0;
   });
-  if (twin) throw refusal(`it is already there as ${twin.dn}; modify that entry`, Code.entryAlreadyExists);
+  const code = shape.role === 'child' ? Code.entryAlreadyExists : Code.other;
+  if (twin) throw refusal(`it is already there as ${twin.dn}; modify that entry`, code);
 }
 
 function add(tree: ConfigNode, { dn, attributes }: AddRequest, context: EditContext): Edited {

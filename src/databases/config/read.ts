@@ -72,12 +72,12 @@ export async function search(
   const { schema } = view.parts;
   if (isWithin(request.dn, schema.dn(HISTORY_DN))) return searchHistory(view, request, operation, sink);
   const base = await reach(view, request.dn, ({ rights }) => rights.allows('search', 'entry'));
-  checkAssertion(request.controls, base.entry, schema, searchable(base.rights));
+  checkAssertion(request.controls, base.matchable, schema, searchable(base.rights));
   const send = entrySender(request, schema, sink);
   for (const placed of inScope(base.path, request.scope)) {
-    const { entry, rights } = await view.see(placed);
+    const { entry, matchable, rights } = await view.see(placed);
     if (operation.stopped) break;
-    if (evaluate(request.filter, entry, schema, searchable(rights))) send(await withNodes(view, entry, request));
+    if (evaluate(request.filter, matchable, schema, searchable(rights))) send(await withNodes(view, entry, request));
     if (sink.lagging) await ready(sink);
   }
   return SUCCESS;
@@ -86,17 +86,9 @@ export async function search(
 export async function compare(view: View, request: CompareRequest<Dn>): Promise<Result> {
   const { schema } = view.parts;
   const { attribute, value } = request;
-  const { entry, rights, path } = await reach(view, request.dn, (seen) =>
+  const { matchable, rights } = await reach(view, request.dn, (seen) =>
     seen.rights.allows('compare', attribute, value),
   );
-  checkAssertion(request.controls, entry, schema, searchable(rights));
-  const result = compareEntry(request, entry, schema);
-  if (result.code !== Code.compareFalse) return result;
-  // Ordered values also match without their {n}, which is how Ansible and Puppet ask whether one is there.
-  const name = schema.attribute(attribute)!.name;
-  const values = (path.entry.attributes.get(name) ?? []).map(({ text }) => Buffer.from(text));
-  const plain = name === path.entry.naming ? [Buffer.from(path.entry.name)] : values;
-  return plain.length > 0
-    ? compareEntry(request, { dn: entry.dn, attributes: [{ name, values: plain }] }, schema)
-    : result;
+  checkAssertion(request.controls, matchable, schema, searchable(rights));
+  return compareEntry(request, matchable, schema);
 }

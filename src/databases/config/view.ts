@@ -1,8 +1,9 @@
 import type { AccessPolicy, EntryRights } from '../../access/policy.ts';
+import { findAttribute } from '../../config/layout.ts';
 import type { RunningConfig } from '../../config/running.ts';
 import { entryOf } from '../../config/store/records.ts';
-import { CONFIG_DN, type PlacedNode, placeRoot, walk } from '../../config/tree.ts';
-import { type Entry, textAttribute } from '../../ldap/entry.ts';
+import { CONFIG_DN, type PlacedNode, placeRoot, textsOf, walk } from '../../config/tree.ts';
+import { type Attribute, type Entry, textAttribute } from '../../ldap/entry.ts';
 import { Code, LdapError } from '../../ldap/result.ts';
 import type { Schema } from '../../schema/model.ts';
 import type { Operation } from '../../server/operation.ts';
@@ -17,6 +18,8 @@ export interface ConfigDatabaseParts {
 
 export interface Seen {
   readonly entry: Entry;
+  /** For filters and compares, in which `olcDatabase=meta` matches `{1}meta`. */
+  readonly matchable: Entry;
   readonly rights: EntryRights;
 }
 
@@ -45,7 +48,11 @@ export class View {
   async see(placed: PlacedNode): Promise<Seen> {
     const { access, schema } = this.parts;
     const entry = this.entry(placed);
-    return { entry, rights: await access.rightsOn(this.requester, schema.dn(entry.dn), entry) };
+    return {
+      entry,
+      matchable: this.#withBareValues(entry, placed),
+      rights: await access.rightsOn(this.requester, schema.dn(entry.dn), entry),
+    };
   }
 
   /** History and whole configurations reach every entry at once, so they take the right to manage every entry. */
@@ -56,6 +63,18 @@ export class View {
         return false;
     }
     return true;
+  }
+
+  #withBareValues({ dn, attributes }: Entry, { entry }: PlacedNode): Entry {
+    const bare = (name: string): string[] => {
+      if (name === entry.naming) return name === 'cn' ? [] : [entry.name];
+      return findAttribute(this.parts.live.catalog, name)?.values === 'ordered' ? textsOf(entry, name) : [];
+    };
+    const extend = ({ name, values }: Attribute): Attribute => ({
+      name,
+      values: [...values, ...bare(name).map((text) => Buffer.from(text))],
+    });
+    return { dn, attributes: attributes.map(extend) };
   }
 }
 
