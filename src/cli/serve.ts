@@ -108,8 +108,7 @@ export function command(): Command {
     .option(
       '-V',
       'print the version; twice, then exit; three times, with what is built in',
-      (_, count = 0) => count + 1,
-      undefined as number | undefined,
+      (_, count: number | undefined) => (count ?? 0) + 1,
     )
     .option('--http <address>', 'serve the status page, /metrics, /healthz and /readyz on PORT or HOST:PORT')
     .option('--version', 'print the version and exit')

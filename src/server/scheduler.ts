@@ -157,7 +157,8 @@ export class Scheduler {
 
   #start(arrival: Arrival): void {
     const { kind, request } = arrival;
-    if (this.#grace) this.#grace = void clearTimeout(this.#grace);
+    clearTimeout(this.#grace);
+    this.#grace = undefined;
     if (kind === 'bind') this.#connection.forgetIdentity();
     const operation = new ClientOperation(this.#connection, arrival);
     this.executing++;
