@@ -7,6 +7,7 @@ import { FACILITIES } from '../log/formats.ts';
 import { describeLevels, parseLevels } from '../log/levels.ts';
 import { LOCAL4 } from '../log/log.ts';
 import { packageFile } from '../package-files.ts';
+import { WORKER_VARIABLE } from '../workers/protocol.ts';
 import { detach, dropPrivileges, isDetached, runAsDaemon } from './daemon.ts';
 
 interface Flags {
@@ -24,6 +25,7 @@ interface Flags {
   readonly V?: number;
   readonly version?: true;
   readonly http?: string;
+  readonly workers: string;
   readonly logFormat: 'text' | 'json';
 }
 
@@ -82,10 +84,18 @@ function launchOptions(flags: Flags, program: string): LaunchOptions {
 
 async function serve(flags: Flags): Promise<void> {
   const program = basename(process.argv[1]!);
+  if (process.env[WORKER_VARIABLE] && process.send) {
+    const { runWorker } = await import('../workers/worker.ts');
+    return runWorker(launchOptions(flags, program));
+  }
   if (flags.version) return printVersion(2);
   if (flags.V && !isDetached) await printVersion(flags.V);
   if (flags.V && flags.V > 1) return;
   if (program === 'slapd' && flags.d === undefined && !isDetached) return detach();
+  if (flags.workers !== '1') {
+    const { Supervisor } = await import('../workers/supervisor.ts');
+    return runAsDaemon(await Supervisor.launch(launchOptions(flags, program), flags.workers));
+  }
   const { RunningServer } = await import('../launch.ts');
   runAsDaemon(await RunningServer.launch(launchOptions(flags, program)));
 }
@@ -110,6 +120,7 @@ export function command(): Command {
       'print the version; twice, then exit; three times, with what is built in',
       (_, count: number | undefined) => (count ?? 0) + 1,
     )
+    .option('--workers <n|auto>', 'serve with this many processes; auto is one for each core', '1')
     .option('--http <address>', 'serve the status page, /metrics, /healthz and /readyz on PORT or HOST:PORT')
     .option('--version', 'print the version and exit')
     .addOption(

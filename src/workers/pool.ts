@@ -1,0 +1,141 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { Level, type Logger } from '../log/logger.ts';
+import type { Listener } from '../server/listeners.ts';
+import type { ProcessOptions } from './protocol.ts';
+import type { StoreHost } from './store-host.ts';
+import { type Arrival, WorkerProcess } from './worker-process.ts';
+
+const FIRST_PAUSE_MS = 100;
+const LONGEST_PAUSE_MS = 5000;
+const ANSWER_MS = 2000;
+const STOP_MS = 8500;
+/** Connections that wait while no worker serves. */
+const MAX_WAITING = 1024;
+
+export interface PoolOptions {
+  readonly count: number;
+  readonly store: StoreHost;
+  readonly log: Logger;
+  configured(options: ProcessOptions): void;
+}
+
+/** Keeps a number of workers running, and deals connections out to them. */
+export class Pool {
+  readonly #options: PoolOptions;
+  readonly #workers = new Set<WorkerProcess>();
+  #listeners: Omit<Listener, 'close'>[] = [];
+  #waiting: Arrival[] = [];
+  #turn = 0;
+  #replacing = true;
+
+  constructor(options: PoolOptions) {
+    this.#options = options;
+  }
+
+  /** The first starts alone, so that a fault is reported once and a database is set up by one process. */
+  async start(): Promise<void> {
+    const first = await this.#spawn(0);
+    const rest = await Promise.all(Array.from({ length: this.#options.count - 1 }, (_, i) => this.#spawn(i + 1)));
+    [first, ...rest].forEach((worker, number) => void this.#keep(worker, number));
+  }
+
+  serve(listeners: readonly Listener[]): void {
+    this.#listeners = listeners.map(({ url, name, scheme }) => ({ url, name, scheme }));
+    for (const worker of this.#workers) this.#enlist(worker);
+  }
+
+  /** In turn, but past a worker that lags. */
+  deal(arrival: Arrival): void {
+    const serving = this.#serving();
+    const least = Math.min(...serving.map(({ unsent }) => unsent.size));
+    const idlest = serving.filter(({ unsent }) => unsent.size === least);
+    const worker = idlest[this.#turn++ % idlest.length];
+    if (worker) worker.hand(arrival);
+    else if (this.#replacing && this.#waiting.length < MAX_WAITING) this.#waiting.push(arrival);
+    else arrival.handle.close();
+  }
+
+  async windDown(): Promise<void> {
+    this.#replacing = false;
+    await Promise.allSettled(this.#serving().map(({ channel }) => channel.call('windDown')));
+  }
+
+  async stop(): Promise<void> {
+    this.#replacing = false;
+    for (const { handle } of this.#waiting.splice(0)) handle.close();
+    const workers = [...this.#workers];
+    for (const worker of workers) worker.stop();
+    const timer = setTimeout(() => workers.forEach((worker) => worker.kill()), STOP_MS);
+    await Promise.all(workers.map(({ ended }) => ended));
+    clearTimeout(timer);
+  }
+
+  #serving(): WorkerProcess[] {
+    return [...this.#workers].filter(({ state }) => state === 'serving');
+  }
+
+  async #spawn(number: number): Promise<WorkerProcess> {
+    const { store, log, count, configured } = this.#options;
+    const storeMethods = store.join({
+      changed: () => worker.channel.tell('changed'),
+      evict: (reason) => {
+        log.error(`ending worker ${number}: ${reason}`);
+        worker.kill();
+      },
+    });
+    const askOthers = (topic: string, question: unknown): Promise<unknown[]> => this.#ask(worker, topic, question);
+    const worker: WorkerProcess = new WorkerProcess({ ...storeMethods, configured, askOthers });
+    this.#workers.add(worker);
+    void worker.ended.then(() => {
+      this.#workers.delete(worker);
+      storeMethods.leave();
+      const stranded = [...worker.unsent];
+      worker.unsent.clear();
+      for (const arrival of stranded) this.deal(arrival);
+    });
+    await worker.start({ number, count }).catch((error: unknown) => {
+      worker.kill();
+      throw error;
+    });
+    log.write(Level.none, `worker ${number} started with pid ${worker.pid}`);
+    return worker;
+  }
+
+  #enlist(worker: WorkerProcess): void {
+    if (worker.state !== 'starting') return;
+    worker.channel.tell('listening', this.#listeners);
+    worker.state = 'serving';
+    for (const arrival of this.#waiting.splice(0)) this.deal(arrival);
+  }
+
+  /** Replaces the worker of this number whenever it ends. */
+  async #keep(first: WorkerProcess, number: number): Promise<void> {
+    const { log } = this.#options;
+    let how = await first.ended;
+    for (let pause = FIRST_PAUSE_MS; ; pause = Math.min(2 * pause, LONGEST_PAUSE_MS)) {
+      // A signal to the whole process group may reach a worker a moment before it reaches us.
+      await sleep(pause, undefined, { ref: false });
+      if (!this.#replacing) return;
+      log.error(`replacing worker ${number}: ${how}`);
+      try {
+        const worker = await this.#spawn(number);
+        const since = Date.now();
+        if (this.#listeners.length > 0) this.#enlist(worker);
+        how = await worker.ended;
+        if (Date.now() - since > LONGEST_PAUSE_MS) pause = FIRST_PAUSE_MS / 2;
+      } catch (error) {
+        how = (error as Error).message;
+      }
+    }
+  }
+
+  async #ask(asker: WorkerProcess, topic: string, question: unknown): Promise<unknown[]> {
+    let timer: NodeJS.Timeout | undefined;
+    const late = new Promise<unknown[]>((resolve) => (timer = setTimeout(resolve, ANSWER_MS, [])));
+    const others = this.#serving().filter((worker) => worker !== asker);
+    const answers = others.map(({ channel }) =>
+      Promise.race([channel.call('answer', topic, question).catch(() => []), late]),
+    );
+    return (await Promise.all(answers).finally(() => clearTimeout(timer))).flat();
+  }
+}

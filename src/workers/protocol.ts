@@ -1,0 +1,42 @@
+// What the supervisor and a worker say to each other.
+import type { Listener } from '../server/listeners.ts';
+import type { Options } from '../server/options.ts';
+import type { StoreMethods } from './store-host.ts';
+
+/** In the environment of a worker. */
+export const WORKER_VARIABLE = 'METADIR_WORKER';
+
+/** The settings that concern the supervisor, which compiles no configuration itself. */
+export type ProcessOptions = Pick<Options, 'pidFile' | 'argsFile' | 'log' | 'gentleHangUp'>;
+
+export interface Assignment {
+  readonly number: number;
+  readonly count: number;
+}
+
+export interface SupervisorMethods extends StoreMethods {
+  /** The worker can take calls. Until then a message to it would be lost. */
+  hello(): void;
+  /** The worker is stopping, and wants no more connections. */
+  retire(): void;
+  configured(options: ProcessOptions): void;
+  askOthers(topic: string, question: unknown): Promise<unknown[]>;
+}
+
+export interface WorkerMethods {
+  /** Loads and compiles the configuration. */
+  start(assignment: Assignment): Promise<void>;
+  listening(listeners: readonly Omit<Listener, 'close'>[]): void;
+  changed(): void;
+  /** No answer, or one. */
+  answer(topic: string, question: unknown): Promise<unknown[]>;
+  windDown(): Promise<void>;
+  stop(): void;
+}
+
+/** Comes with the handle of a client's connection. */
+export interface ConnectionMessage {
+  readonly kind: 'connection';
+  /** A position in the list of `listening`. */
+  readonly listener: number;
+}

@@ -1,0 +1,71 @@
+import type { FleetNode, Serving } from '../config/fleet.ts';
+import type { ChangeNote, Revision, Store, Stored } from '../config/store.ts';
+import { reuse } from '../config/store/flat-tree.ts';
+import type { ConfigNode } from '../config/tree.ts';
+import type { Channel } from './channel.ts';
+import { pack, unpack } from './packed-tree.ts';
+import type { StoreMethods } from './store-host.ts';
+
+/** A worker's view of the store that the supervisor owns. */
+export class RemoteStore implements Store {
+  readonly #host: Pick<Channel<StoreMethods>, 'call' | 'tell'>;
+  /** The last tree that went either way, which both sides have. */
+  #shared: ConfigNode | undefined;
+  #changed: (() => void) | undefined;
+  #missedChange = false;
+
+  constructor(host: Pick<Channel<StoreMethods>, 'call' | 'tell'>) {
+    this.#host = host;
+  }
+
+  async load(known?: Stored): Promise<Stored> {
+    const { revision, packed } = await this.#host.call('load');
+    const tree = (this.#shared = reuse(unpack(packed, this.#shared), known?.tree));
+    return tree === known?.tree && revision === known.revision ? known : { tree, revision };
+  }
+
+  /** Resolves once all the other workers serve the change. */
+  async commit(from: Stored, tree: ConfigNode, note: ChangeNote): Promise<Stored> {
+    const revision = await this.#host.call('commit', from.revision, pack(tree, this.#shared), note);
+    this.#shared = tree;
+    return { tree, revision };
+  }
+
+  adopt({ revision }: Stored): Promise<void> {
+    return this.#host.call('adopt', revision);
+  }
+
+  watch(changed: () => void): void {
+    this.#changed = changed;
+    this.#host.tell('watch');
+    if (this.#missedChange) changed();
+  }
+
+  /** The supervisor says that the store has changed, perhaps while this worker is still starting. */
+  notify(): void {
+    this.#missedChange = true;
+    this.#changed?.();
+  }
+
+  report(serving: Serving): void {
+    this.#host.tell('report', serving);
+  }
+
+  nodes(): Promise<FleetNode[]> {
+    return this.#host.call('nodes');
+  }
+
+  history(): Promise<Revision[]> {
+    return this.#host.call('history');
+  }
+
+  async treeAt(revision: number): Promise<ConfigNode | undefined> {
+    const packed = await this.#host.call('treeAt', revision);
+    return packed === undefined ? undefined : unpack(packed, this.#shared);
+  }
+
+  /** The store stays open for the other workers. */
+  async close(): Promise<void> {
+    this.#host.tell('leave');
+  }
+}

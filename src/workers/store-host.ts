@@ -1,0 +1,147 @@
+import { EventEmitter, once } from 'node:events';
+import type { FleetNode, Serving } from '../config/fleet.ts';
+import type { ChangeNote, Revision, Store, Stored } from '../config/store.ts';
+import { changedMeanwhile } from '../config/store/refusals.ts';
+import { pack, type PackedTree, unpack } from './packed-tree.ts';
+
+/** How long a change waits for a worker. It has to outlast the probes of a change that the worker is trying itself. */
+const CATCH_UP_MS = 30_000;
+
+export interface StoreMethods {
+  load(): Promise<{ revision: number; packed: PackedTree }>;
+  commit(from: number, packed: PackedTree, note: ChangeNote): Promise<number>;
+  adopt(revision: number): Promise<void>;
+  watch(): void;
+  report(serving: Serving): void;
+  nodes(): Promise<FleetNode[]>;
+  history(): Promise<Revision[]>;
+  treeAt(revision: number): Promise<PackedTree | undefined>;
+  leave(): void;
+}
+
+export interface StoreUser {
+  changed(): void;
+  /** Ends a worker that would otherwise go on serving an old configuration. */
+  evict(reason: string): void;
+}
+
+interface Follower extends StoreUser {
+  /** What it last loaded or committed. */
+  shared?: Stored;
+  /** The latest revision that it has served or failed on. */
+  reached: number;
+  serving?: Serving;
+}
+
+/** Lets the workers take turns at the one store, and holds back a commit's answer until they all serve it. */
+export class StoreHost {
+  readonly #store: Store;
+  readonly #followers = new Set<Follower>();
+  readonly #progress = new EventEmitter().setMaxListeners(0);
+  #latest: Stored | undefined;
+  /** The last state that a worker could serve. */
+  #served: Stored | undefined;
+  #unreadable = false;
+  /** The commit that workers are fetching just now, which saves each of them a look at the store. */
+  #spreading: Stored | undefined;
+  #queue: Promise<unknown> = Promise.resolve();
+  #watching = false;
+
+  constructor(store: Store) {
+    this.#store = store;
+  }
+
+  /** The methods for one worker. `leave` must be called when it ends. */
+  join(user: StoreUser): StoreMethods {
+    const follower: Follower = { ...user, reached: 0 };
+    const store = this.#store;
+    return {
+      load: () => this.#load(follower),
+      commit: (from, packed, note) => this.#commit(follower, from, packed, note),
+      adopt: (revision) =>
+        this.#inTurn(async () => (this.#latest?.revision === revision ? store.adopt(this.#latest) : undefined)),
+      watch: () => this.#watch(),
+      report: (serving) => this.#report(follower, serving),
+      nodes: async () => (await store.nodes?.()) ?? [],
+      history: () => this.#inTurn(() => store.history()),
+      treeAt: async (revision) => {
+        const tree = await this.#inTurn(() => store.treeAt(revision));
+        return tree && pack(tree, follower.shared?.tree);
+      },
+      leave: () => {
+        follower.reached = Infinity;
+        this.#followers.delete(follower);
+        this.#progress.emit('step');
+      },
+    };
+  }
+
+  close(): Promise<void> {
+    return this.#inTurn(() => this.#store.close());
+  }
+
+  async #load(follower: Follower): ReturnType<StoreMethods['load']> {
+    // A newcomer starts on what the others serve, since the store may be down or hold a broken edit.
+    const served = follower.shared ? undefined : this.#served;
+    if (served && (this.#unreadable || served !== this.#latest)) follower.changed();
+    const stored = served ?? (await this.#inTurn(() => this.#read()));
+    const packed = pack(stored.tree, follower.shared?.tree);
+    follower.shared = stored;
+    if (follower.reached !== Infinity) this.#followers.add(follower);
+    return { revision: stored.revision, packed };
+  }
+
+  async #read(): Promise<Stored> {
+    this.#unreadable = true;
+    this.#latest = this.#spreading ?? (await this.#store.load(this.#latest));
+    this.#unreadable = false;
+    return this.#latest;
+  }
+
+  async #commit(author: Follower, from: number, packed: PackedTree, note: ChangeNote): Promise<number> {
+    const stored = await this.#inTurn(async () => {
+      if (this.#latest?.revision !== from) throw changedMeanwhile('the configuration');
+      this.#spreading = undefined;
+      const committed = await this.#store.commit(this.#latest, unpack(packed, author.shared?.tree), note);
+      return (author.shared = this.#latest = this.#served = this.#spreading = committed);
+    });
+    // Waiting happens out of turn, or a worker with a change of its own could neither finish that nor catch up.
+    const others = [...this.#followers].filter((follower) => follower !== author);
+    await Promise.all(others.map((follower) => this.#bringTo(follower, stored.revision)));
+    if (this.#spreading === stored) this.#spreading = undefined;
+    return stored.revision;
+  }
+
+  async #bringTo(follower: Follower, revision: number): Promise<void> {
+    follower.changed();
+    const timer = setTimeout(() => follower.evict(`it did not take revision ${revision} in time`), CATCH_UP_MS);
+    while (follower.reached < revision) await once(this.#progress, 'step');
+    clearTimeout(timer);
+  }
+
+  #watch(): void {
+    if (this.#watching) return;
+    this.#watching = true;
+    this.#store.watch(() => {
+      this.#spreading = undefined;
+      for (const follower of this.#followers) follower.changed();
+    });
+  }
+
+  #report(follower: Follower, serving: Serving): void {
+    if (!this.#followers.has(follower)) return;
+    follower.serving = serving;
+    if (!serving.fault && serving.revision === this.#latest?.revision) this.#served = this.#latest;
+    follower.reached = serving.fault ? (this.#latest?.revision ?? 0) : serving.revision;
+    this.#progress.emit('step');
+    const all = [...this.#followers].flatMap((each) => each.serving ?? []);
+    const revision = Math.min(...all.map((each) => each.revision));
+    this.#store.report?.({ revision, fault: all.find((each) => each.fault)?.fault });
+  }
+
+  #inTurn<T>(work: () => Promise<T>): Promise<T> {
+    const result = this.#queue.then(work);
+    this.#queue = result.catch(() => {});
+    return result;
+  }
+}

@@ -1,0 +1,74 @@
+import { type ChildProcess, fork, type SendHandle } from 'node:child_process';
+import { Code, LdapError } from '../ldap/result.ts';
+import type { Handle } from '../server/accept.ts';
+import { Channel } from './channel.ts';
+import {
+  type Assignment,
+  type ConnectionMessage,
+  type SupervisorMethods,
+  WORKER_VARIABLE,
+  type WorkerMethods,
+} from './protocol.ts';
+
+/** A connection that no worker has yet. */
+export interface Arrival {
+  readonly handle: Handle;
+  readonly listener: number;
+}
+
+/** One worker, as the supervisor sees it. */
+export class WorkerProcess {
+  readonly channel: Channel<WorkerMethods>;
+  /** Resolves with how it ended. */
+  readonly ended: Promise<string>;
+  /** Those that wait for their turn to cross. Node sends one handle at a time, so they pile up before a busy worker. */
+  readonly unsent = new Set<Arrival>();
+  state: 'starting' | 'serving' | 'stopping' = 'starting';
+  readonly #child: ChildProcess;
+  readonly #greeted: Promise<void>;
+
+  /** Starts the same command again. */
+  constructor(methods: Omit<SupervisorMethods, 'hello' | 'retire'>) {
+    const env = { ...process.env, [WORKER_VARIABLE]: '1' };
+    const child = fork(process.argv[1]!, process.argv.slice(2), { env, serialization: 'advanced', stdio: 'inherit' });
+    let hello!: () => void;
+    this.#greeted = new Promise((resolve) => (hello = resolve));
+    this.#child = child;
+    this.channel = new Channel(child, { ...methods, hello, retire: () => void (this.state = 'stopping') });
+    this.ended = new Promise((resolve) => {
+      child.on('exit', (code, signal) => resolve(signal ?? `exit code ${code}`));
+      child.on('error', (error) => child.pid === undefined && resolve(error.message));
+    });
+    child.on('disconnect', () => (this.state = 'stopping'));
+  }
+
+  get pid(): number | undefined {
+    return this.#child.pid;
+  }
+
+  async start(assignment: Assignment): Promise<void> {
+    const how = await Promise.race([this.#greeted, this.ended]);
+    if (how) throw new LdapError(Code.other, `worker ${assignment.number} ended as it started: ${how}`);
+    await this.channel.call('start', assignment);
+  }
+
+  /** A connection that has crossed is the worker's alone: it may have read a bind from it, so it never goes to another. */
+  hand(arrival: Arrival): void {
+    const message: ConnectionMessage = { kind: 'connection', listener: arrival.listener };
+    this.unsent.add(arrival);
+    this.#child.send(message, arrival.handle as SendHandle, (error) => {
+      if (!error && this.unsent.delete(arrival)) arrival.handle.close();
+    });
+  }
+
+  stop(): void {
+    if (this.state === 'starting') this.kill();
+    else this.channel.tell('stop');
+    this.state = 'stopping';
+  }
+
+  kill(): void {
+    this.state = 'stopping';
+    this.#child.kill('SIGKILL');
+  }
+}
