@@ -1,6 +1,7 @@
 import { Command } from 'commander';
 import { printable } from '../config/diff.ts';
 import { searchRequest } from '../ldap/request.ts';
+import { Code } from '../ldap/result.ts';
 import { describeQuarantine, formatLatency, formatSpan, isFailing } from '../server/status.ts';
 import { Remote, type RemoteOptions, withRemoteOptions } from './remote.ts';
 import { readReport, type Report } from './status-report.ts';
@@ -12,15 +13,25 @@ interface Options extends RemoteOptions {
   readonly probe: boolean;
 }
 
-/** The server learns of a target only by using it, so have it read the top entry of each that is in service. */
-async function probe(remote: Remote, { targets }: Report): Promise<void> {
+/** Well below the number of operations that a server lets one connection have waiting. */
+const PROBES_AT_ONCE = 32;
+
+/**
+ * The server learns of a target only by using it, so have it read the top entry of each that is in service.
+ * Returns the suffixes that stayed silent: the server's own timeout is longer, and it has no verdict on them yet.
+ */
+async function probe(remote: Remote, { targets }: Report): Promise<string[]> {
   const inService = targets.filter(({ state }) => state !== 'quarantined' && state !== 'drained');
   const suffixes = [...new Set(inService.map(({ suffix }) => suffix))];
-  const more = { attributes: ['1.1'], timeLimit: PROBE_SECONDS };
-  // Well below the number of operations that a server lets one connection have waiting.
-  while (suffixes.length > 0) {
-    await Promise.all(suffixes.splice(0, 32).map((suffix) => remote.perform(searchRequest(suffix, 'base', more))));
-  }
+  const silent: string[] = [];
+  const ask = async (suffix: string): Promise<void> => {
+    const { code } = await remote.perform(
+      searchRequest(suffix, 'base', { attributes: ['1.1'], timeLimit: PROBE_SECONDS }),
+    );
+    if (code === Code.timeLimitExceeded) silent.push(suffix);
+  };
+  while (suffixes.length > 0) await Promise.all(suffixes.splice(0, PROBES_AT_ONCE).map(ask));
+  return silent.sort();
 }
 
 function table(rows: readonly (readonly (string | number | undefined)[])[]): string[] {
@@ -38,26 +49,24 @@ function targetLines({ targets, time = new Date() }: Report): string[] {
   if (targets.length === 0) return ['There are no targets.'];
   const heading = ['DB', 'TARGET', 'SUFFIX', 'URI', 'STATE', 'POOL', 'OPS', 'FAILED', 'MEDIAN', 'P99'];
   const rows = targets.map((each) => [
-    ...[
-      each.database,
-      each.target,
-      each.suffix,
-      each.uri,
-      each.state,
-      each.connections,
-      each.operations,
-      each.failures,
-    ],
+    each.database,
+    each.target,
+    each.suffix,
+    each.uri,
+    each.state,
+    each.connections,
+    each.operations,
+    each.failures,
     ...[each.medianMilliseconds, each.p99Milliseconds].map(formatLatency),
   ]);
   const notes = targets.filter(isFailing).map(({ suffix, state, lastError, retryAt }) => {
     const clock = state === 'quarantined' ? `; ${describeQuarantine(retryAt?.getTime(), time.getTime())}` : '';
-    return printable(`${suffix}: ${lastError ?? state}${clock}`);
+    return printable((lastError ?? `${suffix} is ${state}`) + clock);
   });
   return [...table([heading, ...rows]), ...(notes.length > 0 ? ['', ...notes] : [])];
 }
 
-function formatReport(report: Report): string {
+function formatReport(report: Report & { readonly silent: readonly string[] }): string {
   const { server = 'metadir', uptimeSeconds = 0, clients = '-', revision = '-', fault, nodes } = report;
   const fleet = nodes.map((node) => [node.name, node.revision, node.fault]);
   return [
@@ -65,14 +74,15 @@ function formatReport(report: Report): string {
     ...(fault ? [printable(`The stored configuration is not served: ${fault}`)] : []),
     '',
     ...targetLines(report),
+    ...report.silent.map((suffix) => printable(`A search of ${suffix} got no answer within ${PROBE_SECONDS} s.`)),
     ...(nodes.length > 0 ? ['', ...table([['NODE', 'REVISION', 'FAULT'], ...fleet])] : []),
   ].join('\n');
 }
 
 async function status(options: Options): Promise<void> {
   const report = await Remote.with(options, async (remote) => {
-    if (options.probe) await probe(remote, await readReport(remote));
-    return readReport(remote);
+    const silent = options.probe ? await probe(remote, await readReport(remote)) : [];
+    return { ...(await readReport(remote)), silent };
   });
   console.log(options.json ? JSON.stringify(report, (_, value: unknown) => value ?? null, 2) : formatReport(report));
 }

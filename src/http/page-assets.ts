@@ -39,7 +39,7 @@ ul { padding: 0 0 0 10px; list-style: none }
 .target::after { content: ''; position: absolute; top: 19px; left: 18px; width: 10px; height: 10px; border-radius: 50%;
   background: var(--tone); box-shadow: 0 0 0 3px color-mix(in srgb, var(--tone) 20%, transparent) }
 .name { align-self: start }
-.target dl { text-align: right }
+.target dl { text-align: right; white-space: nowrap }
 .target dd { font-weight: 600 }
 .spare { opacity: .6 }
 .note { grid-column: 1 / -1 }
@@ -58,7 +58,7 @@ pre div { padding: 0 16px }
 #lost:not([hidden]) + main { opacity: .45 }
 @media (max-width: 860px) {
   .tiles { grid-template-columns: 1fr 1fr }
-  .target { grid-template-columns: repeat(4, 1fr) }
+  .target { grid-template-columns: repeat(4, auto) }
   .name, .target .state { grid-column: 1 / -1 }
   .target dl { text-align: left }
   svg { display: none }

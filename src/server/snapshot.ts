@@ -1,5 +1,4 @@
-import { createRequire } from 'node:module';
-import { packageFile } from '../package-files.ts';
+import { packageVersion } from '../package-files.ts';
 import type { Activity, ConnectionActivity, ListenerActivity, OperationCount, OperationKind } from './activity.ts';
 import type { Directory, Mount } from './database.ts';
 import type { TargetState, TargetStatus, Traffic } from './status.ts';
@@ -55,7 +54,7 @@ function databaseSnapshot({ id, index, type, overlays, readOnly, suffixes, targe
 function takeSnapshot(activity: Activity, directory: Directory): Snapshot {
   const { user, system } = process.cpuUsage();
   return {
-    release: (createRequire(import.meta.url)(packageFile('package.json')) as { version: string }).version,
+    release: packageVersion(),
     time: Date.now(),
     startedAt: activity.startedAt,
     accepting: activity.accepting,
@@ -73,7 +72,7 @@ function takeSnapshot(activity: Activity, directory: Directory): Snapshot {
 function add<T>(a: T, b: T): T {
   if (a === undefined || b === undefined) return a ?? b;
   if (typeof a === 'number') return (a + (b as number)) as T;
-  if (Array.isArray(a)) return a.map((each, i) => add(each, (b as unknown[])[i])) as T;
+  if (Array.isArray(a)) return a.map((each: unknown, i) => add(each, (b as unknown[])[i])) as T;
   const [left, right] = [a, b] as [Record<string, unknown>, Record<string, unknown>];
   return Object.fromEntries(Object.keys({ ...left, ...right }).map((key) => [key, add(left[key], right[key])])) as T;
 }

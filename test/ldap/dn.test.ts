@@ -11,13 +11,15 @@ const rdns = few(fc.array(record({ type: kind('cn', 'OU', '2.5.4.3'), value }), 
 
 test('a name is read as it was written, whatever its values hold', () => {
   fc.assert(
-    fc.property(rdns, (name) => void expect(parseDn(formatDn(name))).toEqual(name)),
+    fc.property(rdns, (name) => {
+      expect(parseDn(formatDn(name))).toEqual(name);
+    }),
     { numRuns: 300 },
   );
 });
 
 test('an escaped value holds no separator', () => {
-  fc.assert(fc.property(value, (each) => void expect(escapeDnValue(each)).not.toMatch(/[,+=;]/)));
+  fc.assert(fc.property(value, (each) => !/[,+=;]/.test(escapeDnValue(each))));
 });
 
 test('any text is refused, or means the same once it is written afresh', () => {

@@ -126,7 +126,7 @@ export class MonitorOperation {
     const { access, activity, frontend, rootDn } = this.#context;
     const children = (await node.children?.()) ?? [];
     const [author, created] = [rootDn?.text ?? '', new Date(activity.startedAt)];
-    const attributes = Object.entries({
+    const attributes = Object.entries<MonitorNode['attributes'][string]>({
       objectClass: node.objectClass,
       structuralObjectClass: node.objectClass,
       cn: node.cn,
