@@ -1,3 +1,4 @@
+import { mdbBackendClass } from '../fixed-settings.ts';
 import { settingsOfClass } from '../layout.ts';
 import { memoize } from '../memoize.ts';
 import type { Catalog, EntryClass, KindTable } from '../setting.ts';
@@ -30,6 +31,7 @@ export const vocabularyOf = memoize((catalog: Catalog): ReadonlyMap<string, Term
   };
   for (const name of [...STRUCTURE, ...SCHEMA_LISTS.map(({ directive }) => directive)]) add(name);
   for (const entryClass of [catalog.global, catalog.frontend, catalog.database]) addClass(entryClass);
+  addClass(mdbBackendClass, 'backend mdb');
   for (const kind of catalog.databases) addKind('database', kind);
   for (const kind of catalog.overlays) addKind('overlay', kind);
   return terms;

@@ -31,6 +31,15 @@ const OVERLAYS = new Map([
   ['rewrite-remap', 'rwm'],
 ]);
 
+/** After `overlay pcache` a directive may carry the overlay's name. That is no old form, so it draws no warning. */
+export const cachePrefix: Rewrite = ({ statements }) => {
+  const overlay = statements.findIndex((statement) => isOverlay(statement, 'pcache'));
+  return statements.map((statement, position) => {
+    const name = overlay >= 0 && position > overlay && /^pcache-(.+)/i.exec(statement.name)?.[1];
+    return name ? { ...statement, name, key: name.toLowerCase() } : statement;
+  });
+};
+
 export const renamed: Rewrite = ({ statements }, findings) =>
   statements.flatMap((statement) => {
     const { key, args, origin } = statement;

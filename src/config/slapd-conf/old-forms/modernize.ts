@@ -1,6 +1,6 @@
 import type { Findings, Statement } from '../statement.ts';
 import { accessRules, defaultAccess } from './access.ts';
-import { berkeleyTypes, defaultDirectory, renamed, storageInProxy } from './general.ts';
+import { berkeleyTypes, cachePrefix, defaultDirectory, renamed, storageInProxy } from './general.ts';
 import { serviceAccounts } from './identities.ts';
 import { backslashReferences, rewritingOverlay } from './rewriting.ts';
 import { firstArgument, type Rewrite, type Section, splitBefore } from './section.ts';
@@ -8,6 +8,7 @@ import { defaultTarget, uriLists } from './targets.ts';
 
 /** In order: each sees what the ones before it wrote. */
 const REWRITES: readonly Rewrite[] = [
+  cachePrefix,
   renamed,
   berkeleyTypes,
   storageInProxy,
