@@ -3,7 +3,7 @@ import { randomUUID } from 'node:crypto';
 import { changedAttributes } from '../../config/diff.ts';
 import { ConfigError, locate } from '../../config/error.ts';
 import { completeTree, isNamed, type Shape, shapeOf } from '../../config/layout.ts';
-import type { ConfigEntry, ConfigNode } from '../../config/tree.ts';
+import { type ConfigEntry, type ConfigNode, textsOf } from '../../config/tree.ts';
 import { formatDn, parseDn } from '../../ldap/dn.ts';
 import type { AddRequest, DeleteRequest, ModifyRequest, RenameRequest, WriteRequest } from '../../ldap/request.ts';
 import { Code } from '../../ldap/result.ts';
@@ -54,11 +54,17 @@ function firstIndex(parent: Path, { role }: Shape): number {
   return role === 'database' && !parent.parent ? 1 : 0;
 }
 
+function sayTheSame(a: ConfigEntry, b: ConfigEntry): boolean {
+  const unquoted = (entry: ConfigEntry, name: string): string => textsOf(entry, name).join('\n').replaceAll('"', '');
+  return changedAttributes(a, b).every((name) => unquoted(a, name) === unquoted(b, name));
+}
+
+/** Adding at a used number inserts, but a script that is run twice must not double a target. */
 function checkUnique(parent: Path, entry: ConfigEntry, { index }: GivenName, shape: Shape): void {
   const twin = namesakes(parent, entry).find((other) => {
     if (other.entry.id === entry.id) return false;
     if (isPermanent(shape) || isChosenName(shape, entry.name)) return true;
-    return shape.role === 'child' && other.index === index && changedAttributes(other.entry, entry).length === 0;
+    return shape.role === 'child' && other.index === index && sayTheSame(other.entry, entry);
   });
   const code = shape.role === 'child' ? Code.entryAlreadyExists : Code.other;
   if (twin) throw refusal(`it is already there as ${twin.dn}; modify that entry`, code);

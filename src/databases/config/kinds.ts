@@ -1,4 +1,5 @@
 import { ControlOid } from '../../ldap/oids.ts';
+import { describeResult } from '../../ldap/result.ts';
 import { READ_CONTROLS, REFUSING } from '../../server/answers.ts';
 import type { Database } from '../../server/database.ts';
 import type { CompileContext, DatabaseKind } from '../../server/kind.ts';
@@ -21,13 +22,18 @@ function compile({ build, access, schema, log, global, frontend }: CompileContex
   if (!live) return REFUSING;
   const pending = pendingRollback(global.placed.node);
   if (pending && build.mode === 'serve') build.whileLive(() => armRollback(live, pending, log));
-  const parts = { live, access, schema, schemaDn: frontend.get(schemaDn).text };
+  const parts = { live, access, schema, log, schemaDn: frontend.get(schemaDn).text };
   return {
     ...REFUSING,
     controls: CONTROLS,
     search: (request, operation, sink) => search(new View(parts, operation), request, operation, sink),
     compare: (request, operation) => compare(new View(parts, operation), request),
-    transact: (updates, operation) => transact(new View(parts, operation), updates),
+    async transact(updates, operation) {
+      const result = await transact(new View(parts, operation), updates);
+      // ldapmodify does not print why a transaction failed.
+      if (!result.updateControls) log.warn(`conn=${operation.session.id} transaction on cn=config: ${describeResult(result)}`);
+      return result;
+    },
     async write(request, operation) {
       const result = await transact(new View(parts, operation), [request]);
       return { ...result, controls: result.updateControls?.[0] };

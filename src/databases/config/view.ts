@@ -5,6 +5,7 @@ import { entryOf } from '../../config/store/records.ts';
 import { CONFIG_DN, type PlacedNode, placeRoot, textsOf, walk } from '../../config/tree.ts';
 import { type Attribute, type Entry, textAttribute } from '../../ldap/entry.ts';
 import { Code, LdapError } from '../../ldap/result.ts';
+import type { Logger } from '../../log/logger.ts';
 import type { Schema } from '../../schema/model.ts';
 import type { Operation } from '../../server/operation.ts';
 import { Steer } from './steering.ts';
@@ -13,6 +14,7 @@ export interface ConfigDatabaseParts {
   readonly live: RunningConfig;
   readonly access: AccessPolicy;
   readonly schema: Schema;
+  readonly log: Logger;
   readonly schemaDn: string;
 }
 

@@ -63,7 +63,7 @@ function blame(error: LdapError, change: Change): TransactionResult {
 
 /** Makes all the updates as one change, or none. With the No-Op control on any of them it only validates. */
 export async function transact(view: View, updates: readonly WriteRequest<Dn>[]): Promise<TransactionResult> {
-  const { live } = view.parts;
+  const { live, log } = view.parts;
   const dryRun = updates.some(({ controls }) => findControl(controls, ControlOid.noOp));
   const steps: Step[] = [];
   let change: Change | undefined;
@@ -78,7 +78,9 @@ export async function transact(view: View, updates: readonly WriteRequest<Dn>[])
     for (const update of updates) steps.push(await prepare(view, update));
     const probe = steps.some(({ orders }) => orders.some(({ kind }) => kind === 'probe'));
     const outcome = await live.change(edit, noteOf(view, steps), { dryRun, probe });
-    const warnings = [...outcome.warnings, ...overrideWarnings(change!.before, change!.tree)];
+    const overrides = overrideWarnings(change!.before, change!.tree);
+    if (!dryRun) for (const { message } of overrides) log.warn(message);
+    const warnings = [...outcome.warnings, ...overrides];
     return {
       code: dryRun ? Code.noOperation : Code.success,
       message: warnings.map((warning) => `warning: ${inClientTerms(warning).message}`).join('; '),
