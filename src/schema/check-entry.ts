@@ -64,7 +64,7 @@ function checkNamingValue({ type: name, value }: Ava, entry: Entry, schema: Sche
 }
 
 /** Checks that the entry holds the values of its RDN, and that they can name it. */
-export function checkNaming(entry: Entry, schema: Schema): void {
+function checkNaming(entry: Entry, schema: Schema): void {
   const pretty = schema.dn(entry.dn).text;
   for (const ava of parseDn(pretty.split(',', 1)[0]!).flat()) checkNamingValue(ava, entry, schema);
 }

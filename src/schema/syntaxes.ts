@@ -5,7 +5,7 @@ import { normalizeTime } from './time.ts';
 
 type Check = LdapSyntax['accepts'];
 
-export function standardSyntax(number: number): string {
+function standardSyntax(number: number): string {
   return `1.3.6.1.4.1.1466.115.121.1.${number}`;
 }
 

@@ -91,7 +91,7 @@ function mergeTargets(a: TargetStatus, b: TargetStatus | undefined): TargetStatu
 }
 
 /** Two workers as one server. Should they be a change apart, the databases are those of the first. */
-export function mergeSnapshots(a: Snapshot, b: Snapshot): Snapshot {
+function mergeSnapshots(a: Snapshot, b: Snapshot): Snapshot {
   return {
     ...a,
     startedAt: Math.min(a.startedAt, b.startedAt),

@@ -1,5 +1,7 @@
 import { once } from 'node:events';
+import { appendFileSync } from 'node:fs';
 import { request } from 'node:http';
+import { join } from 'node:path';
 import { text } from 'node:stream/consumers';
 import { chromium } from 'playwright-core';
 import { beforeAll, describe, expect, test } from 'vitest';
@@ -46,7 +48,7 @@ describe.skipIf(noSlapd)('--http', () => {
       const [response] = await once(request(server.httpUrl + path, options).end(), 'response');
       return { status: response.statusCode, body: await text(response) };
     };
-    return { server, get, client: await connect(server.urls[0]) };
+    return { ...files, server, get, client: await connect(server.urls[0]) };
   }
 
   test('serves metrics and health, read-only and under its own names only', async () => {
@@ -77,6 +79,15 @@ describe.skipIf(noSlapd)('--http', () => {
     for (const [host, status] of Object.entries(hosts)) {
       expect([host, (await get('/', { headers: { host } })).status]).toEqual([host, status]);
     }
+  });
+
+  test('stays ready, and says so, when the stored configuration is broken', async () => {
+    const { configDirectory, get } = await start();
+    appendFileSync(join(configDirectory, 'cn=config.ldif'), 'olcIdleTimeout: soon\n');
+    await expect
+      .poll(() => get('/readyz'), { timeout: 10_000 })
+      .toEqual({ status: 200, body: expect.stringMatching(/not served: .*soon/) });
+    expect((await get('/metrics')).body).toContain('metadir_config_stale 1');
   });
 
   test.skipIf(missing(CHROMIUM))(

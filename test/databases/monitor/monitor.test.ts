@@ -2,9 +2,10 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { connect, records } from '../../support/client.ts';
-import { metadir, serve } from '../../support/metadir.ts';
+import { Daemon } from '../../support/daemon.ts';
+import { CLI, metadir, serve, writeConfig } from '../../support/metadir.ts';
 import { noSlapd, STANDARD_SCHEMA, startDirectory, startSlapd } from '../../support/slapd.ts';
-import { DEAD_URL, run, scratchFolder } from '../../support/system.ts';
+import { DEAD_URL, freePort, run, scratchFolder } from '../../support/system.ts';
 
 const MONITOR = 'database monitor\nrootdn cn=admin,cn=Monitor\nrootpw admin\n';
 const targetDn = (position: number) => `cn=Target ${position},cn=Targets,cn=Database 1,cn=Databases,cn=Monitor`;
@@ -102,6 +103,23 @@ describe.skipIf(noSlapd)('cn=Monitor', () => {
     expect((await client.search('cn=Monitor', '(cn=Total)', ['monitorCounter'])).entries).toEqual([
       { dn: 'cn=Total,cn=Connections,cn=Monitor' },
     ]);
+  });
+
+  test('adds up workers, and a drain reaches them all', async () => {
+    const { configFile, configDirectory } = writeConfig(`database meta\nsuffix dc=one\nuri ${url}/dc=one\n${MONITOR}`);
+    const own = `ldap://127.0.0.1:${await freePort()}`;
+    const flags = ['-f', configFile, '-F', configDirectory, '-h', own, '--workers', '2', '-d', 'stats'];
+    const daemon = await new Daemon([process.execPath, CLI, ...flags], /slapd starting/).start();
+    const clients = await Promise.all(Array.from({ length: 12 }, () => connect(own)));
+    const codes = async () =>
+      new Set(await Promise.all(clients.map(async (each) => (await each.search('dc=one')).code)));
+    const admin = await connect(own, 'cn=admin,cn=Monitor', 'admin');
+    expect(await codes()).toEqual(new Set([0]));
+    expect(await admin.compare('cn=Open,cn=Threads,cn=Monitor', 'monitoredInfo', '2')).toBe(6);
+    expect(await admin.compare(targetDn(0), 'olmMetadirOperations', '12')).toBe(6);
+    expect(await admin.modify(targetDn(0), 'replace', 'olmMetadirState', 'drained')).toBe(0);
+    expect(await codes()).toEqual(new Set([52]));
+    await daemon.stop();
   });
 
   test('metadir status finds a dead target that nobody has used yet', async () => {
