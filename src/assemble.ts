@@ -19,6 +19,7 @@ import { BaseOperation } from './server/base-operation.ts';
 import type { Directory } from './server/database.ts';
 import { Generation } from './server/generation.ts';
 import type { Operation, Session } from './server/operation.ts';
+import { unwritableFiles } from './server/options.ts';
 import { SessionStates } from './server/session-states.ts';
 
 /** Where the configuration is, as `-f` and `-F` say it. */
@@ -68,6 +69,12 @@ async function translate(file: string, log: Logger): Promise<ConfigNode> {
   return tree;
 }
 
+/** Finds what would stop the start before the conversion is written, since a second try needs the folder empty. */
+function rehearse(root: Section, build: Build): void {
+  compile(root, build);
+  refuse(unwritableFiles(root));
+}
+
 function stamped(tree: ConfigNode): ConfigNode {
   return stampChanges(undefined, completeTree(tree), CONFIG_DN, catalog);
 }
@@ -78,7 +85,7 @@ export async function openSource(source: ConfigSource, log: Logger, readOnly: bo
   if (configFile !== undefined) {
     const tree = await translate(configFile, log);
     if (configDirectory === undefined || readOnly) return memoryStore(stamped(tree));
-    refuse(checkTree(tree, { catalog, mode: 'syntax', compile }).errors);
+    refuse(checkTree(tree, { catalog, mode: 'syntax', compile: rehearse }).errors);
     await createStore(configDirectory, stamped(tree), catalog);
   }
   return openStore(configDirectory!, catalog, { log, readOnly });

@@ -8,6 +8,7 @@ import { Level } from '../log/logger.ts';
 const DETACHED = 'METADIR_DETACHED';
 /** However a shutdown goes, the process is gone after this long. */
 const EXIT_MS = 10_000;
+const STARTING_EXIT_MS = 2000;
 
 export const isDetached = process.env[DETACHED] !== undefined;
 
@@ -57,6 +58,20 @@ function notifySystemd(state: string, server: Pick<RunningServer, 'log'>): void 
 /** What the signals act on. */
 type Service = Pick<RunningServer, 'log' | 'stop' | 'windDown'>;
 
+let signalled: (() => void) | undefined;
+let askedToStop = false;
+
+/** To be called before the start, so that a signal sent as soon as the port is open still stops the server cleanly. */
+export function catchSignals(): void {
+  for (const signal of ['SIGTERM', 'SIGINT', 'SIGUSR2']) {
+    process.on(signal, () => {
+      askedToStop = true;
+      if (signalled) signalled();
+      else setTimeout(() => process.exit(1), STARTING_EXIT_MS);
+    });
+  }
+}
+
 /** Handles signals as slapd does, and tells whoever started us that we are serving. */
 export function runAsDaemon(service: Service): void {
   const { log } = service;
@@ -75,7 +90,8 @@ export function runAsDaemon(service: Service): void {
       },
     );
   };
-  for (const signal of ['SIGTERM', 'SIGINT', 'SIGUSR2']) process.on(signal, stop);
+  signalled = stop;
+  if (askedToStop) stop();
   process.on('SIGHUP', () => {
     const emptied = stopping ? undefined : service.windDown();
     if (!emptied) return stop();

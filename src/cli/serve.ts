@@ -8,7 +8,7 @@ import { describeLevels, parseLevels } from '../log/levels.ts';
 import { LOCAL4 } from '../log/log.ts';
 import { packageFile } from '../package-files.ts';
 import { WORKER_VARIABLE } from '../workers/protocol.ts';
-import { detach, dropPrivileges, isDetached, runAsDaemon } from './daemon.ts';
+import { catchSignals, detach, dropPrivileges, isDetached, runAsDaemon } from './daemon.ts';
 
 interface Flags {
   readonly f?: string;
@@ -92,6 +92,7 @@ async function serve(flags: Flags): Promise<void> {
   if (flags.V && !isDetached) await printVersion(flags.V);
   if (flags.V && flags.V > 1) return;
   if (program === 'slapd' && flags.d === undefined && !isDetached) return detach();
+  catchSignals();
   if (flags.workers !== '1') {
     const { Supervisor } = await import('../workers/supervisor.ts');
     return runAsDaemon(await Supervisor.launch(launchOptions(flags, program), flags.workers));

@@ -21,6 +21,13 @@ function conclude(result: Result, identity: Dn, mechanism: string, operation: Cl
   return result;
 }
 
+/** These binds can fail after a database has accepted the password, and it must not go on as that user. */
+function leavingNoTrace(outcome: Promise<Result>, { session }: ClientOperation): Promise<Result> {
+  return outcome.finally(() => {
+    if (session.boundAs.key === '' && !session.closed) session.forgetIdentity();
+  });
+}
+
 function checkPassword(dn: Dn, request: BindRequest, operation: ClientOperation): Promise<BindResult> {
   const { entrance } = operation.directory;
   const { version, credentials, controls } = request;
@@ -55,7 +62,7 @@ async function bindWithoutDn(request: BindRequest, operation: ClientOperation): 
 function simpleBind(request: BindRequest, operation: ClientOperation): Promise<Result> | Result {
   const { schema, frontend } = operation.directory;
   const dn = schema.tryDn(request.dn);
-  if (!dn) return bindWithoutDn(request, operation);
+  if (!dn) return leavingNoTrace(bindWithoutDn(request, operation), operation);
   operation.trace?.line(`BIND dn="${dn.text}" method=128`);
   if (dn.key !== '' && request.credentials.length > 0) {
     return checkPassword(dn, request, operation).then((result) =>
@@ -88,6 +95,7 @@ async function provePlain(request: BindRequest, operation: ClientOperation): Pro
     return { result: INVALID_CREDENTIALS, authcId, authzId };
   }
   const dn = await authorization.mapUser(authcId, 'PLAIN', operation, options.sasl.realm);
+  operation.session.sasl = true;
   const result = await checkPassword(dn, { ...request, credentials: Buffer.from(password) }, operation);
   return { result: { ...result, identity: result.identity ?? dn }, authcId, authzId };
 }
@@ -121,7 +129,7 @@ async function saslBind(mechanism: string, request: BindRequest, operation: Clie
       return { code: Code.insufficientAccessRights, message: 'not authorized to assume identity' };
     }
     identity = wanted;
-    session.boundThrough = undefined;
+    session.forgetIdentity();
   }
   operation.trace?.line(`BIND authcid=${quoted(authcId)} authzid=${quoted(authzId || authcId)}`);
   return conclude(result, identity, mechanism, operation);
@@ -138,7 +146,6 @@ export function bind(request: BindRequest, operation: ClientOperation): Promise<
   }
   session.version = version;
   session.bound = true;
-  return mechanism === undefined
-    ? simpleBind(request, operation)
-    : saslBind(mechanism.toUpperCase(), request, operation);
+  if (mechanism === undefined) return simpleBind(request, operation);
+  return leavingNoTrace(saslBind(mechanism.toUpperCase(), request, operation), operation);
 }

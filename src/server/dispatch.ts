@@ -66,20 +66,23 @@ function namedUpdate(request: WriteRequest, operation: ClientOperation): WriteRe
   return { ...request, dn, newRdn, newSuperior };
 }
 
-function update(given: WriteRequest, operation: ClientOperation): Promise<Result> | Result {
+function checkedUpdate(given: WriteRequest, operation: ClientOperation): WriteRequest<Dn> {
   const request = namedUpdate(given, operation);
   operation.trace?.request(request);
   checkWritable(operation);
-  if (request.kind === 'add') {
-    if (request.attributes.length === 0) throw new LdapError(Code.protocolError, 'no attributes provided');
-    const empty = request.attributes.find(({ values }) => values.length === 0);
-    if (empty) throw new LdapError(Code.protocolError, `no values for attribute type ${empty.name}`);
-  }
-  if (findControl(request.controls, ControlOid.transactionSpecification)) {
-    return operation.session.state(Transaction).add(request, operation);
-  }
-  const { entrance } = operation.directory;
-  return entrance.write(honouring(request, entrance.controls), operation);
+  if (request.kind !== 'add') return request;
+  if (request.attributes.length === 0) throw new LdapError(Code.protocolError, 'no attributes provided');
+  const empty = request.attributes.find(({ values }) => values.length === 0);
+  if (empty) throw new LdapError(Code.protocolError, `no values for attribute type ${empty.name}`);
+  return request;
+}
+
+function update(given: WriteRequest, operation: ClientOperation): Promise<Result> | Result {
+  const { session, directory } = operation;
+  const transaction = findControl(given.controls, ControlOid.transactionSpecification);
+  if (transaction)
+    return session.state(Transaction).add(transaction.value!, () => checkedUpdate(given, operation), operation);
+  return directory.entrance.write(honouring(checkedUpdate(given, operation), directory.entrance.controls), operation);
 }
 
 function perform(request: Request, operation: ClientOperation): Promise<Result> | Result {

@@ -1,8 +1,8 @@
 import { accessSync, constants, statSync } from 'node:fs';
 import { dirname } from 'node:path';
 import type { Build } from '../config/build.ts';
+import type { ConfigError } from '../config/error.ts';
 import type { Section } from '../config/section.ts';
-import type { Setting } from '../config/setting.ts';
 import type { LdapUrl } from '../ldap/url.ts';
 import type { LogSettings } from '../log/log.ts';
 import * as settings from './settings/global.ts';
@@ -33,23 +33,27 @@ export interface Options {
   readonly argsFile: string | undefined;
 }
 
-/** The file is opened only once the change is accepted, which is too late to refuse it. */
-function writablePath(global: Section, setting: Setting<string>, build: Build): string | undefined {
-  const path = global.get(setting);
-  if (path === undefined || build.mode !== 'serve') return path;
+function whyUnwritable(path: string): string | undefined {
   try {
     const found = statSync(path, { throwIfNoEntry: false });
     accessSync(found ? path : dirname(path), constants.W_OK);
-    if (!found?.isDirectory()) return path;
+    return found?.isDirectory() ? `"${path}" is a folder; name a file` : undefined;
   } catch (error) {
     const { code } = error as NodeJS.ErrnoException;
-    throw global.error(`cannot write "${path}" (${code}); its folder must exist and be the server's to write`, setting);
+    return `cannot write "${path}" (${code}); its folder must exist and be the server's to write`;
   }
-  throw global.error(`"${path}" is a folder; name a file`, setting);
 }
 
-function logSettings(global: Section, build: Build): LogSettings {
-  const path = writablePath(global, logging.logFile, build);
+/** The files that the server could not write. They are opened only once a change is accepted, too late to refuse it. */
+export function unwritableFiles(global: Section): ConfigError[] {
+  return [logging.logFile, settings.pidFile, settings.argsFile].flatMap((setting) => {
+    const reason = global.has(setting) && whyUnwritable(global.get(setting)!);
+    return reason ? [global.error(reason, setting)] : [];
+  });
+}
+
+function logSettings(global: Section): LogSettings {
+  const path = global.get(logging.logFile);
   const file = {
     format: global.get(logging.logFileFormat),
     only: global.get(logging.logFileOnly),
@@ -62,6 +66,11 @@ function logSettings(global: Section, build: Build): LogSettings {
 }
 
 export function compileOptions(global: Section, build: Build): Options {
+  // A check may run as another user, or on another machine, than the server will.
+  for (const error of build.mode === 'syntax' ? [] : unwritableFiles(global)) {
+    if (build.mode === 'serve') throw error;
+    build.warn(error.reason, error.place);
+  }
   return {
     anonymous: { messageSize: global.get(settings.maxIncoming) || Infinity, pending: global.get(settings.maxPending) },
     authenticated: {
@@ -76,9 +85,9 @@ export function compileOptions(global: Section, build: Build): Options {
     referrals: global.all(settings.referral),
     sasl: { ...global.get(settings.saslProperties), realm: global.get(settings.saslRealm) },
     tls: compileTls(global, build),
-    log: logSettings(global, build),
+    log: logSettings(global),
     gentleHangUp: global.get(settings.gentleHangUp),
-    pidFile: writablePath(global, settings.pidFile, build),
-    argsFile: writablePath(global, settings.argsFile, build),
+    pidFile: global.get(settings.pidFile),
+    argsFile: global.get(settings.argsFile),
   };
 }

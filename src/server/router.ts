@@ -122,7 +122,9 @@ export class Router implements Database {
   bind(given: BindRequest<Dn>, operation: Operation): Promise<BindResult> {
     const mount = this.#generation.select(given.dn);
     const request = honouring(given, mount?.database.controls ?? NO_CONTROL);
-    restrict(mount ?? this.#generation.frontend, request, operation);
+    // The password of SASL PLAIN comes here as a simple bind, and is not under the rules for those.
+    const sasl = operation instanceof RequestedOperation && operation.session.sasl;
+    restrict(mount ?? this.#generation.frontend, sasl ? { ...request, mechanism: 'PLAIN' } : request, operation);
     if (!mount) return Promise.resolve(INVALID_CREDENTIALS);
     rememberBind(mount, operation);
     return mount.bind(request, operation);

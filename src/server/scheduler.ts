@@ -1,3 +1,4 @@
+import { strengthOf } from '../access/requester.ts';
 import { ExtendedOid } from '../ldap/oids.ts';
 import type { Request } from '../ldap/request.ts';
 import { LdapError } from '../ldap/result.ts';
@@ -159,8 +160,11 @@ export class Scheduler {
     const { kind, request } = arrival;
     clearTimeout(this.#grace);
     this.#grace = undefined;
+    const wasBound = this.#connection.boundAs.key !== '';
     if (kind === 'bind') this.#connection.forgetIdentity();
     const operation = new ClientOperation(this.#connection, arrival);
+    if (kind === 'bind' && wasBound)
+      operation.trace?.line(`BIND anonymous mech=implicit bind_ssf=0 ssf=${strengthOf(this.#connection)}`);
     this.executing++;
     if (kind === 'bind' || (kind === 'extended' && isStartTls(arrival))) this.#exclusive = operation;
     if (request instanceof LdapError) operation.fail(request);

@@ -1,4 +1,5 @@
 // From slapd's words for TLS to Node's, for listeners and for connections to targets alike.
+import { createPrivateKey, X509Certificate } from 'node:crypto';
 import { readdirSync, statSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { join } from 'node:path';
@@ -48,7 +49,6 @@ export function parseCipherList(text: string): string {
         'and the lowest version in TLSProtocolMin or tls_protocol_min (3.3 is TLS 1.2)',
     );
   }
-  // Node would read a list without TLS 1.3 suites as OpenSSL does: those stay at their default.
   return text;
 }
 
@@ -106,7 +106,11 @@ const FIXES: [RegExp, string][] = [
 /** Throws a ConfigError where OpenSSL refuses the options. */
 export function secureContext(options: Tls.SecureContextOptions): Tls.SecureContext {
   try {
-    return tls().createSecureContext(options);
+    const context = tls().createSecureContext(options);
+    // OpenSSL keeps a pair for each type of key, so it does not notice a key of another type than the certificate's.
+    const { cert, key } = options as { cert?: string; key?: Buffer };
+    if (!cert || !key || new X509Certificate(cert).checkPrivateKey(createPrivateKey(key))) return context;
+    throw new Error('key values mismatch');
   } catch (error) {
     const { message } = error as Error;
     throw new ConfigError(`TLS cannot be set up: ${FIXES.find(([symptom]) => symptom.test(message))?.[1] ?? message}`);

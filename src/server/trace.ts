@@ -1,6 +1,6 @@
 import { BerReader } from '../ldap/ber-reader.ts';
 import type { Dn } from '../ldap/dn.ts';
-import { formatFilter } from '../ldap/filter.ts';
+import { type Filter, formatFilter, mapFilter } from '../ldap/filter.ts';
 import {
   type CompareRequest,
   OperationTag,
@@ -10,6 +10,7 @@ import {
 } from '../ldap/request.ts';
 import type { Result } from '../ldap/result.ts';
 import { Level, type Logger } from '../log/logger.ts';
+import type { Schema } from '../schema/model.ts';
 import { normalizeFilter } from '../schema/normalize-filter.ts';
 import type { ClientOperation } from './client-operation.ts';
 
@@ -20,6 +21,20 @@ const MAX_NOTES = 32;
 /** Text in double quotes that it cannot close. */
 export function quoted(text: string): string {
   return `"${text.includes('"') ? text.replaceAll('"', '\\22') : text}"`;
+}
+
+const SECRET = /^(?:userPassword|unicodePwd|authPassword|olcRootPW)(?:;|$)/i;
+const MASK = Buffer.from('...');
+
+/** As slapd prints it, with `?` before an unknown type, but without the passwords. */
+function loggedFilter(filter: Filter, schema: Schema): string {
+  const shown = mapFilter(normalizeFilter(filter, schema), (item) => {
+    const { attribute } = item;
+    if (attribute === undefined) return item;
+    if (item.kind !== 'present' && SECRET.test(attribute)) return { kind: 'equal', attribute, value: MASK };
+    return schema.attribute(attribute) ? item : { ...item, attribute: `?${attribute}` };
+  });
+  return formatFilter(shown);
 }
 
 /** As `toFixed(6)` of the seconds, at a fraction of its cost. */
@@ -54,7 +69,7 @@ export class Trace {
   request(request: SearchRequest<Dn> | CompareRequest<Dn> | WriteRequest<Dn>): void {
     const dn = `"${request.dn.text}"`;
     if (request.kind === 'search') {
-      const filter = quoted(formatFilter(normalizeFilter(request.filter, this.#operation.directory.schema)));
+      const filter = quoted(loggedFilter(request.filter, this.#operation.directory.schema));
       this.line(`SRCH base=${dn} scope=${SCOPE_NUMBERS[request.scope]} deref=${request.derefAliases} filter=${filter}`);
       // Unlike other descriptions these are not checked, so one could pass for the rest of a line.
       const names = request.attributes.map((name) => name.replace(/[ "]/g, '?'));

@@ -1,7 +1,7 @@
 import { Tag } from '../ldap/ber-reader.ts';
 import { encodeSequence } from '../ldap/ber-writer.ts';
 import { decodeValue } from '../ldap/control-values.ts';
-import { type Control, findControl, withoutControl, writeControls } from '../ldap/control.ts';
+import { type Control, withoutControl, writeControls } from '../ldap/control.ts';
 import type { Dn } from '../ldap/dn.ts';
 import { ControlOid } from '../ldap/oids.ts';
 import type { WriteRequest } from '../ldap/request.ts';
@@ -64,11 +64,13 @@ export class Transaction implements SessionState {
     return { ...SUCCESS, value: this.#open.id };
   }
 
-  add(request: WriteRequest<Dn>, operation: ClientOperation): Result {
-    const open = this.#named(findControl(request.controls, ControlOid.transactionSpecification)!.value!);
+  /** What `checked` throws refuses the update, and with it the commit. */
+  add(id: Buffer, checked: () => WriteRequest<Dn>, operation: ClientOperation): Result {
+    const open = this.#named(id);
     const { directory, messageId, identity, size } = operation;
-    const controls = withoutControl(request.controls, ControlOid.transactionSpecification);
     try {
+      const request = checked();
+      const controls = withoutControl(request.controls, ControlOid.transactionSpecification);
       const update = honouring({ ...request, controls }, directory.entrance.controls);
       // An overlay on the frontend may yet send the update elsewhere.
       if (directory.entrance instanceof Router) {
