@@ -25,9 +25,6 @@ export function parseMapping([what = '', ...names]: readonly string[], schema: S
   const [local, foreign] = [named[0], named.at(-1)];
   if (local === undefined || foreign === undefined) return { of, kind: 'others', keep: names.length === 2 };
   if (names.length === 1) return { of, kind: 'hide', foreign };
-  if (of === 'objectclass' && !schema.objectClass(local)) {
-    throw new ConfigError(`the object class ${local} is not in the schema; include the schema that defines it`);
-  }
   return { of, kind: 'pair', local, foreign };
 }
 

@@ -100,6 +100,12 @@ export function compileRewriting(section: Section, dialect: Dialect, surrounding
     builder.alias('referralDN', 'searchEntryDN');
   });
   const maps = emptyMaps(surroundings.schema);
-  section.map(map, (mapping) => maps[mapping.of].add(mapping));
+  section.map(map, (mapping, position) => {
+    maps[mapping.of].add(mapping);
+    if (mapping.of !== 'objectclass' || mapping.kind !== 'pair' || surroundings.schema.objectClass(mapping.local))
+      return;
+    const reason = `the object class ${mapping.local} is not in the schema; the map works, but slapd would refuse it`;
+    surroundings.build.warn(reason, section.place(map, position));
+  });
   return { program: builder.finish(section.entry.id), maps };
 }

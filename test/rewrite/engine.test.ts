@@ -125,7 +125,6 @@ describe('faults', () => {
     ['rewriteMap ldap m ldap://h/ credentials=two words', 'after the URL, expected bindwhen='],
     ['suffixmassage dc=real dc=virtual', 'the virtual DN comes first'],
     ['map attribute objectClass x', 'cannot be mapped'],
-    ['map objectclass unheardOf person', 'is not in the schema'],
   ])('%s is refused at its line', (line, reason) => {
     expect(() => program(line)).toThrow('conf: line 2: ');
     expect(() => program(line)).toThrow(reason);
@@ -139,6 +138,7 @@ describe('faults', () => {
   });
 
   it.each([
+    ['map objectclass unheardOf person', 'slapd would refuse it'],
     ['rule a b :X', '"X" is no flag'],
     ['rule a %{$p}', 'the parameter p is not set'],
     ['rule a b\nrewriteEngine off', 'the engine is off'],
