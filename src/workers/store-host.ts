@@ -2,6 +2,7 @@ import { EventEmitter, once } from 'node:events';
 import type { FleetNode, Serving } from '../config/fleet.ts';
 import type { ChangeNote, Revision, Store, Stored } from '../config/store.ts';
 import { changedMeanwhile } from '../config/store/refusals.ts';
+import { Turns } from '../config/store/turns.ts';
 import { pack, type PackedTree, unpack } from './packed-tree.ts';
 
 /** How long a change waits for a worker. It has to outlast the probes of a change that the worker is trying itself. */
@@ -44,7 +45,7 @@ export class StoreHost {
   #unreadable = false;
   /** The commit that workers are fetching just now, which saves each of them a look at the store. */
   #spreading: Stored | undefined;
-  #queue: Promise<unknown> = Promise.resolve();
+  readonly #turns = new Turns();
   #watching = false;
 
   constructor(store: Store) {
@@ -59,13 +60,13 @@ export class StoreHost {
       load: () => this.#load(follower),
       commit: (from, packed, note) => this.#commit(follower, from, packed, note),
       adopt: (revision) =>
-        this.#inTurn(async () => (this.#latest?.revision === revision ? store.adopt(this.#latest) : undefined)),
+        this.#turns.take(async () => (this.#latest?.revision === revision ? store.adopt(this.#latest) : undefined)),
       watch: () => this.#watch(),
       report: (serving) => this.#report(follower, serving),
       nodes: async () => (await store.nodes?.()) ?? [],
-      history: () => this.#inTurn(() => store.history()),
+      history: () => this.#turns.take(() => store.history()),
       treeAt: async (revision) => {
-        const tree = await this.#inTurn(() => store.treeAt(revision));
+        const tree = await this.#turns.take(() => store.treeAt(revision));
         return tree && pack(tree, follower.shared?.tree);
       },
       leave: () => {
@@ -77,14 +78,14 @@ export class StoreHost {
   }
 
   close(): Promise<void> {
-    return this.#inTurn(() => this.#store.close());
+    return this.#turns.take(() => this.#store.close());
   }
 
   async #load(follower: Follower): ReturnType<StoreMethods['load']> {
     // A newcomer starts on what the others serve, since the store may be down or hold a broken edit.
     const served = follower.shared ? undefined : this.#served;
     if (served && (this.#unreadable || served !== this.#latest)) follower.changed();
-    const stored = served ?? (await this.#inTurn(() => this.#read()));
+    const stored = served ?? (await this.#turns.take(() => this.#read()));
     const packed = pack(stored.tree, follower.shared?.tree);
     follower.shared = stored;
     if (follower.reached !== Infinity) this.#followers.add(follower);
@@ -99,7 +100,7 @@ export class StoreHost {
   }
 
   async #commit(author: Follower, from: number, packed: PackedTree, note: ChangeNote): Promise<number> {
-    const stored = await this.#inTurn(async () => {
+    const stored = await this.#turns.take(async () => {
       if (this.#latest?.revision !== from) throw changedMeanwhile('the configuration');
       this.#spreading = undefined;
       const committed = await this.#store.commit(this.#latest, unpack(packed, author.shared?.tree), note);
@@ -137,11 +138,5 @@ export class StoreHost {
     const all = [...this.#followers].flatMap((each) => each.serving ?? []);
     const revision = Math.min(...all.map((each) => each.revision));
     this.#store.report?.({ revision, fault: all.find((each) => each.fault)?.fault });
-  }
-
-  #inTurn<T>(work: () => Promise<T>): Promise<T> {
-    const result = this.#queue.then(work);
-    this.#queue = result.catch(() => {});
-    return result;
   }
 }

@@ -42,7 +42,7 @@ export function asConfigError(error: unknown): unknown {
 
 /** Takes apart `{1}meta` and `module{0}`. */
 export function splitIndex(value: string): { name: string; index: number | undefined } {
-  const match = /^\{(-?\d+)\}/.exec(value) ?? /(?<=^module)\{(\d+)\}$/i.exec(value);
+  const match = /^\{(-?\d+)\}/.exec(value) ?? /(?<=.)\{(\d+)\}$/.exec(value);
   return match ? { name: value.replace(match[0], ''), index: Number(match[1]) } : { name: value, index: undefined };
 }
 

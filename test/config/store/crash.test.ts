@@ -171,6 +171,17 @@ describe('a full disk', () => {
   });
 });
 
+it('an edit made while a commit waits for the disk wins', async () => {
+  const { folder, store, stored, tree } = await prepared();
+  const path = join(folder, META, 'olcMetaSub={0}uri.ldif');
+  disk.before = (call) => {
+    if (call === 'fdatasync') fs.writeFileSync(path, fs.readFileSync(path, 'utf8').replace('ou=a', 'ou=mine'));
+  };
+  await expect(store.commit(stored, tree, NOTE)).rejects.toMatchObject({ result: { code: 51 } });
+  disk.before = undefined;
+  expect(targetNames((await (await open(copyOf(folder))).load()).tree)).toEqual(['mine', 'b']);
+});
+
 it('a read-only folder serves, and refuses changes', async () => {
   const folder = await newSlapdD();
   disk.before = (call, args) => {

@@ -1,4 +1,4 @@
-import { copyFileSync } from 'node:fs';
+import { copyFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { beforeAll, describe, expect, it, vi } from 'vitest';
@@ -11,6 +11,16 @@ import { open } from './trees.ts';
 
 const eventually = (check: () => unknown) => vi.waitFor(check, { timeout: 30_000, interval: 50 });
 
+function adding(name: string) {
+  const file = join(scratchFolder(), 'change.ldif');
+  const classes = 'objectClass: olcDatabaseConfig\nobjectClass: olcNullConfig';
+  writeFileSync(
+    file,
+    `dn: olcDatabase=null,cn=config\nchangetype: add\n${classes}\nolcDatabase: null\nolcSuffix: o=${name}\n`,
+  );
+  return file;
+}
+
 // The tests follow one fleet through its life, in order.
 describe.skipIf(noEtcd)('three nodes on three members of etcd', () => {
   let etcd: Awaited<ReturnType<typeof startEtcd>>;
@@ -19,10 +29,8 @@ describe.skipIf(noEtcd)('three nodes on three members of etcd', () => {
   let admins: Awaited<ReturnType<typeof connect>>[];
   let commands: string[][];
 
-  const remote = (command: string, node: number, args: string[] = [], input?: string) =>
-    metadir([command, '-H', nodes[node].url, '-D', 'cn=config', '-w', 'secret', ...args], { input });
-  const adding = (name: string) =>
-    `dn: olcDatabase=null,cn=config\nchangetype: add\nobjectClass: olcNullConfig\nolcSuffix: o=${name}\n`;
+  const remote = (command: string, node: number, ...args: string[]) =>
+    metadir([command, '-H', nodes[node].url, '-D', 'cn=config', '-w', 'secret', ...args]);
   const served = () => Promise.all(admins.map(suffixes));
   const allServe = (names: string[]) => eventually(async () => expect(await served()).toEqual([names, names, names]));
 
@@ -52,7 +60,7 @@ describe.skipIf(noEtcd)('three nodes on three members of etcd', () => {
   });
 
   it('all take a change made on one, and roll it back on another', async () => {
-    expect(await remote('apply', 0, ['--wait', '-'], adding('one'))).toMatchObject({ code: 0 });
+    expect(await remote('apply', 0, '--wait', adding('one'))).toMatchObject({ code: 0 });
     expect(await served()).toEqual([['one'], ['one'], ['one']]);
     const [status, dump] = await Promise.all([
       remote('status', 1),
@@ -60,12 +68,12 @@ describe.skipIf(noEtcd)('three nodes on three members of etcd', () => {
     ]);
     expect(status.stdout).toMatch(/plain +2\s+remote +2\s+workers +2/);
     expect(dump.stdout).toContain('olcSuffix: o=one');
-    expect(await remote('rollback', 2, ['1'])).toMatchObject({ code: 0 });
+    expect(await remote('rollback', 2, '1')).toMatchObject({ code: 0 });
     await allServe([]);
   });
 
   it('roll back a change that is not confirmed, although its node has died', async () => {
-    const rollback = remote('apply', 0, ['--confirm-within', '2', '-'], adding('risky'));
+    const rollback = remote('apply', 0, '--confirm-within', '2', adding('risky'));
     await eventually(async () => expect(await suffixes(admins[2])).toEqual(['risky']));
     await nodes[0].stop('SIGKILL');
     await rollback;

@@ -197,6 +197,22 @@ describe.concurrent('watching', () => {
     expect(changed).toHaveBeenCalledTimes(3);
   });
 
+  it('tells when a broken edit is undone', async () => {
+    const { folder, store, stored } = await loaded();
+    const outcomes: string[] = [];
+    store.watch(
+      () =>
+        void store.load(stored).then(
+          () => outcomes.push('good'),
+          () => outcomes.push('broken'),
+        ),
+    );
+    edit(targetFile(folder, 0), 'olcDbURI:', 'olcDbURI ');
+    await vi.waitFor(() => expect(outcomes).toEqual(['broken']), 20_000);
+    edit(targetFile(folder, 0), 'olcDbURI ', 'olcDbURI:');
+    await vi.waitFor(() => expect(outcomes).toEqual(['broken', 'good']), 20_000);
+  });
+
   it('follows the symbolic link of a ConfigMap', async () => {
     const folder = scratchFolder();
     fs.symlinkSync(await newSlapdD(), join(folder, '..data'));

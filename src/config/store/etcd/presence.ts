@@ -57,6 +57,10 @@ export class Presence {
     this.#beat.request();
   }
 
+  get inTouch(): boolean {
+    return this.#inTouch;
+  }
+
   report(serving: Serving): void {
     this.#node = { name: this.#name, ...serving };
     this.#announce.request();

@@ -1,3 +1,4 @@
+import { Code, LdapError } from '../../../ldap/result.ts';
 import { ConfigError } from '../../error.ts';
 import type { FleetNode, Serving } from '../../fleet.ts';
 import type { ChangeNote, Revision, Store, Stored } from '../../store.ts';
@@ -101,7 +102,9 @@ export class EtcdStore implements Store {
     if (serving.revision === this.#latest?.revision && !serving.fault) this.#copy.save(this.#latest);
   }
 
-  nodes(): Promise<FleetNode[]> {
+  async nodes(): Promise<FleetNode[]> {
+    // A status page should not wait for what the last beat has already found out.
+    if (this.#presence?.inTouch === false) throw new LdapError(Code.unavailable, `${this.#label} is unavailable`);
     return listNodes(this.#cluster);
   }
 

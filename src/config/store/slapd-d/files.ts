@@ -2,7 +2,7 @@ import { accessSync, constants } from 'node:fs';
 import { Code, LdapError } from '../../../ldap/result.ts';
 import { History, type Step } from '../history.ts';
 import type { Folder } from '../folder.ts';
-import type { StoreLog } from '../refusals.ts';
+import { changedMeanwhile, type StoreLog } from '../refusals.ts';
 import { HistoryFile } from './history-file.ts';
 import { Journal, readJournal } from './journal.ts';
 import { lockFolder } from './lock.ts';
@@ -112,7 +112,9 @@ export class FilesWriter {
   }
 
   async commit(commit: Commit): Promise<void> {
-    await this.#journal.commit(commit);
+    await this.#journal.commit(commit, () => {
+      if (commit.files.some(({ path }) => this.#scanner.touched(path))) throw changedMeanwhile(this.#folder.root);
+    });
     this.record(commit.step);
     this.#pending = [commit];
     try {

@@ -43,11 +43,14 @@ export class Journal {
     this.#folder.makeFolder(STAGE, 0o700);
   }
 
-  /** If this throws, nothing has changed. If not, the commit will survive anything, and `carryOut` is due. */
-  async commit(commit: Commit): Promise<void> {
+  /**
+   * If this throws, nothing has changed. If not, the commit will survive anything, and `carryOut` is due.
+   * `lastCheck` runs after the wait for the disk, and can still withdraw the commit by throwing.
+   */
+  async commit(commit: Commit, lastCheck: () => void): Promise<void> {
     try {
       this.stage(commit.files);
-      await this.#append(formatRecord(commit));
+      await this.#append(formatRecord(commit), lastCheck);
     } catch (error) {
       for (const path of this.#madeFolders.reverse()) this.#folder.removeIfEmpty(path);
       this.#folder.removeTree(STAGE);
@@ -101,13 +104,16 @@ export class Journal {
     if (this.#folder.makeFolder(path)) this.#madeFolders.push(path);
   }
 
-  async #append(line: string): Promise<void> {
+  async #append(line: string, lastCheck: () => void): Promise<void> {
     const { size } = this;
     try {
       this.#folder.write(JOURNAL, size === 0 ? newHeader() + line : line, 'a');
       await (size === 0 ? this.#folder.flushAll([JOURNAL]) : this.#folder.flush(JOURNAL, 'data'));
+      lastCheck();
     } catch (error) {
       if (this.size > size) this.#folder.truncate(JOURNAL, size);
+      // A power loss must not bring back what was refused.
+      await this.#folder.flush(JOURNAL).catch(() => {});
       throw error;
     }
   }

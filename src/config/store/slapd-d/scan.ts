@@ -29,7 +29,7 @@ function unchanged(a: Stats, b: Stats): boolean {
 /** Reads slapd.d, and of its files only those that changed since the last time. */
 export class Scanner {
   readonly #root: string;
-  #cache = new Map<string, { stats: Stats; content: Buffer }>();
+  #cache = new Map<string, { stats: Stats; content: Buffer; settled: boolean }>();
 
   constructor(root: string) {
     this.#root = root;
@@ -41,6 +41,13 @@ export class Scanner {
     this.#visit(ROOT_STEM, 0, files);
     for (const path of this.#cache.keys()) if (!files.has(path)) this.#cache.delete(path);
     return files;
+  }
+
+  /** Whether a file has come, gone or changed since the last scan. */
+  touched(path: string): boolean {
+    const before = this.#cache.get(path)?.stats;
+    const now = statSync(`${this.#root}/${path}`, { throwIfNoEntry: false });
+    return before && now ? !unchanged(before, now) : before !== now;
   }
 
   #visit(path: string, depth: number, files: Map<string, Buffer>): void {
@@ -59,12 +66,12 @@ export class Scanner {
 
   #read(path: string, full: string, stats: Stats): Buffer {
     const cached = this.#cache.get(path);
-    if (cached && unchanged(cached.stats, stats)) return cached.content;
+    if (cached?.settled && unchanged(cached.stats, stats)) return cached.content;
     if (stats.size > MAX_FILE_BYTES) throw new ConfigError(`${full} is larger than ${MAX_FILE_BYTES >> 20} MB`);
     // Whole seconds mean a file system that keeps no finer times.
     const settled = Date.now() - stats.ctimeMs > (stats.ctimeMs % 1000 === 0 ? 2000 : RACY_MS);
     const content = readFileSync(full);
-    if (settled) this.#cache.set(path, { stats, content });
+    this.#cache.set(path, { stats, content, settled });
     return content;
   }
 }

@@ -1,10 +1,11 @@
-import { dirname } from 'node:path';
+import { dirname, resolve } from 'node:path';
 import { Code, LdapError } from '../../../ldap/result.ts';
 import type { Catalog } from '../../setting.ts';
 import type { ChangeNote, Revision, Store, Stored } from '../../store.ts';
 import type { ConfigEntry, ConfigNode } from '../../tree.ts';
 import { reuse } from '../flat-tree.ts';
 import { changedMeanwhile, notWritable, type StoreLog } from '../refusals.ts';
+import { Turns } from '../turns.ts';
 import { FilesReader, FilesWriter } from './files.ts';
 import { openFolder } from './lock.ts';
 import { checksum } from '../log-format.ts';
@@ -32,8 +33,11 @@ export class SlapdDStore implements Store {
   readonly #files: FilesWriter | FilesReader;
   readonly #whyReadOnly: string;
   #seen: Seen | undefined;
+  /** Whether the last load failed, in which case even a return to the files of `#seen` is news. */
+  #broken = false;
   #latestRevision = 0;
-  #queue: Promise<unknown> = Promise.resolve();
+  /** Timers and the watcher work on the files too. */
+  readonly #turns = new Turns();
   #restTimer: NodeJS.Timeout | undefined;
   #watcher: Watcher | undefined;
   #closing: Promise<void> | undefined;
@@ -55,9 +59,11 @@ export class SlapdDStore implements Store {
   }
 
   load(known?: Stored): Promise<Stored> {
-    return this.#inTurn(() => {
+    return this.#turns.take(() => {
+      this.#broken = true;
       const files = this.#files.read();
       if (!this.#seen || !sameFiles(files, this.#seen.files)) this.#seen = this.#parse(files, known);
+      this.#broken = false;
       const { stored } = this.#seen;
       if (!known || known === stored) return stored;
       const tree = reuse(stored.tree, known.tree);
@@ -67,7 +73,7 @@ export class SlapdDStore implements Store {
   }
 
   commit(from: Stored, tree: ConfigNode, note: ChangeNote): Promise<Stored> {
-    return this.#inTurn(async () => {
+    return this.#turns.take(async () => {
       try {
         return await this.#commit(from, tree, note);
       } catch (error) {
@@ -78,26 +84,33 @@ export class SlapdDStore implements Store {
   }
 
   adopt(stored: Stored): Promise<void> {
-    return this.#inTurn(() => this.#recordFound(stored));
+    return this.#turns.take(() => this.#recordFound(stored));
   }
 
   watch(changed: () => void): void {
     // Only a server watches, and only once it has started: what it loaded is worth a revision.
     if (this.#seen) void this.adopt(this.#seen.stored);
     const foreignState = (): Promise<Files | undefined> =>
-      this.#inTurn(() => {
-        const files = this.#files.read();
-        return this.#seen && sameFiles(files, this.#seen.files) ? undefined : files;
-      }).catch(() => new Map());
-    this.#watcher ??= new Watcher({ root: this.#root, foreignState, changed, warn: (text) => this.#log.warn(text) });
+      this.#turns
+        .take(() => {
+          const files = this.#files.read();
+          return this.#seen && !this.#broken && sameFiles(files, this.#seen.files) ? undefined : files;
+        })
+        .catch(() => new Map());
+    this.#watcher ??= new Watcher({
+      root: resolve(this.#root),
+      foreignState,
+      changed,
+      warn: (text) => this.#log.warn(text),
+    });
   }
 
   history(): Promise<Revision[]> {
-    return this.#inTurn(() => this.#currentHistory().revisions());
+    return this.#turns.take(() => this.#currentHistory().revisions());
   }
 
   treeAt(revision: number): Promise<ConfigNode | undefined> {
-    return this.#inTurn(() => this.#currentHistory().treeAt(revision, this.#seen?.stored.tree));
+    return this.#turns.take(() => this.#currentHistory().treeAt(revision, this.#seen?.stored.tree));
   }
 
   close(): Promise<void> {
@@ -106,7 +119,7 @@ export class SlapdDStore implements Store {
 
   async #close(): Promise<void> {
     await this.#watcher?.close();
-    await this.#inTurn(() => {
+    await this.#turns.take(() => {
       clearTimeout(this.#restTimer);
       return this.#files instanceof FilesWriter ? this.#files.close() : undefined;
     });
@@ -151,7 +164,7 @@ export class SlapdDStore implements Store {
     await writer.commit({ step: writer.history.stepTo(tree, stored.revision, note), files: changes });
     this.#seen = { stored, files: applyChanges(new Map(seen.files), changes), strays: seen.strays, settled };
     clearTimeout(this.#restTimer);
-    this.#restTimer = setTimeout(() => void this.#inTurn(() => this.#rest()), REST_MS).unref();
+    this.#restTimer = setTimeout(() => void this.#turns.take(() => this.#rest()), REST_MS).unref();
     return stored;
   }
 
@@ -182,12 +195,5 @@ export class SlapdDStore implements Store {
 
   async #rest(): Promise<void> {
     if (this.#files instanceof FilesWriter) await this.#files.rest();
-  }
-
-  /** Timers and the watcher work on the files too, so everything takes its turn. */
-  #inTurn<T>(work: () => T | Promise<T>): Promise<T> {
-    const result = this.#queue.then(work);
-    this.#queue = result.catch(() => {});
-    return result;
   }
 }
