@@ -1,5 +1,6 @@
 import { closest } from './closest.ts';
 import type { Catalog, KindTable } from '../setting.ts';
+import { SCHEMA_DIRECTIVES } from './schema-files.ts';
 import type { Findings, Statement } from './statement.ts';
 import { vocabularyOf } from './vocabulary.ts';
 
@@ -48,6 +49,8 @@ export function unknownDirective({ key }: Statement, catalog: Catalog): string {
 /** Warns where slapd's rules give a line another meaning than the one that its writer probably had in mind. */
 export function warnOfMisreading(statement: Statement, catalog: Catalog, findings: Findings): void {
   const { key, args, rest, origin, continuations = [] } = statement;
+  // A definition lists attributes, and some have the name of a directive.
+  if (SCHEMA_DIRECTIVES.has(key)) return;
   const runOn = continuations.find(({ word }) => vocabularyOf(catalog).has(word.toLowerCase()));
   if (runOn && runOn.word !== args[0] && key !== 'loglevel') {
     findings.warn(

@@ -34,7 +34,7 @@ export class Excerpts {
 
   #maskDirective(text: string): string {
     const name = /[\w-]*/.exec(text.trimStart())![0].toLowerCase();
-    const known = vocabularyOf(this.#catalog).has(name);
+    const known = vocabularyOf(this.#catalog).has(name) || name.endsWith('dn');
     const mayBePassword = !known && (/pw|pass|secret|cred/.test(name) || closest(name, PASSWORD_DIRECTIVES));
     return mayBePassword ? maskAllArguments(text) : maskDirective(text);
   }

@@ -21,6 +21,8 @@ export function implied(origin: Origin, name: string, args: readonly string[]): 
 export class Findings {
   readonly errors: ConfigError[] = [];
   readonly warnings: ConfigError[] = [];
+  /** Where in `warnings` each old form has its own. */
+  readonly #oldForms = new Map<Origin, number>();
 
   fail(reason: string, origin: Origin): void {
     this.errors.push(new ConfigError(reason, { origin }));
@@ -30,14 +32,22 @@ export class Findings {
     this.warnings.push(new ConfigError(reason, { origin }));
   }
 
+  /** A line can be old in several ways. Only its final spelling is shown. */
+  noteOldForm(spelling: string, origin: Origin): void {
+    const position = this.#oldForms.get(origin) ?? this.warnings.length;
+    this.#oldForms.set(origin, position);
+    this.warnings[position] = new ConfigError(`an old form, read as: ${spelling}`, { origin });
+  }
+
   /** Runs one step. If it refuses, the fault is recorded and the reading goes on. */
-  attempt(origin: Origin, step: () => void): void {
+  attempt<T>(origin: Origin, step: () => T): T | undefined {
     try {
-      step();
+      return step();
     } catch (error) {
       const located = locate(error, { origin });
       if (!(located instanceof ConfigError)) throw located;
       this.errors.push(located);
+      return undefined;
     }
   }
 }

@@ -89,19 +89,15 @@ export function* tokenize(content: string, file: string, findings: Findings): Ge
 
 function toStatement(lines: readonly Line[], file: string, findings: Findings): Statement | undefined {
   const first = lines[0]!;
-  const key = firstWord(first).toLowerCase();
-  const origin = { file, line: first.number };
+  // A line that lost its indent may begin with credentials=.
+  const directive = firstWord(first).replace(/=.*/, '=').slice(0, 64);
+  const origin = { file, line: first.number, directive };
   const continuations = lines
     .filter((line) => line !== first && line.indented)
     .map((line) => ({ line: line.number, word: firstWord(line) }));
-  let statement: Statement | undefined;
-  findings.attempt(origin, () => {
-    const { words, text } = SCHEMA_DIRECTIVES.has(key) ? splitDefinition(lines) : splitLines(lines);
+  return findings.attempt(origin, () => {
+    const { words, text } = SCHEMA_DIRECTIVES.has(directive.toLowerCase()) ? splitDefinition(lines) : splitLines(lines);
     const [name = '', ...args] = words;
-    const rest = text.trim().replace(/^\S+\s*/, '');
-    // A line that lost its indent may begin with credentials=.
-    const directive = name.replace(/=.*/s, '=').slice(0, 64);
-    statement = { name, key: name.toLowerCase(), args, rest, origin: { ...origin, directive }, continuations };
+    return { name, key: name.toLowerCase(), args, rest: text.trim().replace(/^\S+\s*/, ''), origin, continuations };
   });
-  return statement;
 }

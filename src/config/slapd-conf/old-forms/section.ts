@@ -42,7 +42,7 @@ export function splitBefore(statements: readonly Statement[], ...keys: string[])
 export function respell(old: Statement, findings: Findings, ...lines: (readonly string[])[]): Statement[] {
   const statements = lines.map(([name, ...args]) => implied(old.origin, name!, args));
   const shown = statements.map(({ name, args }) => formatDirective(name, maskArguments(args)));
-  findings.warn(`an old form, read as: ${shown.join('; ')}`, old.origin);
+  findings.noteOldForm(shown.join('; '), old.origin);
   return statements;
 }
 
