@@ -4,7 +4,7 @@ import { DN, NUMBER, OF_ENTRY, OF_SERVER, TEXT, TIME } from './system-definition
 /** X.667 lets anybody use the arc of a UUID of their own without registering it. */
 export const METADIR_ARC = '2.25.245636403544341754239343265909943867145';
 
-/** What slapd's modules bring: memberof, ppolicy and the monitor. A file may define any of these its own way. */
+/** What slapd's modules bring: memberof, ppolicy, pcache and the monitor. A file may define any of these its own way. */
 export const MODULE_DEFINITIONS: DefinitionSet = {
   objectIdentifiers: [
     'olmAttributes 1.3.6.1.4.1.4203.666.1.55',
@@ -26,6 +26,8 @@ export const MODULE_DEFINITIONS: DefinitionSet = {
     `( 1.3.6.1.4.1.42.2.27.8.1.27 NAME 'pwdStartTime' ${TIME} SINGLE-VALUE USAGE directoryOperation )`,
     `( 1.3.6.1.4.1.42.2.27.8.1.28 NAME 'pwdEndTime' ${TIME} SINGLE-VALUE USAGE directoryOperation )`,
     `( 1.3.6.1.4.1.42.2.27.8.1.33 NAME 'pwdAccountTmpLockoutEnd' ${TIME} SINGLE-VALUE ${OF_ENTRY} )`,
+    `( 1.3.6.1.4.1.4203.666.11.9.1.1.1 NAME 'pcacheQueryID' EQUALITY octetStringMatch SYNTAX OMsOctetString{64} ${OF_ENTRY} )`,
+    `( 1.3.6.1.4.1.4203.666.11.9.1.1.2 NAME 'pcacheQueryURL' EQUALITY caseExactMatch SYNTAX OMsDirectoryString ${OF_ENTRY} )`,
     `( olmAttributes:1 NAME 'monitoredInfo' ${TEXT}{32768} ${OF_SERVER} )`,
     "( olmAttributes:2 NAME 'managedInfo' SUP name )",
     `( olmAttributes:3 NAME 'monitorCounter' ${NUMBER} ${OF_SERVER} )`,

@@ -1,5 +1,6 @@
 import { X509Certificate } from 'node:crypto';
-import { readFileSync } from 'node:fs';
+import { readFileSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
 import fc from 'fast-check';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { Connection } from '../../src/ldap/connection.ts';
@@ -13,8 +14,8 @@ import { selectAttributes } from '../../src/schema/attributes.ts';
 import { checkAttribute } from '../../src/schema/check-attribute.ts';
 import { checkEntry } from '../../src/schema/check-entry.ts';
 import { evaluate } from '../../src/schema/evaluate.ts';
-import { noSlapd, startDirectory } from '../support/slapd.ts';
-import { atEnd, certificate } from '../support/system.ts';
+import { noSlapd, SLAPD, STANDARD_SCHEMA, startDirectory } from '../support/slapd.ts';
+import { atEnd, certificate, run, scratchFolder } from '../support/system.ts';
 import { entry, schema } from './standard.ts';
 
 const lines = (text: string) => text.trim().split(/\n\s*/);
@@ -174,6 +175,20 @@ describe.skipIf(noSlapd)('beside slapd', () => {
       await slapd.perform({ kind: 'delete', dn: added.dn, controls: [] });
     }
     expect(ours).toEqual(theirs);
+  });
+
+  test('names are normalized as by slapdn', async () => {
+    const names = lines(String.raw`
+      UID=A1, OU=People ; DC=Example
+      cn="Doe,  Jane"+SN=\20x\20,2.5.4.10=a=b
+      cn=JÜRGEN Straße ΟΔΟΣ İ ﬁ ™ Ⅳ e\CC\81 a\C2\A0b
+      uidNumber=0+gidNumber=0,cn=\#1
+      telephoneNumber=\+1 555-01,labeledURI=A  B,x121Address=1 2
+      member=CN=A\, O=B`);
+    const file = join(scratchFolder(), 'slapd.conf');
+    writeFileSync(file, STANDARD_SCHEMA);
+    const { stdout } = await run(SLAPD, ['-T', 'dn', '-N', '-f', file, ...names]);
+    expect(names.map((name) => schema.dn(name).key)).toEqual(lines(stdout));
   });
 
   test('a name is refused, or has the same pretty form', async () => {
