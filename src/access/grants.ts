@@ -1,21 +1,22 @@
 // The <access> field of slapd.access(5), as bit masks.
 import type { Privilege } from './requester.ts';
 
+/** As in slapd, add and delete share a bit, so `-a` or `-z` takes both away. */
 export const BITS: Readonly<Record<Privilege, number>> = {
   disclose: 0x01,
   auth: 0x02,
   compare: 0x04,
   search: 0x08,
   read: 0x10,
-  add: 0x20,
-  delete: 0x40,
-  write: 0x60,
-  manage: 0x80,
+  add: 0x60,
+  delete: 0xa0,
+  write: 0xe0,
+  manage: 0x100,
 };
 
 /** Marks a mask that was written as a level. It matters only for printing. */
-const LEVEL = 0x100;
-const PRIVILEGES = 0xff;
+const LEVEL = 0x200;
+const PRIVILEGES = 0x1ff;
 export const ALL_BITS = LEVEL | PRIVILEGES;
 
 const LEVELS = new Map([
@@ -25,10 +26,10 @@ const LEVELS = new Map([
   ['compare', 0x07],
   ['search', 0x0f],
   ['read', 0x1f],
-  ['add', 0x3f],
-  ['delete', 0x5f],
-  ['write', 0x7f],
-  ['manage', 0xff],
+  ['add', 0x7f],
+  ['delete', 0xbf],
+  ['write', 0xff],
+  ['manage', 0x1ff],
 ]);
 
 /** In the order in which slapd prints them. */

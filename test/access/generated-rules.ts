@@ -142,11 +142,11 @@ const peer = pick(
 
 const TARGETS = ['entry', 'children', 'cn', 'cn;lang-de', 'sn', 'mail', 'owner', 'title', 'member'];
 const VALUES = ['title:clerk', 'title:boss', `member:${ANN}`, `member:${BOB}`, `member:${TEAM}`];
-const QUERIES = [...TARGETS, ...VALUES].flatMap((query) =>
+export const QUERIES = [...TARGETS, ...VALUES].flatMap((query) =>
   ['', '/read', '/write', '/auth', '/delete'].map((privilege) => query.replace(/^[^:]+/, `$&${privilege}`)),
 );
 
-/** The arguments of one call of slapacl. */
+/** The options of one call of slapacl. */
 export const question = fc
   .tuple(
     pick('dc=x', 'ou=people,dc=x', ANN, ANN, BOB, NOTE, TEAM, ALL),
@@ -157,4 +157,4 @@ export const question = fc
     ),
     peer,
   )
-  .map(([dn, who, options]) => ['-b', dn, ...who, ...options, ...QUERIES]);
+  .map(([dn, who, options]) => ['-b', dn, ...who, ...options]);

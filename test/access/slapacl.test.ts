@@ -6,7 +6,7 @@ import { command } from '../../src/cli/acl.ts';
 import { metadir } from '../support/metadir.ts';
 import { noSlapd, SLAPD, STANDARD_SCHEMA } from '../support/slapd.ts';
 import { run, scratchFolder } from '../support/system.ts';
-import { LDIF, question, ruleSet, SCHEMA } from './generated-rules.ts';
+import { LDIF, QUERIES, question, ruleSet, SCHEMA } from './generated-rules.ts';
 
 const folder = scratchFolder();
 
@@ -41,8 +41,8 @@ describe.skipIf(noSlapd)('-T acl and slapacl', () => {
       const [theirs, ours] = [configure('slapd', rules), configure('metadir', rules)];
       for (const args of all) {
         const [expected, actual] = await Promise.all([
-          run(SLAPD, ['-T', 'acl', ...theirs, ...args]),
-          askOurs([...ours, ...args]),
+          run(SLAPD, ['-T', 'acl', ...theirs, ...args, ...QUERIES]),
+          askOurs([...ours, ...args, ...QUERIES]),
         ]);
         expect(actual).toBe(expected.stderr);
         for (const line of actual.split('\n')) seen.add(line.split(': ').at(-1)!);
