@@ -11,6 +11,7 @@ import { Code, SUCCESS } from '../ldap/result.ts';
 import type { Database, Mount } from './database.ts';
 import { guarded } from './guarded.ts';
 import type { CompileContext, DatabaseKind, OverlayKind } from './kind.ts';
+import { presented } from './presentation.ts';
 import { readSecret } from './secrets.ts';
 import * as settings from './settings/database.ts';
 
@@ -132,9 +133,9 @@ function binder(database: Database, { rootDn, rootPassword, access }: Rules): Mo
     rootPassword && request.dn.key === rootDn!.key ? asRoot(request, operation) : database.bind(request, operation);
 }
 
-function mounted(section: Section, rules: Rules, bare: Database, unguarded: Database): Mount {
+function mounted(section: Section, rules: Rules, bare: Database, unguarded: Database, { frontend }: Site): Mount {
   const { rootPassword: _, ...shown } = rules;
-  const database = guarded(unguarded, rules.access);
+  const database = guarded(overlaysOf(frontend).length > 0 ? presented(unguarded) : unguarded, rules.access);
   return {
     id: section.entry.id,
     type: section.entry.name.toLowerCase(),
@@ -152,10 +153,10 @@ export function compileMount(section: Section, site: Site): Mount {
   const kind = kindOf(section, site.databaseKinds);
   const rules = compileRules(section, kind, site);
   const bare = compiled(section, () => kind.compile(section, contextOf(section, rules, site)));
-  return mounted(section, rules, bare, withOverlays(bare, section, rules, site));
+  return mounted(section, rules, bare, withOverlays(bare, section, rules, site), site);
 }
 
 /** The frontend as the database of the server's own entries. Its overlays wrap the router instead. */
 export function mountFrontend(entries: Database, site: Site): Mount {
-  return mounted(site.frontend, compileFrontendRules(site), entries, entries);
+  return mounted(site.frontend, compileFrontendRules(site), entries, entries, site);
 }
