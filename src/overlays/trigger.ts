@@ -12,8 +12,8 @@ export interface NamedEntry {
 export interface TriggerScope {
   get(dn: Dn): NamedEntry | undefined;
   /**
-   * Changes an entry as part of the write, permissively. It sets off no trigger, and leaves alone an entry that is
-   * missing or that would then break the schema.
+   * Changes an entry as part of the write, skipping changes that do not apply. It sets off no trigger,
+   * and leaves alone an entry that is missing or that would then break the schema.
    */
   amend(dn: Dn, changes: readonly Modification[]): void;
 }

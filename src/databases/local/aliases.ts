@@ -49,20 +49,23 @@ export class Regions {
     this.list = [first];
   }
 
-  /** A one-level search takes in the target of an alias, and a deeper one its whole subtree. */
+  /** A one-level search takes in the target of an alias, and any other is made again from there. */
   addTarget(target: Dn): void {
-    if (this.coveredBefore(target, this.list.length)) return;
+    if (this.#positions.has(target.key) || this.coveredBefore(target, this.list.length)) return;
+    const { scope } = this.#first;
     this.#positions.set(target.key, this.list.length);
-    this.list.push({ base: target, scope: this.#first.scope === 'one' ? 'base' : 'sub' });
+    this.list.push({ base: target, scope: scope === 'one' ? 'base' : scope });
   }
 
   /** Whether a region before this position has the name, so that its entry is not sent twice. */
   coveredBefore(dn: Dn, position: number): boolean {
     if (position === 0) return false;
-    if (isInScope(dn, this.#first.base, this.#first.scope)) return true;
-    for (let name = dn; name.key !== ''; name = parentDn(name)) {
-      if ((this.#positions.get(name.key) ?? Infinity) < position) return true;
-      if (this.#first.scope === 'one') break;
+    const { base, scope } = this.#first;
+    if (isInScope(dn, base, scope)) return true;
+    const isBase = ({ key }: Dn): boolean => (this.#positions.get(key) ?? Infinity) < position;
+    if (scope === 'one') return dn.key === base.key || isBase(dn);
+    for (let name = scope === 'sub' ? dn : parentDn(dn); name.key !== ''; name = parentDn(name)) {
+      if (isBase(name)) return true;
     }
     return false;
   }

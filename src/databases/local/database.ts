@@ -8,11 +8,13 @@ import type { BindRequest, CompareRequest, SearchRequest, WriteRequest } from '.
 import { Code, LdapError, type Result } from '../../ldap/result.ts';
 import type { SearchSink } from '../../ldap/sink.ts';
 import type { TakesTriggers, Trigger } from '../../overlays/trigger.ts';
+import { checkAttribute } from '../../schema/check-attribute.ts';
+import { valueTest } from '../../schema/value-tests.ts';
 import { checkAssertion, compareEntry, READ_CONTROLS } from '../../server/answers.ts';
 import type { BindResult, PasswordRequest, TransactionResult } from '../../server/database.ts';
 import type { Operation } from '../../server/operation.ts';
 import { editStorage } from './draft.ts';
-import { managesDsaIt, nearestHere, noSuchObject } from './locate.ts';
+import { nearest, noSuchObject, referIfElsewhere } from './locate.ts';
 import { withComputed } from './operational.ts';
 import { type LocalOptions, type RightsOn, searchable } from './options.ts';
 import { Search } from './search.ts';
@@ -63,13 +65,19 @@ export class LocalDatabase implements TakesTriggers {
   }
 
   async compare(request: CompareRequest<Dn>, operation: Operation): Promise<Result> {
-    const { schema, schemaDn } = this.#options;
+    const { schema, schemaDn, attributeOptions } = this.#options;
     const { dn, attribute, value, controls } = request;
+    if (attribute.includes(';')) checkAttribute({ name: attribute, values: [] }, schema, false, attributeOptions);
+    if (!schema.attribute(attribute)?.equality) return compareEntry(request, { dn: dn.text, attributes: [] }, schema);
+    if (!valueTest({ kind: 'equal', attribute, value }, schema)) {
+      return { code: Code.invalidAttributeSyntax, message: `${attribute}: invalid value` };
+    }
     this.#storage.refresh();
-    const found = nearestHere(this.#storage, dn, managesDsaIt(controls), schema);
+    const found = nearest(this.#storage, dn);
     if (!found) throw noSuchObject();
     const rights = await this.#rightsOf(operation)(found);
     try {
+      referIfElsewhere(found, dn, controls, schema);
       if (found.dn.key !== dn.key) throw noSuchObject(found);
       const entry = withComputed(found, this.#storage, schemaDn);
       checkAssertion(controls, entry, schema, searchable(rights));
@@ -121,7 +129,8 @@ export class LocalDatabase implements TakesTriggers {
     const values = await this.#options.hashPassword(password);
     const changes = [{ operation: 'replace', name: 'userPassword', values }] as const;
     const result = await editStorage(this.#storage, async (draft) => {
-      const entry = nearestHere(draft, dn, managesDsaIt(controls), this.#options.schema);
+      const entry = nearest(draft, dn);
+      referIfElsewhere(entry, dn, controls, this.#options.schema);
       if (oldPassword && !(entry?.dn.key === dn.key && (await this.#hasPassword(entry, oldPassword, operation)))) {
         return { code: Code.unwillingToPerform, message: 'unwilling to verify old password' };
       }

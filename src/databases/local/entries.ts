@@ -5,7 +5,7 @@ import type { Modification } from '../../ldap/request.ts';
 import { Code, LdapError } from '../../ldap/result.ts';
 import { valueKey } from '../../schema/attributes.ts';
 import { checkEntry, structuralClass } from '../../schema/check-entry.ts';
-import type { Schema } from '../../schema/model.ts';
+import type { ObjectClass, Schema } from '../../schema/model.ts';
 import { applyModifications } from './modifications.ts';
 import { creationStamps, modificationStamps } from './operational.ts';
 import type { LocalOptions } from './options.ts';
@@ -32,8 +32,22 @@ export function withNaming(dn: Dn, attributes: readonly Attribute[], schema: Sch
 }
 
 export function withoutNaming(dn: Dn, attributes: readonly Attribute[], schema: Schema): readonly Attribute[] {
-  const changes = namingValues(dn, schema).map((naming): Modification => ({ operation: 'delete', ...naming }));
-  return applyModifications(attributes, changes, schema, true);
+  const held = namingValues(dn, schema).filter((naming) => holds(attributes, naming, schema));
+  return applyModifications(
+    attributes,
+    held.map((naming) => ({ operation: 'delete', ...naming })),
+    schema,
+  );
+}
+
+/** These mean something only on their own class, so not even extensibleObject admits them. */
+const CLASS_BOUND = { ref: 'referral', aliasedObjectName: 'alias' } as const;
+
+function checkClassBound(attributes: readonly Attribute[], structural: ObjectClass, schema: Schema): void {
+  for (const [name, owner] of Object.entries(CLASS_BOUND)) {
+    if (!find(attributes, name) || structural.lineage.has(schema.objectClass(owner)!)) continue;
+    throw new LdapError(Code.objectClassViolation, `attribute '${name}' is only allowed in the ${owner} class`);
+  }
 }
 
 /** Checks an entry against the schema and records its structural class, which may change only if the rules are relaxed. */
@@ -45,7 +59,9 @@ export function conform(
 ): readonly Attribute[] {
   const entry = { dn: dn.text, attributes };
   const recorded = find(attributes, STRUCTURAL)?.values[0]?.toString();
-  const { name } = structuralClass(entry, schema);
+  const structural = structuralClass(entry, schema);
+  const { name } = structural;
+  checkClassBound(attributes, structural, schema);
   if (recorded !== undefined && !relax && schema.objectClass(recorded)?.name !== name && recorded !== 'glue') {
     const message = `structural object class modification from '${recorded}' to '${name}' not allowed`;
     throw new LdapError(Code.objectClassModsProhibited, message);

@@ -1,5 +1,5 @@
 import { ConfigError } from '../../config/error.ts';
-import { type Dn, type DnKey, parentDn } from '../../ldap/dn.ts';
+import { type Dn, type DnKey, EMPTY_DN, parentDn } from '../../ldap/dn.ts';
 import { LdifError, type LdifRecord } from '../../ldap/ldif.ts';
 import type { WriteRequest } from '../../ldap/request.ts';
 import { Code, describeResult, LdapError } from '../../ldap/result.ts';
@@ -130,7 +130,12 @@ export class Loader {
   async #apply(batch: readonly Job[], target: OfflineDatabase, draft: Draft): Promise<Outcome[]> {
     const { strictness, serverId = target.options.serverId, keepGoing, dryRun } = this.#options;
     const options = { ...target.options, serverId };
-    const author: Author = { identity: target.author, strictness, isTool: true, rightsOn: () => ALL_RIGHTS };
+    const author: Author = {
+      identity: options.rootDn ?? EMPTY_DN,
+      strictness,
+      isTool: true,
+      rightsOn: () => ALL_RIGHTS,
+    };
     const outcomes: Outcome[] = [];
     for (const { record, request } of batch) {
       try {

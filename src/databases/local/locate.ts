@@ -52,9 +52,13 @@ export function referral(entry: StoredEntry, target: Dn, schema: Schema, scope?:
   return new LdapError(Code.referral, '', { matchedDn: entry.dn.text, referrals });
 }
 
-/** As `nearest`, but throws a referral where the name belongs to another server. */
-export function nearestHere(tree: Tree, dn: Dn, manageDsaIt: boolean, schema: Schema): StoredEntry | undefined {
-  const found = nearest(tree, dn);
-  if (found?.role === 'referral' && !(manageDsaIt && found.dn.key === dn.key)) throw referral(found, dn, schema);
-  return found;
+/** Throws a referral if `found`, the entry nearest to `dn`, says that the name belongs to another server. */
+export function referIfElsewhere(
+  found: StoredEntry | undefined,
+  dn: Dn,
+  controls: readonly Control[],
+  schema: Schema,
+): void {
+  if (found?.role === 'referral' && !(found.dn.key === dn.key && managesDsaIt(controls)))
+    throw referral(found, dn, schema);
 }

@@ -32,10 +32,11 @@ function add(old: Values, change: Modification, schema: Schema, permissive: bool
 function remove(old: Values, change: Modification, schema: Schema, permissive: boolean): Values {
   const key = change.values.length === 0 ? undefined : keyOf(change, schema);
   if (old.length === 0 && !permissive) throw fault(Code.noSuchAttribute, change, 'no such attribute');
-  if (!key) return [];
+  if (!key || old.length === 0) return [];
   const doomed = new Set(change.values.map(key));
   const kept = old.filter((value) => !doomed.delete(key(value)));
-  if (doomed.size > 0 && !permissive) throw fault(Code.noSuchAttribute, change, 'no such value');
+  // slapd's permissive modify forgives a missing attribute, but not a missing value.
+  if (doomed.size > 0) throw fault(Code.noSuchAttribute, change, 'no such value');
   return kept;
 }
 

@@ -1,8 +1,8 @@
 // The local databases as the offline tools see them: opened straight from the configuration, with no server.
 import { ConfigError } from '../../config/error.ts';
 import type { Section } from '../../config/section.ts';
-import { type Dn, EMPTY_DN, isWithin } from '../../ldap/dn.ts';
-import { disabled, hidden, rootDn, subordinate, suffix } from '../../server/settings/database.ts';
+import { type Dn, isWithin } from '../../ldap/dn.ts';
+import { disabled, hidden, subordinate, suffix } from '../../server/settings/database.ts';
 import { folderOf, inFolder } from './folder.ts';
 import { LdifFolder } from './ldif/folder.ts';
 import { LdifStorage } from './ldif/storage.ts';
@@ -26,8 +26,6 @@ export interface OfflineDatabase {
   readonly section: Section;
   readonly options: LocalOptions;
   readonly storage: Storage;
-  /** Whom the tools name as the author of their changes. */
-  readonly author: Dn;
 }
 
 const typeOf = (database: Section): string => database.entry.name.toLowerCase();
@@ -93,7 +91,6 @@ export class OfflineDatabases {
       section,
       options: readOptions(section, root, databases[0]!),
       storage: openStorage(section, root, choice.loading ?? false),
-      author: section.get(rootDn) ?? EMPTY_DN,
     }));
   }
 

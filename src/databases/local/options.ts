@@ -2,7 +2,7 @@ import type { EntryRights } from '../../access/policy.ts';
 import type { Section } from '../../config/section.ts';
 import type { Dn } from '../../ldap/dn.ts';
 import type { Schema } from '../../schema/model.ts';
-import { lastMod, maxDerefDepth, schemaDn, suffix } from '../../server/settings/database.ts';
+import { lastMod, maxDerefDepth, rootDn, schemaDn, suffix } from '../../server/settings/database.ts';
 import { attributeOptions, serverId } from '../../server/settings/global.ts';
 import { maxEntrySize } from './settings.ts';
 import type { StoredEntry } from './storage.ts';
@@ -11,9 +11,9 @@ import type { StoredEntry } from './storage.ts';
 export interface LocalOptions {
   readonly schema: Schema;
   readonly suffixes: readonly Dn[];
+  readonly rootDn: Dn | undefined;
   readonly schemaDn: Dn;
-  /** Undefined for the default, which is language tags. */
-  readonly attributeOptions: readonly string[] | undefined;
+  readonly attributeOptions: readonly string[];
   readonly lastMod: boolean;
   readonly serverId: number;
   readonly maxDerefDepth: number;
@@ -25,8 +25,9 @@ export function readOptions(database: Section, global: Section, frontend: Sectio
   return {
     schema: database.schema,
     suffixes: database.all(suffix),
+    rootDn: database.get(rootDn),
     schemaDn: frontend.get(schemaDn),
-    attributeOptions: global.has(attributeOptions) ? global.all(attributeOptions).flat() : undefined,
+    attributeOptions: global.has(attributeOptions) ? global.all(attributeOptions).flat() : global.get(attributeOptions),
     lastMod: (database.has(lastMod) ? database : frontend).get(lastMod),
     serverId: global.get(serverId)?.id ?? 0,
     maxDerefDepth: database.get(maxDerefDepth),

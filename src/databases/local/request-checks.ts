@@ -47,15 +47,17 @@ function checkChange(change: Modification, check: Check): Modification {
 
 function checkNewAttributes(attributes: readonly Attribute[], check: Check): Attribute[] {
   if (attributes.length === 0) throw new LdapError(Code.protocolError, 'no attributes provided');
-  const checked = attributes.map((attribute) => {
+  return attributes.map((attribute) => {
     if (attribute.values.length === 0) throw new LdapError(Code.protocolError, `${attribute.name}: no values`);
     return check(attribute, true);
   });
+}
+
+export function checkDistinct(attributes: readonly Attribute[]): void {
   const names = new Set<string>();
-  const repeated = checked.find(({ name }, i) => names.add(name).size === i);
+  const repeated = attributes.find(({ name }, i) => names.add(name).size === i);
   if (repeated)
     throw new LdapError(Code.attributeOrValueExists, `attribute '${repeated.name}' provided more than once`);
-  return checked;
 }
 
 /** The attribute values that make up the RDN of a name. */

@@ -5,12 +5,12 @@ import { Code, LdapError, type Result } from '../../ldap/result.ts';
 import type { Trigger } from '../../overlays/trigger.ts';
 import type { Draft } from './draft.ts';
 import { conform, finishEntry, isRetyped, stampChanged, stampNew, withNaming, withoutNaming } from './entries.ts';
-import { managesDsaIt, nearestHere, noSuchObject } from './locate.ts';
+import { nearest, noSuchObject, referIfElsewhere } from './locate.ts';
 import { applyModifications } from './modifications.ts';
 import { rdnOf } from './names.ts';
 import { withComputed } from './operational.ts';
 import type { LocalOptions, RightsOn } from './options.ts';
-import { checkRequest, checkReserved, type Strictness } from './request-checks.ts';
+import { checkDistinct, checkRequest, checkReserved, type Strictness } from './request-checks.ts';
 import type { StoredEntry } from './storage.ts';
 import { triggerScope } from './trigger-scope.ts';
 import { WriteControls } from './write-controls.ts';
@@ -41,6 +41,7 @@ export class Update {
     this.#controls = new WriteControls(request.controls, options.schema);
     this.#request = checkRequest(request, options, author.strictness);
     if (!author.isTool) checkReserved(this.#request, this.#controls.relax, options.schema);
+    if (this.#request.kind === 'add') checkDistinct(this.#request.attributes);
   }
 
   async run(triggers: readonly Trigger[] = []): Promise<Result> {
@@ -68,7 +69,7 @@ export class Update {
       case 'rename':
         return this.#rename(request, old);
       case 'delete':
-        return this.#delete(request);
+        return this.#delete(request, old);
     }
   }
 
@@ -79,20 +80,38 @@ export class Update {
     else this.#draft.rename(old.dn, now);
   }
 
-  #nearest({ dn, controls }: WriteRequest<Dn>): StoredEntry | undefined {
-    if (this.#author.isTool) return this.#draft.get(dn);
-    return nearestHere(this.#draft, dn, managesDsaIt(controls), this.#options.schema);
+  /** A tool reports no matched DN, and need not look for one. */
+  #nearest(dn: Dn): StoredEntry | undefined {
+    return this.#author.isTool ? this.#draft.get(dn) : nearest(this.#draft, dn);
+  }
+
+  #refer(found: StoredEntry | undefined, { dn, controls }: WriteRequest<Dn>): void {
+    if (!this.#author.isTool) referIfElsewhere(found, dn, controls, this.#options.schema);
   }
 
   async #target(request: WriteRequest<Dn>): Promise<StoredEntry> {
-    const found = this.#nearest(request);
-    if (found?.dn.key !== request.dn.key) throw noSuchObject(found);
+    const found = this.#nearest(request.dn);
+    const exists = found?.dn.key === request.dn.key;
+    if (request.kind === 'rename' || (request.kind === 'delete' && exists)) await this.#checkLeaving(request.dn);
+    if (!exists || request.kind === 'modify') this.#refer(found, request);
+    if (!exists) throw noSuchObject(found);
     await this.#assert(found);
     return found;
   }
 
+  /** slapd asks this before all else, so a client without the right learns nothing of the entry. */
+  async #checkLeaving(dn: Dn): Promise<void> {
+    const { identity, isTool, rightsOn } = this.#author;
+    const { suffixes, rootDn } = this.#options;
+    const parent = this.#draft.get(parentDn(dn));
+    const allowed = parent
+      ? (await rightsOn(parent)).allows('delete', 'children')
+      : isTool || identity.key === rootDn?.key || !suffixes.some(({ key }) => key === dn.key);
+    if (!allowed) throw new LdapError(Code.insufficientAccessRights, 'no write access to parent');
+  }
+
   async #add(request: AddRequest<Dn>): Promise<StoredEntry> {
-    const found = this.#nearest(request);
+    const found = this.#nearest(request.dn);
     const parent = found?.dn.key === parentDn(request.dn).key ? found : undefined;
     const dn = parent ? childDn(rdnOf(request.dn), parent.dn) : request.dn;
     const attributes = withNaming(dn, request.attributes, this.#options.schema);
@@ -104,6 +123,7 @@ export class Update {
     await this.#assert(entry);
     if (found?.dn.key === dn.key) throw new LdapError(Code.entryAlreadyExists, '');
     if (dn.key === '') throw new LdapError(Code.entryAlreadyExists, 'the root DSE already exists');
+    this.#refer(found, request);
     if (!parent && !isTop(dn, this.#options) && !this.#author.isTool) throw noSuchObject(found);
     await this.#author.authorize?.({ ...request, attributes }, this.#draft);
     if (parent) checkParent(parent);
@@ -122,8 +142,9 @@ export class Update {
     return finishEntry(old.dn, stamped, this.#options);
   }
 
-  async #delete(request: WriteRequest<Dn>): Promise<undefined> {
+  async #delete(request: WriteRequest<Dn>, old: StoredEntry): Promise<undefined> {
     await this.#author.authorize?.(request, this.#draft);
+    this.#refer(old, request);
     if (this.#draft.childCount(request.dn) > 0) {
       throw new LdapError(Code.notAllowedOnNonLeaf, 'subordinate objects must be deleted first');
     }
@@ -135,6 +156,7 @@ export class Update {
     const parent = this.#draft.get(above);
     const dn = childDn(request.newRdn, parent?.dn ?? above);
     checkDestination(old.dn, dn, this.#options.suffixes);
+    this.#refer(old, request);
     if (!parent && !isTop(dn, this.#options)) throw new LdapError(Code.noSuchObject, 'new superior not found');
     await this.#author.authorize?.(request, this.#draft);
     if (parent && above.key !== parentDn(old.dn).key) checkParent(parent);

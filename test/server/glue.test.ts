@@ -1,0 +1,77 @@
+import { beforeAll, describe, expect, test } from 'vitest';
+import { decodePage, pageControl } from '../../src/ldap/control-values.ts';
+import { accounts, configFile, database, ROOT, TOP, wire } from '../databases/local/support.ts';
+import { serve } from '../support/metadir.ts';
+import { noSlapd, startDirectory, startSlapd } from '../support/slapd.ts';
+import { DEAD_URL, scratchFolder } from '../support/system.ts';
+
+const below = (type: string, suffix: string, more: string) =>
+  `database ${type}\nsuffix ${suffix}\nsubordinate\nrootdn ${ROOT[0]}\n${more}\n`;
+const unit = (dn: string) => `dn: ${dn}\nobjectClass: organizationalUnit\n\n`;
+
+describe.skipIf(noSlapd)('glued databases', () => {
+  let root: Awaited<ReturnType<typeof wire>>;
+  let anonymous: typeof root;
+
+  beforeAll(async () => {
+    const target = await startDirectory('dc=far,dc=x', 'f', { people: 3 });
+    const { url } = await serve(
+      below('ldif', 'ou=deep,ou=near,dc=x', `directory ${scratchFolder()}\naccess to * by * none`) +
+        below('mdb', 'ou=near,dc=x', `directory ${scratchFolder()}`) +
+        below('mdb', 'ou=empty,dc=x', `directory ${scratchFolder()}`) +
+        below('ldap', 'dc=far,dc=x', `uri ${target.url}`) +
+        database('mdb', scratchFolder()),
+    );
+    [root, anonymous] = [await wire(url, ...ROOT), await wire(url)];
+    await root.load(
+      TOP + accounts(2) + ['ou=near,dc=x', 'ou=deep,ou=near,dc=x'].map((dn) => unit(dn) + accounts(2, dn)).join(''),
+    );
+  });
+
+  test('answer as one tree, each under its own access rules', async () => {
+    expect((await root.search('dc=x', 'sub', '(uid=*)')).dns).toHaveLength(9);
+    const seen = await anonymous.search('dc=x', 'children', '(uid=*)');
+    expect([seen.code, seen.dns.length]).toEqual([0, 7]);
+    expect((await root.search('ou=near,dc=x', 'sub', '(uid=*)')).dns).toHaveLength(4);
+    expect((await root.search('dc=x', 'one', '(!(uid=*))')).dns.sort()).toEqual(['dc=far,dc=x', 'ou=near,dc=x']);
+    expect((await root.search('dc=x', 'base')).dns).toEqual(['dc=x']);
+  });
+
+  test('share one size limit and one run of pages', async () => {
+    const limited = await root.search('dc=x', 'sub', '(uid=*)', { sizeLimit: 6 });
+    expect([limited.code, limited.dns.length]).toEqual([4, 6]);
+    const pages: string[][] = [];
+    let cookie: Buffer = Buffer.alloc(0);
+    do {
+      const page = await root.search('dc=x', 'sub', '(uid=*)', { controls: [pageControl({ size: 4, cookie })] });
+      pages.push(page.dns);
+      ({ cookie } = decodePage(page.controls![0]));
+    } while (cookie.length > 0);
+    expect(pages.map((page) => page.length)).toEqual([4, 4, 1]);
+    expect(new Set(pages.flat()).size).toBe(9);
+  });
+
+  test('move no entry from one to another', async () => {
+    const move = 'dn: uid=u0,dc=x\nchangetype: modrdn\nnewrdn: ou=empty\ndeleteoldrdn: 0';
+    expect(await root.write(move)).toEqual([71]);
+  });
+});
+
+test.skipIf(noSlapd)(
+  'a subordinate that is down hides no other, as in slapd, and the diagnostic tells of it',
+  async () => {
+    const body = () =>
+      `moduleload back_ldap\n${below('ldif', 'ou=near,dc=x', `directory ${scratchFolder()}`)}` +
+      below('ldap', 'ou=down,dc=x', `uri ${DEAD_URL}`) +
+      database('ldif', scratchFolder());
+    const results = [];
+    for (const { url } of [await serve(body()), await startSlapd(['-f', configFile(body())])]) {
+      const root = await wire(url, ...ROOT);
+      expect((await root.search('dc=x', 'sub')).code).toBe(32);
+      await root.load(TOP + unit('ou=near,dc=x'));
+      results.push(await (await wire(url)).search('dc=x', 'sub'));
+      expect(results.at(-1)).toMatchObject({ code: 0, dns: ['dc=x', 'ou=near,dc=x'] });
+    }
+    expect(results[0].message).toContain('entries may be missing: ou=down,dc=x: unavailable (52)');
+  },
+);
