@@ -59,22 +59,27 @@ function writeToTarget(tools: Tools, request: WriteRequest<Dn>): WriteRequest {
   }
 }
 
-/** Throws a RewriteError or an LdapError. Searches and binds are written out, since a spread costs more than the rest. */
+/** The fields are written out, since a spread costs more than all the rest. */
+export function searchToTarget(tools: Tools, request: SearchRequest<Dn>, dn: string): SearchRequest {
+  return {
+    kind: 'search',
+    dn,
+    scope: request.scope,
+    derefAliases: request.derefAliases,
+    sizeLimit: request.sizeLimit,
+    timeLimit: request.timeLimit,
+    typesOnly: request.typesOnly,
+    filter: searchFilterToTarget(tools, request.filter),
+    attributes: selectionToTarget(tools.vocabulary, request.attributes),
+    controls: controlsToTarget(tools, request.controls),
+  };
+}
+
+/** Throws a RewriteError or an LdapError. */
 export function requestToTarget(tools: Tools, request: NamedRequest<Dn>): NamedRequest<string> {
   switch (request.kind) {
     case 'search':
-      return {
-        kind: 'search',
-        dn: dnToTarget(tools, 'searchDN', request.dn),
-        scope: request.scope,
-        derefAliases: request.derefAliases,
-        sizeLimit: request.sizeLimit,
-        timeLimit: request.timeLimit,
-        typesOnly: request.typesOnly,
-        filter: searchFilterToTarget(tools, request.filter),
-        attributes: selectionToTarget(tools.vocabulary, request.attributes),
-        controls: controlsToTarget(tools, request.controls),
-      };
+      return searchToTarget(tools, request, dnToTarget(tools, 'searchDN', request.dn));
     case 'bind': {
       const { version, mechanism, credentials, controls } = request;
       return { kind: 'bind', dn: dnToTarget(tools, 'bindDN', request.dn), version, mechanism, credentials, controls };

@@ -12,7 +12,11 @@ import type { Dialect, Program } from './program.ts';
 /** A value is a whole directive: its keyword, and each argument in quotes. */
 function rewriteSyntax(prefix: string): Syntax<RewriteDirective> {
   return {
-    ...words('ARGUMENT...', parseDirective),
+    ...words('ARGUMENT...', (all, schema) => {
+      const directive = parseDirective(all, schema);
+      if (prefix !== '' || directive.kind !== 'massage' || directive.virtual) return directive;
+      throw new ConfigError('expected suffixmassage VIRTUAL REAL');
+    }),
     fromDirective: ({ name, args }) => [[prefix + rewriteKeyword(name), ...args.map(quoteWord)].join(' ')],
     toDirective: (text) => {
       const [name = '', ...args] = splitWords(text);

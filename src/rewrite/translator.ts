@@ -5,7 +5,7 @@ import { type Control, findControl, NO_CONTROLS } from '../ldap/control.ts';
 import type { Dn } from '../ldap/dn.ts';
 import type { Filter } from '../ldap/filter.ts';
 import { ControlOid } from '../ldap/oids.ts';
-import { OperationTag } from '../ldap/request.ts';
+import { OperationTag, type SearchRequest } from '../ldap/request.ts';
 import { decodeReference, writeReference } from '../ldap/response-codec.ts';
 import { Code, LdapError, type Result, SUCCESS } from '../ldap/result.ts';
 import type { SearchSink } from '../ldap/sink.ts';
@@ -13,7 +13,7 @@ import { controlsToTarget, controlToClient } from './controls.ts';
 import { EntrySplicer } from './entry-splicer.ts';
 import { renameListed, RewriteError } from './filters.ts';
 import type { Dialect, Field, Program } from './program.ts';
-import { dnToTarget, type NamedRequest, requestToTarget } from './requests.ts';
+import { dnToTarget, type NamedRequest, requestToTarget, searchToTarget } from './requests.ts';
 import { Rewriter, type RewriteScope } from './rewriter.ts';
 import { Selection } from './selection.ts';
 import { DirectSink, type PartTranslator, QueueingSink, type TranslatingSink } from './sinks.ts';
@@ -103,6 +103,12 @@ export class Translation implements Tools, PartTranslator {
     if (request.kind === 'search')
       this.#selection = new Selection(this.vocabulary, request.attributes, request.typesOnly);
     return this.#orRefusal(() => requestToTarget(this, request) as Translated<R>);
+  }
+
+  /** The same for a search whose base is the target's already. */
+  allButBase(request: SearchRequest<Dn>): SearchRequest | Refusal | Promise<SearchRequest | Refusal> {
+    this.#selection = new Selection(this.vocabulary, request.attributes, request.typesOnly);
+    return this.#orRefusal(() => searchToTarget(this, request, request.dn.text));
   }
 
   /** The DN and the controls of a Password Modify. */

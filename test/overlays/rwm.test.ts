@@ -136,4 +136,15 @@ describe.skipIf(noSlapd)('overlay rwm', () => {
     expect((await client.search('o=short', '(roomNumber=*)')).dns).toEqual(['uid=u1,ou=people,dc=real']);
     expect((await tool('ldapwhoami', server.url, 'cn=boss', 'top')).stdout).toBe('dn:cn=root,dc=real\n');
   });
+
+  it('on the frontend, has read access judged by the names that clients see', async () => {
+    const server = await serve(`overlay rwm\nrwm-suffixmassage dc=virtual dc=real
+      rwm-map attribute displayName cn\nrwm-map attribute title sn
+      database ldap\nsuffix dc=real\nuri ${target.url}
+      access to dn.exact=uid=u0,${PEOPLE} by * none\naccess to attrs=entry,displayName by * read`);
+    const client = await server.connect();
+    expect((await client.search(PEOPLE, '(|(uid=u0)(displayName=User u1))')).entries).toEqual([
+      { dn: `uid=u1,${PEOPLE}`, displayName: ['User u1'] },
+    ]);
+  });
 });

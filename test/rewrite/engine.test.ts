@@ -124,6 +124,7 @@ describe('faults', () => {
     ['rewriteMap ldap m ldap://h/?a,b', 'one attribute'],
     ['rewriteMap ldap m ldap://h/ credentials=two words', 'after the URL, expected bindwhen='],
     ['suffixmassage dc=real dc=virtual', 'the virtual DN comes first'],
+    ['suffixmassage dc=real', 'expected suffixmassage VIRTUAL REAL'],
     ['map attribute objectClass x', 'cannot be mapped'],
   ])('%s is refused at its line', (line, reason) => {
     expect(() => program(line)).toThrow('conf: line 2: ');

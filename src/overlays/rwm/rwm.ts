@@ -1,40 +1,47 @@
-import { screened } from '../../access/strict.ts';
 import type { Dn } from '../../ldap/dn.ts';
 import type { BindRequest, CompareRequest, SearchRequest, WriteRequest } from '../../ldap/request.ts';
 import { Code, LdapError, type Result } from '../../ldap/result.ts';
 import type { SearchSink } from '../../ldap/sink.ts';
 import type { NamedRequest } from '../../rewrite/requests.ts';
 import type { Rewriting } from '../../rewrite/settings.ts';
-import { type Translation, Translator } from '../../rewrite/translator.ts';
-import type { Learned } from '../../rewrite/vocabulary.ts';
+import type { Translation } from '../../rewrite/translator.ts';
 import type { BindResult, Database, PasswordRequest, TransactionResult } from '../../server/database.ts';
 import { decorate } from '../../server/decorate.ts';
 import type { Finding, Question } from '../../server/explanation.ts';
 import type { CompileContext } from '../../server/kind.ts';
 import type { Operation } from '../../server/operation.ts';
-import { schemaDn } from '../../server/settings/database.ts';
+import { present } from '../../server/presentation.ts';
 import { outcomeOf } from '../outcome.ts';
 import { explainTranslation } from './explain.ts';
-import { compileScopes, type ScopeMaker } from './scopes.ts';
+import { Translations } from './translations.ts';
+
+/** Runs a translated search, and has its entries translated back. */
+async function searchThrough(
+  translation: Translation,
+  next: SearchSink,
+  run: (sink: SearchSink) => Promise<Result>,
+): Promise<Result> {
+  const sink = translation.sink(next);
+  const result = await outcomeOf(() => run(sink));
+  await sink.finished();
+  return result;
+}
 
 class Rwm {
-  readonly #rewriting: Rewriting;
   readonly #below: Database;
   readonly #context: CompileContext;
-  readonly #scopes: ScopeMaker;
-  #latest: { readonly learned: Learned | undefined; readonly translator: Translator } | undefined;
+  readonly #translations: Translations;
 
   constructor(rewriting: Rewriting, below: Database, context: CompileContext) {
-    this.#rewriting = rewriting;
     this.#below = below;
     this.#context = context;
-    this.#scopes = compileScopes(rewriting.program, context);
+    this.#translations = new Translations(rewriting, context);
   }
 
   /** As in slapd, the client is then known by its real name. */
   async bind(request: BindRequest<Dn>, operation: Operation): Promise<BindResult> {
-    const translation = this.#begin(operation);
-    const real = await this.#translate(request, translation);
+    const translation = this.#translations.begin(operation);
+    const real = await this.#translations.request(request, translation);
     if (real.dn.key === '') return { code: Code.invalidCredentials };
     const result: BindResult = await outcomeOf(() => this.#below.bind(real, operation));
     const identity = result.identity ?? real.dn;
@@ -43,11 +50,23 @@ class Rwm {
   }
 
   async search(request: SearchRequest<Dn>, operation: Operation, next: SearchSink): Promise<Result> {
-    const [real, translation] = await this.#prepare(request, operation);
-    const sink = translation.sink(next);
-    const result = await outcomeOf(() => this.#below.search(real, operation, sink));
-    await sink.finished();
-    return translation.result(result);
+    const translation = await this.#translations.beginFor(request, operation, this.#below);
+    const real = await this.#translations.request(request, translation);
+    return translation.result(
+      await searchThrough(translation, next, (sink) => this.#below.search(real, operation, sink)),
+    );
+  }
+
+  /** On the frontend, the base is translated to choose a database, and the rest beneath that one's access rules. */
+  async searchAnywhere(request: SearchRequest<Dn>, operation: Operation, client: SearchSink): Promise<Result> {
+    present(operation, async (asked, next, database) => {
+      const translation = await this.#translations.beginFor(asked, operation, database);
+      const real = await this.#translations.allButBase(asked, translation);
+      return searchThrough(translation, next, (sink) => database.search(real, operation, sink));
+    });
+    const translation = this.#translations.begin(operation);
+    const routed = await this.#translations.base(request, translation);
+    return translation.result(await outcomeOf(() => this.#below.search(routed, operation, client)));
   }
 
   async compare(request: CompareRequest<Dn>, operation: Operation): Promise<Result> {
@@ -61,11 +80,8 @@ class Rwm {
   }
 
   async changePassword(request: PasswordRequest, operation: Operation): Promise<Result> {
-    const translation = this.#begin(operation);
-    const target = await translation.password(request);
-    if (target.kind === 'refusal') return target.result;
-    const dn = this.#dn(target.dn);
-    const real = this.#screen({ ...request, dn, user: request.user && dn.text, controls: target.controls });
+    const translation = this.#translations.begin(operation);
+    const real = await this.#translations.password(request, translation);
     return translation.result(await outcomeOf(() => this.#below.changePassword(real, operation)));
   }
 
@@ -77,25 +93,23 @@ class Rwm {
       if (!(error instanceof LdapError)) throw error;
       return { ...error.result, failedAt: prepared.length };
     }
-    const result = await this.#below.transact!(
-      prepared.map(([real]) => real),
-      operation,
-    );
+    const real = prepared.map(([update]) => update);
+    const result = await this.#below.transact!(real, operation);
     const answers = result.updateControls?.map(
       async (controls, i) => (await prepared[i]![1].result({ code: Code.success, controls })).controls,
     );
-    return this.#begin(operation).result({ ...result, updateControls: answers && (await Promise.all(answers)) });
+    const updateControls = answers && (await Promise.all(answers));
+    return this.#translations.begin(operation).result({ ...result, updateControls });
   }
 
   async explain(question: Question, operation: Operation): Promise<readonly Finding[]> {
-    let asked: Question | undefined = question;
-    const findings: Finding[] = [];
-    if (question.kind !== 'login') {
-      const { details, request } = await explainTranslation(question, this.#translator(), this.#scopes, operation);
-      findings.push({ label: 'overlay', text: 'rwm', details });
-      asked = request && { ...request, dn: this.#dn(request.dn) };
-    }
-    return [...findings, ...((asked && (await this.#below.explain?.(asked, operation))) ?? [])];
+    if (question.kind === 'login') return (await this.#below.explain?.(question, operation)) ?? [];
+    const translations = this.#translations;
+    const translator = translations.translator(this.#below);
+    const { details, request } = await explainTranslation(question, translator, translations.scopes, operation);
+    const further =
+      request && (await this.#below.explain?.({ ...request, dn: translations.dn(request.dn) }, operation));
+    return [{ label: 'overlay', text: 'rwm', details }, ...(further ?? [])];
   }
 
   /** A target may hold any name. It must not thereby make a client the rootdn of another database, such as cn=config. */
@@ -106,56 +120,19 @@ class Rwm {
     return !directory.mounts.some((mount) => mount.rootDn?.key === identity.key);
   }
 
-  #translator(): Translator {
-    const learned = this.#below.remoteSchema?.learned;
-    if (!this.#latest || this.#latest.learned !== learned) {
-      const { schema, frontend } = this.#context;
-      const subschemaDn = frontend.get(schemaDn).text;
-      this.#latest = { learned, translator: new Translator({ ...this.#rewriting, schema, learned, subschemaDn }) };
-    }
-    return this.#latest.translator;
-  }
-
-  #begin(operation: Operation): Translation {
-    return this.#translator().begin(this.#scopes(operation));
-  }
-
   async #prepare<R extends NamedRequest<Dn>>(request: R, operation: Operation): Promise<[R, Translation]> {
-    const learning = this.#below.remoteSchema?.whenKnown(request);
-    if (learning) await learning;
-    const translation = this.#begin(operation);
-    return [await this.#translate(request, translation), translation];
-  }
-
-  async #translate<R extends NamedRequest<Dn>>(request: R, translation: Translation): Promise<R> {
-    const real = await translation.request<NamedRequest<Dn>>(request);
-    if (real.kind === 'refusal') throw new LdapError(real.result.code, real.result.message ?? '');
-    const dn = this.#dn(real.dn);
-    if (real.kind !== 'rename') return this.#screen({ ...real, dn } as R);
-    const newRdn = this.#dn(real.newRdn);
-    if (newRdn.key === '' || newRdn.key.includes(','))
-      throw new LdapError(Code.invalidDnSyntax, 'newRDN: the rules make no RDN');
-    const newSuperior = real.newSuperior === undefined ? undefined : this.#dn(real.newSuperior);
-    return this.#screen({ ...real, dn, newRdn, newSuperior } as R);
-  }
-
-  #screen<R extends NamedRequest<Dn> | PasswordRequest>(request: R): R {
-    return this.#translator().hides ? screened(request) : request;
-  }
-
-  #dn(text: string): Dn {
-    const dn = this.#context.schema.tryDn(text);
-    if (!dn) throw new LdapError(Code.invalidAttributeSyntax, 'the rewrite rules make an invalid DN');
-    return dn;
+    const translation = await this.#translations.beginFor(request, operation, this.#below);
+    return [await this.#translations.request(request, translation), translation];
   }
 }
 
 /** Puts rewrite rules and maps in front of a database, or of all of them. */
 export function rwm(rewriting: Rewriting, below: Database, context: CompileContext): Database {
   const overlay = new Rwm(rewriting, below, context);
+  const onFrontend = context.database.entry === context.frontend.entry;
   return decorate(below, {
     bind: overlay.bind.bind(overlay),
-    search: overlay.search.bind(overlay),
+    search: onFrontend ? overlay.searchAnywhere.bind(overlay) : overlay.search.bind(overlay),
     compare: overlay.compare.bind(overlay),
     write: overlay.write.bind(overlay),
     changePassword: overlay.changePassword.bind(overlay),
