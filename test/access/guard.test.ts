@@ -74,6 +74,12 @@ describe.skipIf(noSlapd)('access rules on a proxy', () => {
     expect(await client.search(user(2), '(uid=*)', ['sn'])).toMatchObject({ code: 0, entries: [{ sn: ['User'] }] });
   });
 
+  test('a set can name its members by a search', async () => {
+    const server = await proxy('access to * by set="[ldap:///ou=people,dc=a??one?(mail=a3@*)]/entryDN & user" read');
+    const seenBy = async (n: number) => (await (await server.connect(user(n), `pw-a${n}`)).search(user(2))).dns;
+    expect([await seenBy(3), await seenBy(4)]).toEqual([[user(2)], []]);
+  });
+
   test('a reference is hidden like an entry', async () => {
     const { url } = await proxy('access to dn.subtree=ou=away,dc=a by users read\naccess to * by * read');
     const search = async (...who: string[]) => (await run('ldapsearch', [...who, '-b', 'dc=a', '(uid=none)'])).stdout;

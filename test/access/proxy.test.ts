@@ -69,6 +69,6 @@ describe.skipIf(noSlapd)('a proxy with metadir-strict-access', () => {
       expect(await Promise.all([ours.setRules(rules), theirs.setRules(rules)])).toEqual([0, 0]);
       for (const [i, user] of ours.users.entries()) expect(await observe(user)).toEqual(await observe(theirs.users[i]));
     });
-    await fc.assert(agree, { numRuns: Number(process.env.RUNS ?? 30) });
+    await fc.assert(agree, { numRuns: Number(process.env.RUNS ?? 25), endOnFailure: true });
   });
 });

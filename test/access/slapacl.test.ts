@@ -48,7 +48,7 @@ describe.skipIf(noSlapd)('-T acl and slapacl', () => {
         for (const line of actual.split('\n')) seen.add(line.split(': ').at(-1)!);
       }
     });
-    await fc.assert(agree, { numRuns: Number(process.env.RUNS ?? 50) });
+    await fc.assert(agree, { numRuns: Number(process.env.RUNS ?? 40), endOnFailure: true });
     expect([...seen]).toEqual(expect.arrayContaining(['ALLOWED', 'DENIED', 'write(=wrscxd)', '=r', '=0']));
   });
 

@@ -7,7 +7,7 @@ import type { Finding, Question } from '../../server/explanation.ts';
 import type { Operation } from '../../server/operation.ts';
 import type { ScopeMaker } from './scopes.ts';
 
-function describeStep({ context, rule, input, outcome }: Step): Finding {
+export function describeStep({ context, rule, input, outcome }: Step): Finding {
   const { origin } = rule.place;
   const written = { label: 'written', text: rule.text + (origin ? ` (${origin.file}: line ${origin.line})` : '') };
   const result = typeof outcome === 'string' ? outcome : `no result: ${outcome.reason}`;
