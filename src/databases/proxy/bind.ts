@@ -9,7 +9,7 @@ import { grantLease, Lease } from './lease.ts';
 import { locate } from './locate.ts';
 import { type Errand, prepare } from './prepare.ts';
 import type { Proxy } from './proxy.ts';
-import { failureOf } from './upstream/failure.ts';
+import { failureOf, STOPPED } from './upstream/failure.ts';
 
 export const INVALID_CREDENTIALS: Result = { code: Code.invalidCredentials };
 const NO_RIVALS: readonly string[] = [];
@@ -26,6 +26,11 @@ export async function bindOn({ proxy, target, operation }: Errand, request: Bind
   );
   const held = call.keepIfBound(result);
   if (!held) return result;
+  // Nobody would end the lease of a client that left while its bind was on the way.
+  if (operation.stopped) {
+    held.pool.release(held.link);
+    return STOPPED;
+  }
   const candidates = proxy.routing.candidates(dn);
   const binding = {
     databaseId: proxy.id,

@@ -121,8 +121,6 @@ export function grantLease(operation: Operation, lease: Lease): void {
   const slot = operation.session.state(LeaseSlot);
   slot.unbind();
   slot.lease = lease;
-  // Nobody would end the lease of a client that left while its bind was on the way.
-  if (operation.stopped) slot.unbind();
 }
 
 /** The lease of the client that the operation runs for; none for work that outlived that client's bind. */

@@ -15,7 +15,7 @@ export function noSuchObject(proxy: Proxy, dn: Dn): Result {
 export function withMatchedDn(proxy: Proxy, dn: Dn, result: Result): Result {
   if (!proxy.joinsTargets) return result;
   if (result.code === Code.success) return result.matchedDn ? { ...result, matchedDn: undefined } : result;
-  return result.code === Code.noSuchObject && !result.matchedDn
+  return result.code === Code.noSuchObject && result.matchedDn === undefined
     ? { ...result, matchedDn: suffixOf(proxy, dn) }
     : result;
 }

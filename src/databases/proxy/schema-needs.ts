@@ -31,7 +31,9 @@ function goesBeyond(schema: Schema, request: Request<unknown>): boolean {
 export function whenKnown(target: Target, schema: Schema, request: Request<unknown>): Promise<void> | undefined {
   const { discovery, health, delivery } = target;
   if (discovery.isCurrent || health.isBarred(delivery.quarantine)) return undefined;
-  return request.controls.length > 0 || goesBeyond(schema, request) ? discovery.refresh() : undefined;
+  const discovers = target.searches.absoluteFilters === 'discover' || delivery.cancel === 'exop-discover';
+  const needed = request.kind !== 'bind' && (discovers || request.controls.length > 0 || goesBeyond(schema, request));
+  return needed ? discovery.refresh() : undefined;
 }
 
 /** What all targets have taught, for an overlay that rewrites above them. */

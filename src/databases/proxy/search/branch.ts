@@ -13,8 +13,10 @@ import { FEW_ENTRIES, isPartlyUndefined, narrowedBy, withoutAbsolutes } from './
 import { searchInPages, wantsPages } from './paging.ts';
 import { RangeFetcher } from './ranges.ts';
 
-/** What a target counts as that a rewrite rule takes out of a search. */
-const NO_CANDIDATE: Result = { code: Code.noSuchObject };
+/** The result of a target that a failed rewrite rule takes out of a search. As in slapd, no name is matched. */
+function skipped({ message }: Result): Result {
+  return { code: Code.noSuchObject, matchedDn: '', message };
+}
 
 function withoutReferences(sink: SearchSink): SearchSink {
   return divert(sink, {
@@ -45,7 +47,7 @@ export class BranchSearch {
   async run(original: SearchRequest<Dn>, sink: SearchSink): Promise<Result> {
     const { proxy, target, operation } = this.#errand;
     const prepared = await prepare(this.#errand, original);
-    if (prepared.kind === 'refusal') return prepared.skip ? NO_CANDIDATE : prepared.result;
+    if (prepared.kind === 'refusal') return prepared.skip ? skipped(prepared.result) : prepared.result;
     if (this.#stopped) return STOPPED;
     const { noUndefinedFilter, noReferences, chaseReferrals, fetchRanges } = target.searches;
     if (noUndefinedFilter && isPartlyUndefined(prepared.request.filter, target, proxy.schema)) return SUCCESS;

@@ -32,13 +32,13 @@ function addressesOf(urls: readonly LdapUrl[]): Address[] {
   return urls.map(({ scheme, host, port }) => ({ scheme, host, port }));
 }
 
-/** slapd's conversion writes `ldap://host/??subordinate/DN`, which slapd itself cannot read. */
-function mendScope(url: string): string {
-  return url.replace(/\/\?\?(subordinate|children)\/(.*)$/i, '/$2??$1');
+/** slapd's conversion writes the scope before the DN, and leaves a `?` in a DN bare. slapd itself can read neither. */
+function mend(url: string): string {
+  return url.replace(/\/\?\?(subordinate|children)\/(.*)$/i, '/$2??$1').replace(/(?<!\?)\?(?=[^?(]*=)/g, '%3F');
 }
 
 function parseTargetUri(args: string[], schema: Schema): TargetUri {
-  const [first, ...others] = parseList(args.map(mendScope));
+  const [first, ...others] = parseList(args.map(mend));
   if (first.dn === undefined) {
     throw new ConfigError('the first URL must name what the target serves: write ldap://host/ou=x,dc=example,dc=com');
   }
@@ -54,7 +54,7 @@ export const targetUri: Syntax<TargetUri> = {
   ...words('URL/DN [URL ...]', parseTargetUri),
   ldap: 'exactString',
   fromDirective: ({ args }) => [
-    splitList(args)
+    splitList(args.map(mend))
       .map((url, position) => (position === 0 ? quoteWord(url) : joinWords([url])))
       .join(' '),
   ],

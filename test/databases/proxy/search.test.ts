@@ -1,0 +1,204 @@
+import { beforeAll, describe, expect, test } from 'vitest';
+import { ControlOid } from '../../../src/ldap/oids.ts';
+import { serve } from '../../support/metadir.ts';
+import { scripted, send, silence } from '../../support/scripted.ts';
+import { noSlapd, startDirectory } from '../../support/slapd.ts';
+import { DEAD_URL } from '../../support/system.ts';
+import { logIn, META, person, plainClient, replace, ROOT, target, targetEntry } from './fixtures.ts';
+
+const BADGE = `attributetype ( 1.3.6.1.4.1.32473.7.1 NAME 'badgeOwner' SUP distinguishedName )`;
+
+async function all<T>(pages: AsyncIterable<T>) {
+  const list: T[] = [];
+  for await (const page of pages) list.push(page);
+  return list;
+}
+
+describe.skipIf(noSlapd)('searching slapd', () => {
+  let a, b;
+  beforeAll(async () => {
+    const badge =
+      'dn: cn=badge,dc=b\nobjectClass: device\nobjectClass: extensibleObject\ncn: badge\nbadgeOwner: uid=b1,ou=people,dc=b';
+    b = await startDirectory('dc=b', 'b', { people: 12, global: BADGE, ldif: badge });
+    const referral = (ou: string, url: string) =>
+      `dn: ou=${ou},dc=a\nobjectClass: referral\nobjectClass: extensibleObject\nou: ${ou}\nref: ${url}`;
+    const ldif = [referral('far', `${b.url}/ou=people,dc=b`), referral('gone', `${DEAD_URL}/dc=gone`)].join('\n\n');
+    a = await startDirectory('dc=a', 'a', { people: 12, ldif, database: 'limits * size=10 size.prtotal=unlimited' });
+  });
+
+  test('pages span targets, with other operations and a change between them', async () => {
+    const proxy = await serve(`${META}\n${target('a', a)}\n${target('b', b)}`);
+    const client = await logIn(proxy.url, 'a1');
+    const pages = [];
+    for await (const page of client.pages(ROOT, '(uid=*)', 5)) {
+      pages.push(page);
+      expect((await client.search(person('a1'))).values('roomNumber')).toEqual(['room-a1']);
+      if (pages.length === 1) await proxy.ldapmodify(`dn: ${targetEntry(1)}\nchangetype: delete`);
+    }
+    expect(pages.map((page) => page.length)).toEqual([5, 5, 5, 5, 4]);
+    expect(new Set(pages.flat()).size).toBe(24);
+  });
+
+  test('two paged searches can share a bound connection', async () => {
+    const client = await logIn((await serve(`${META}\n${target('b', b)}`)).url, 'b1');
+    const searches = await Promise.all([3, 5].map((size) => all(client.pages(ROOT, '(uid=*)', size))));
+    expect(searches.map((pages) => new Set(pages.flat()).size)).toEqual([12, 12]);
+  });
+
+  test("client-pr gets past a target's size limit", async () => {
+    const count = async (settings: string) => {
+      const { code, dns } = await (
+        await plainClient((await serve(`${META}\n${settings}\n${target('a', a)}`)).url)
+      ).search(ROOT, '(uid=*)');
+      return [code, dns.length];
+    };
+    expect([await count(''), await count('client-pr 4')]).toEqual([
+      [4, 10],
+      [0, 12],
+    ]);
+  });
+
+  test("the first operation knows the target's own attributes", async () => {
+    const client = await plainClient((await serve(`${META}\n${target('b', b)}`)).url);
+    expect((await client.search(ROOT, `(BADGEOWNER=${person('b1')})`)).values('badgeOwner')).toEqual([person('b1')]);
+  });
+
+  test('omit-unknown-schema leaves them out, and noundeffilter answers for the target', async () => {
+    const { url } = await serve(`database ldap\nsuffix dc=b\nuri ${b.url}\nomit-unknown-schema yes\nnoundeffilter yes`);
+    const client = await plainClient(url);
+    expect((await client.search('dc=b', '(cn=badge)')).entries[0].attributes.map(({ name }) => name)).toEqual([
+      'objectClass',
+      'cn',
+    ]);
+    const found = async (item: string) => (await client.search('dc=b', `(|(uid=b1)${item})`)).dns.length;
+    expect([await found('(badgeOwner=cn=x)'), await found('(unheardOf=1)'), await found('(uidNumber=x)')]).toEqual([
+      1, 0, 0,
+    ]);
+  });
+
+  test.each([
+    ['chase-referrals no', 0, 2],
+    ['chase-referrals no\nnorefs yes', 0, 0],
+    ['chase-referrals yes', 1, 1],
+    ['chase-referrals yes\nnorefs yes', 1, 0],
+  ])('with "%s" a search finds %i entries and %i references', async (settings, entries, references) => {
+    const client = await plainClient((await serve(`database ldap\nsuffix dc=a\nuri ${a.url}\n${settings}`)).url);
+    const answer = await client.search('dc=a', '(uid=b1)');
+    expect([answer.code, answer.dns.length, answer.references.length]).toEqual([0, entries, references]);
+  });
+
+  test.each([
+    ['no', false],
+    ['yes', true],
+  ])('with rebind-as-user %s, that a referral gets the password is %s', async (setting, sent) => {
+    const since = b.output.length;
+    const { url } = await serve(`database ldap\nsuffix dc=a\nuri ${a.url}\nrebind-as-user ${setting}`);
+    await (await plainClient(url, 'uid=a1,ou=people,dc=a', 'pw-a1')).search('ou=far,dc=a', '(uid=b1)');
+    await b.logged(/ closed/, since);
+    expect(b.output.slice(since).includes('BIND dn="uid=a1,ou=people,dc=a"')).toBe(sent);
+  });
+
+  test('a slow reader gets its whole answer, and delays nobody', async () => {
+    const large = await startDirectory('dc=l', 'l', { people: 20_000 });
+    const { url } = await serve(`sizelimit unlimited\n${META}\n${target('l', large)}`);
+    const [slow, quick] = await Promise.all([plainClient(url), plainClient(url)]);
+    slow.connection.socket.pause();
+    const answers = [slow.search(ROOT, '(sn=User)', ['*', '+']), slow.search(ROOT, '(uid=*)', ['*', '+'])];
+    expect((await quick.search(ROOT, '(uid=*)', ['1.1'])).dns).toHaveLength(20_000);
+    expect((await quick.search(ROOT, '(uid=l7)')).dns).toHaveLength(1);
+    slow.connection.socket.resume();
+    expect((await Promise.all(answers)).map(({ code, dns }) => [code, dns.length])).toEqual([
+      [0, 20_000],
+      [0, 20_000],
+    ]);
+  });
+});
+
+test('a target that cannot page is paged for', async () => {
+  const server = await scripted({
+    search(_, response) {
+      for (let i = 0; i < 25; i++) send(response, `cn=${i},dc=a`, {});
+      response.end();
+    },
+  });
+  const client = await plainClient((await serve(`${META}\n${target('a', server)}`)).url);
+  expect((await all(client.pages(ROOT, '(cn=*)', 10))).map((page) => page.length)).toEqual([10, 10, 5]);
+});
+
+test('referrals that never end are cut off', async () => {
+  let hops = 0;
+  const server = await scripted({
+    search(_, response) {
+      const url = Buffer.from(`${server.url}/ou=${hops++},dc=a`);
+      const body = [10, 1, 10, 4, 0, 4, 0, 0xa3, url.length + 2, 4, url.length, ...url];
+      response.connection.write(
+        Buffer.from([48, body.length + 5, 2, 1, response.messageId, 101, body.length, ...body]),
+      );
+    },
+  });
+  const client = await plainClient((await serve(`database ldap\nsuffix dc=a\nuri ${server.url}`)).url);
+  expect([(await client.search('dc=a')).code, hops]).toEqual([54, 6]);
+});
+
+test.each([
+  ['no', {}, '(objectclass=*)'],
+  ['discover', {}, '(objectclass=*)'],
+  ['discover', { supportedFeatures: ['1.3.6.1.4.1.4203.1.5.3'] }, '(&)'],
+  ['yes', {}, '(&)'],
+])('with t-f-support %s and the root DSE %j, (&) arrives as %s', async (setting, rootDse, expected) => {
+  let arrived;
+  const search = (request, response) => {
+    arrived = request.filter.type === 'AndFilter' ? '(&)' : request.filter.toString().toLowerCase();
+    response.end();
+  };
+  const { url } = await serve(`${META}\nt-f-support ${setting}\n${target('a', await scripted({ search }, rootDse))}`);
+  await (await plainClient(url)).search(ROOT, '(&)', ['cn']);
+  expect(arrived).toBe(expected);
+});
+
+describe('a control that the proxy does not know', () => {
+  const OID = '1.3.6.1.4.1.32473.9';
+
+  async function fate(settings: string, { bound = true, base = `ou=a,${ROOT}`, critical = false } = {}) {
+    const server = await scripted();
+    const { url } = await serve(`${META}\n${target('b', server)}\n${target('a', server)}\n${settings}`);
+    const client = await (bound ? logIn(url, 'a1') : plainClient(url));
+    const controls = [OID, ControlOid.manageDsaIt].map((oid) => ({ oid, critical, value: undefined }));
+    const { code } = await client.search(base, '(cn=*)', [], { controls });
+    return code || (server.seen.some((request) => request.controls.includes(OID)) ? 'passed' : 'dropped');
+  }
+
+  test("is passed on the client's own connection to one target", async () => {
+    expect(await fate('')).toBe('passed');
+  });
+
+  test.each([
+    ['an anonymous client', '', { bound: false }],
+    ['several targets', '', { base: ROOT }],
+    ['a map that hides', 'map attribute mail', {}],
+    ['an access rule that hides', 'access to attrs=mail by * none\naccess to * by * read', {}],
+  ])('is dropped, or refused if critical, with %s', async (_, settings, situation) => {
+    expect([await fate(settings, situation), await fate(settings, { ...situation, critical: true })]).toEqual([
+      'dropped',
+      12,
+    ]);
+  });
+
+  test('is passed anywhere under metadir-pass-control', async () => {
+    expect(await fate(`map attribute mail\nmetadir-pass-control ${OID}`, { bound: false })).toBe('passed');
+  });
+});
+
+test('a change waits for no operation, and the operation keeps its target', async () => {
+  let answer;
+  const slow = await scripted({ search: (_, response) => (answer = response) });
+  const proxy = await serve(`${META}\n${target('a', slow)}`);
+  const waiting = (await plainClient(proxy.url)).search(ROOT);
+  await slow.received('search');
+  slow.script.search = silence;
+  expect((await proxy.ldapmodify(replace(targetEntry(0), 'olcDbURI', `${DEAD_URL}/ou=z,${ROOT}`))).code).toBe(0);
+  send(answer, 'cn=late,dc=a', {});
+  answer.end();
+  expect((await waiting).dns).toEqual([`cn=late,ou=a,${ROOT}`]);
+  await slow.closed(slow.seen[0]);
+});
