@@ -40,6 +40,7 @@ export function unknownDirective({ key }: Statement, catalog: Catalog): string {
   if (key === 'by' || key.includes('=') || /^(\(|\)|by\s)/.test(key)) {
     return 'unknown directive; if this continues the directive above, indent it, with no empty line or comment between';
   }
+  if (key.startsWith('tls_')) return `this is a setting of ldap.conf; for a target, write: tls start ${key}=...`;
   if (/[^ -~]/.test(key))
     return 'unknown directive, with a character outside ASCII, such as a no-break space; type it again';
   const names = [...vocabulary.values()].map(({ name }) => name);
@@ -70,6 +71,7 @@ export function warnOfMisreading(statement: Statement, catalog: Catalog, finding
       origin,
     );
   }
-  if (/(^|[\s=])[“”„]/.test(rest))
-    findings.warn('typographic quotes are ordinary characters; to quote, write "', origin);
+  if (args.some((word) => /^(\w+=)?['“”„‘]/.test(word))) {
+    findings.warn('single and typographic quotes are ordinary characters; to quote, write "', origin);
+  }
 }

@@ -2,6 +2,7 @@ import { closeSync, existsSync, fstatSync, openSync, readSync } from 'node:fs';
 import { dirname, resolve } from 'node:path';
 import { getSystemErrorMap } from 'node:util';
 import { decodeText } from '../../ldap/text-file.ts';
+import { BUNDLED_SCHEMAS } from '../../schema/bundled.ts';
 import { ConfigError, type Origin } from '../error.ts';
 import { onlyWord } from '../syntaxes.ts';
 import { bundledDefinitions, ldifDefinitions, schemaNameOf } from './schema-files.ts';
@@ -117,7 +118,10 @@ function textOf(bytes: Buffer, path: string): string {
 function missingFileAdvice(path: string, { file }: Origin): string {
   if (/[*?]/.test(path)) return '; include takes no wildcards, so name each file';
   const beside = resolve(dirname(file), path);
-  return existsSync(beside) ? `; a relative path starts at the working directory, so write ${beside}` : '';
+  if (existsSync(beside)) return `; a relative path starts at the working directory, so write ${beside}`;
+  return /\.schema$/i.test(path)
+    ? `; copy it from slapd's host, as only these are bundled: ${BUNDLED_SCHEMAS.join(', ')}`
+    : '';
 }
 
 /** The directives of a slapd.conf, with each include replaced by what it holds. */

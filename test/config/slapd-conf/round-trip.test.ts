@@ -6,7 +6,7 @@ import { tokenize } from '../../../src/config/slapd-conf/tokenizer.ts';
 import { escapeDnValue } from '../../../src/ldap/dn.ts';
 import { metadirTest, outline, translate, workspace } from './support.ts';
 
-const awkward = fc.string({ unit: fc.constantFrom(...'ab "\\#\t=,é\''), maxLength: 8 });
+const awkward = fc.string({ unit: fc.constantFrom(...'ab "\\#\t=,é\''.split('')), maxLength: 8 });
 
 test('any words are read back as they were written', () => {
   fc.assert(

@@ -140,3 +140,33 @@ describe.skipIf(noSlapd)("Debian's files", () => {
     expect((await slaptest('-F', directory)).stderr).toContain('config file testing succeeded');
   });
 });
+
+describe.skipIf(noSlapd)('a file with every directive', () => {
+  function sample() {
+    const space = workspace('');
+    for (const name of ['sub', 'local', 'cache', 'ldif']) mkdirSync(join(space.folder, name));
+    const text = readFileSync(join(import.meta.dirname, 'every-directive.conf'), 'utf8');
+    writeFileSync(space.file, text.replaceAll('FOLDER', space.folder));
+    return space;
+  }
+
+  async function expectBothToRead({ file, directory }: ReturnType<typeof sample>) {
+    const { stdout, stderr } = await metadirTest('-u', '-F', directory, '--print');
+    expect(stderr).toContain('config file testing succeeded');
+    writeFileSync(file, stdout);
+    expect((await slaptest('-u', '-f', file)).stderr).toContain('config file testing succeeded');
+  }
+
+  test('is converted into what slapd loads, and printed as what slapd reads', async () => {
+    const space = sample();
+    expect((await metadirTest('-f', space.file, '-F', space.directory)).code).toBe(0);
+    expect((await slaptest('-u', '-F', space.directory)).stderr).toContain('config file testing succeeded');
+    await expectBothToRead(space);
+  });
+
+  test('is loaded when slapd has converted it', async () => {
+    const space = sample();
+    await slaptest('-f', space.file, '-F', space.directory);
+    await expectBothToRead(space);
+  });
+});

@@ -1,18 +1,60 @@
+import { parseDn } from '../../../ldap/dn.ts';
 import type { Findings, Statement } from '../statement.ts';
-import { respell, type Rewrite, type Section } from './section.ts';
+import { drop, respell, type Rewrite, type Section } from './section.ts';
+
+/** Up to OpenLDAP 2.1, `dn=` took a pattern. */
+const PATTERN_AS_DN = /^dn=.*(\.[*+]|\[\^)/i;
+
+function isDn(text: string): boolean {
+  try {
+    parseDn(text);
+    return true;
+  } catch {
+    return false;
+  }
+}
+
+function modernWord(word: string): string {
+  if (PATTERN_AS_DN.test(word) && !isDn(word.slice('dn='.length))) return word.replace('=', '.regex=');
+  return word.replace(/^attr=/i, 'attrs=');
+}
 
 export const accessRules: Rewrite = ({ statements }, findings) =>
   statements.flatMap((statement) => {
     if (statement.key !== 'access') return statement;
-    if (statement.args.some((word) => /^dn=.*(\.[*+]|\[\^)/i.test(word))) {
+    const args = statement.args.map(modernWord);
+    if (args.some((word) => PATTERN_AS_DN.test(word))) {
       findings.warn(
         'dn= names one entry here, and was a pattern up to OpenLDAP 2.1; write dn.exact= or dn.regex= to say which',
         statement.origin,
       );
     }
-    const args = statement.args.map((word) => word.replace(/^attr=/i, 'attrs='));
     const changed = args.some((word, i) => word !== statement.args[i]);
     return changed ? respell(statement, findings, ['access', ...args]) : statement;
+  });
+
+/** Features that are now the only behaviour, by directive. */
+const SETTLED_FEATURES = new Map([
+  ['allow', ['tls_2_anon']],
+  ['disallow', ['bind_krbv4', 'bind_v2', 'bind_anon_cred', 'bind_anon_dn']],
+]);
+
+export const features: Rewrite = ({ statements }, findings) =>
+  statements.flatMap((statement) => {
+    const { key, name, args } = statement;
+    if (key === 'tlsverifyclient' && /^[01]$/.test(args.join(' '))) {
+      return respell(statement, findings, [name, args[0] === '1' ? 'demand' : 'never']);
+    }
+    const settled = SETTLED_FEATURES.get(key);
+    if (!settled) return statement;
+    const words = args.map((word) => word.toLowerCase());
+    const protects = key === 'disallow' && words.includes('bind_simple_unprotected');
+    const kept = words.filter((word) => !settled.includes(word) && !(protects && word === 'bind_simple_unprotected'));
+    if (kept.length === args.length) return statement;
+    const lines = [...(kept.length > 0 ? [[name, ...kept]] : []), ...(protects ? [['security', 'simple_bind=2']] : [])];
+    return lines.length > 0
+      ? respell(statement, findings, ...lines)
+      : drop(statement, findings, 'this is the default now');
   });
 
 /**

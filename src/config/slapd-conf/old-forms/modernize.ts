@@ -1,5 +1,5 @@
 import type { Findings, Statement } from '../statement.ts';
-import { accessRules, defaultAccess } from './access.ts';
+import { accessRules, defaultAccess, features } from './access.ts';
 import { berkeleyTypes, cachePrefix, defaultDirectory, renamed, storageInProxy } from './general.ts';
 import { serviceAccounts } from './identities.ts';
 import { backslashReferences, rewritingOverlay } from './rewriting.ts';
@@ -14,6 +14,7 @@ const REWRITES: readonly Rewrite[] = [
   storageInProxy,
   defaultDirectory,
   accessRules,
+  features,
   uriLists,
   defaultTarget,
   serviceAccounts,
