@@ -29,7 +29,7 @@ export function parseMapping([what = '', ...names]: readonly string[], schema: S
 }
 
 /** The names of attributes, or of classes, on both sides. */
-export class NameMap {
+class NameMap {
   readonly #define: (name: string) => { readonly oid: string; readonly name: string } | undefined;
   readonly #foreign = new Map<string, string>();
   /** Undefined for a name that is hidden. */

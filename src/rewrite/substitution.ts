@@ -1,7 +1,7 @@
 import { ConfigError } from '../config/error.ts';
 
 /** One piece of a rule's substitution. `Context` and `Map` are names when parsed, and the things named once compiled. */
-export type Part<Context = string, Map = MapReference> =
+type Part<Context = string, Map = MapReference> =
   | { readonly kind: 'text'; readonly text: string }
   | { readonly kind: 'submatch'; readonly index: number }
   | { readonly kind: 'get'; readonly name: string; readonly scope: VariableScope }

@@ -1,8 +1,8 @@
 import { beforeAll, describe, expect, it } from 'vitest';
 import { records } from '../support/client.ts';
-import { serve } from '../support/metadir.ts';
+import { metadir, serve, writeConfig } from '../support/metadir.ts';
 import { noSlapd, startDirectory } from '../support/slapd.ts';
-import { DEAD_URL, run } from '../support/system.ts';
+import { DEAD_URL, run, scratchFolder } from '../support/system.ts';
 
 const PEOPLE = 'ou=people,dc=virtual';
 
@@ -82,6 +82,25 @@ describe.skipIf(noSlapd)('overlay rwm', () => {
     expect((await client.search('dc=virtual', '(title=u2)')).dns).toEqual([`uid=u2,${PEOPLE}`]);
   });
 
+  it("works on a local database, in transactions and for the rootdn's password", async () => {
+    const server = await serve(`database mdb\nsuffix dc=x\nrootdn cn=root,dc=x\nrootpw top\ndirectory ${scratchFolder()}
+      overlay rwm\nrwm-map attribute title description\nrwm-rewriteEngine on
+      rwm-rewriteContext bindDN\nrwm-rewriteRule ^cn=boss, cn=root,dc=x :`);
+    const updates = `dn: dc=x\nchangetype: add\nobjectClass: domain\n\ndn: dc=x\nchangetype: modify\nadd: title\ntitle: t`;
+    expect((await tool('ldapmodify', server.url, 'cn=boss,dc=x', 'top', ['-E', 'txn=commit'], updates)).code).toBe(0);
+    const client = await server.connect();
+    expect((await client.search('dc=x', '(description=t)', ['title'])).entries).toEqual([{ dn: 'dc=x', title: ['t'] }]);
+    expect(await client.bind('cn=boss,dc=x', 'wrong')).toBe(49);
+  });
+
+  it('tells explain which rules fire', async () => {
+    const { configFile } = writeConfig(`database null\nsuffix dc=virtual\noverlay rwm\nrwm-suffixmassage dc=real
+      rwm-rewriteContext searchFilter\nrwm-rewriteRule title=(.*). uid=$1 :`);
+    const { stdout } = await metadir(['explain', '-f', configFile, '-b', PEOPLE, '(title=a)']);
+    expect(stdout).toContain(`default: ${PEOPLE} -> ou=people,dc=real`);
+    expect(stdout).toContain('searchFilter: (title=a) -> uid=a');
+  });
+
   describe('with a map that searches', () => {
     const byMail = (map: string) =>
       proxy(`rwm-rewriteMap ${map}\nrwm-rewriteContext bindDN
@@ -118,6 +137,23 @@ describe.skipIf(noSlapd)('overlay rwm', () => {
       expect(await client.bind('mail=u1@example.com,dc=virtual', 'pw-u1')).toBe(49);
       expect(await client.bind(`uid=u1,${PEOPLE}`, 'pw-u1')).toBe(0);
       expect(server.log.join('\n')).toContain(`the rewrite map on ${DEAD_URL}/dc=real failed`);
+    });
+
+    it('rewrites the DNs of a paged answer', async () => {
+      const { url } = await proxy(`rwm-rewriteMap ldap mail ${target.url}/dc=real?mail?sub bindwhen=later
+        rwm-rewriteContext searchEntryDN\nrwm-rewriteRule ^(uid=[^,]+),(.*) "mail=\${mail($1)},$2" :`);
+      const { stdout } = await run('ldapsearch', [
+        '-x',
+        '-H',
+        url,
+        '-b',
+        PEOPLE,
+        '-E',
+        'pr=2/noprompt',
+        '(uid=*)',
+        '1.1',
+      ]);
+      expect(stdout.match(/^dn: .*/gm)).toEqual([0, 1, 2, 3, 4].map((n) => `dn: mail=u${n}@example.com,${PEOPLE}`));
     });
 
     it('ends one that calls itself', async () => {

@@ -6,7 +6,7 @@ import { ControlOid } from '../../ldap/oids.ts';
 import { Code, SUCCESS } from '../../ldap/result.ts';
 import { entrySender, READ_CONTROLS, REFUSING } from '../../server/answers.ts';
 import type { DatabaseKind } from '../../server/kind.ts';
-import { schemaDn } from '../../server/settings/database.ts';
+import { rootPassword, rootPasswordSource, schemaDn } from '../../server/settings/database.ts';
 
 const bindAllowed = setting({
   attribute: 'olcDbBindAllowed',
@@ -49,7 +49,7 @@ export const nullKinds: readonly DatabaseKind[] = [
     compile(section, { schema, frontend, suffixes: [suffix], rootDn }) {
       const binds = section.get(bindAllowed);
       const entry = suffix && section.get(doSearch) ? suffixEntry(suffix, frontend.get(schemaDn)) : undefined;
-      const guarded = section.entry.attributes.has('olcRootPW') ? rootDn : undefined;
+      const guarded = section.has(rootPassword) || section.has(rootPasswordSource) ? rootDn : undefined;
       return {
         ...REFUSING,
         controls: CONTROLS,

@@ -5,12 +5,13 @@ import type { SearchSink } from '../../ldap/sink.ts';
 import type { NamedRequest } from '../../rewrite/requests.ts';
 import type { Rewriting } from '../../rewrite/settings.ts';
 import type { Translation } from '../../rewrite/translator.ts';
-import type { BindResult, Database, PasswordRequest, TransactionResult } from '../../server/database.ts';
+import type { BindResult, Database, Mount, PasswordRequest, TransactionResult } from '../../server/database.ts';
 import { decorate } from '../../server/decorate.ts';
 import type { Finding, Question } from '../../server/explanation.ts';
 import type { CompileContext } from '../../server/kind.ts';
 import type { Operation } from '../../server/operation.ts';
 import { present } from '../../server/presentation.ts';
+import { rootPassword, rootPasswordSource } from '../../server/settings/database.ts';
 import { outcomeOf } from '../outcome.ts';
 import { explainTranslation } from './explain.ts';
 import { Translations } from './translations.ts';
@@ -43,7 +44,8 @@ class Rwm {
     const translation = this.#translations.begin(operation);
     const real = await this.#translations.request(request, translation);
     if (real.dn.key === '') return { code: Code.invalidCredentials };
-    const result: BindResult = await outcomeOf(() => this.#below.bind(real, operation));
+    const checker = (real.dn.key !== request.dn.key && this.#rootChecker(real.dn, operation)) || this.#below;
+    const result: BindResult = await outcomeOf(() => checker.bind(real, operation));
     const identity = result.identity ?? real.dn;
     const vouched = result.code === Code.success && this.#mayVouchFor(identity, operation);
     return translation.result({ ...result, identity: vouched ? identity : undefined });
@@ -110,6 +112,13 @@ class Rwm {
     const further =
       request && (await this.#below.explain?.({ ...request, dn: translations.dn(request.dn) }, operation));
     return [{ label: 'overlay', text: 'rwm', details }, ...(further ?? [])];
+  }
+
+  /** Where the rules make the rootdn of this very database, its `rootpw` decides, as for a bind under that name. */
+  #rootChecker(dn: Dn, { directory }: Operation): Mount | undefined {
+    const { database, rootDn } = this.#context;
+    if (dn.key !== rootDn?.key || !(database.has(rootPassword) || database.has(rootPasswordSource))) return undefined;
+    return directory.mounts.find(({ id }) => id === database.entry.id);
   }
 
   /** A target may hold any name. It must not thereby make a client the rootdn of another database, such as cn=config. */
