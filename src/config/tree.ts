@@ -46,8 +46,19 @@ export function placeRoot(root: ConfigNode): PlacedNode {
   return { ...root, node: root, index: undefined, numberedName: 'config', dn: CONFIG_DN };
 }
 
+/** One change places the same siblings many times, and most changes leave most of them where they were. */
+const placements = new WeakMap<readonly ConfigNode[], { dn: string; children: readonly PlacedNode[] }>();
+
 /** Siblings with the same naming attribute are numbered from 0, except that the frontend is database -1. */
-export function placeChildren(parent: PlacedNode): PlacedNode[] {
+export function placeChildren(parent: PlacedNode): readonly PlacedNode[] {
+  const known = placements.get(parent.children);
+  if (known?.dn === parent.dn) return known.children;
+  const children = numberChildren(parent);
+  placements.set(parent.children, { dn: parent.dn, children });
+  return children;
+}
+
+function numberChildren(parent: PlacedNode): PlacedNode[] {
   const atTop = parent.dn === CONFIG_DN;
   const counts = new Map<string, number>(atTop ? [['olcDatabase', -1]] : []);
   return parent.children.map((node) => {

@@ -3,14 +3,13 @@ import { randomUUID } from 'node:crypto';
 import { changedAttributes } from '../../config/diff.ts';
 import { ConfigError, locate } from '../../config/error.ts';
 import { completeTree, isNamed, type Shape, shapeOf } from '../../config/layout.ts';
-import { type ConfigEntry, type ConfigNode, textsOf } from '../../config/tree.ts';
+import { type ConfigEntry, type ConfigNode, placeChildren, textsOf } from '../../config/tree.ts';
 import { formatDn, parseDn } from '../../ldap/dn.ts';
 import type { AddRequest, DeleteRequest, ModifyRequest, RenameRequest, WriteRequest } from '../../ldap/request.ts';
 import { Code } from '../../ldap/result.ts';
 import { type EditContext, withAttributes, withModifications } from './attributes.ts';
 import { checkModuleEdit } from './module-rules.ts';
 import {
-  childrenOf,
   type GivenName,
   isChosenName,
   namesakes,
@@ -38,14 +37,17 @@ function isPermanent({ role, kind }: Shape): boolean {
 
 /** Gives a node the number `index` among its like, or the last if there is none or it is past the end. */
 function insert(parent: Path, node: ConfigNode, index: number | undefined): Edited {
-  const others = childrenOf({ ...parent, children: parent.children.filter(({ entry }) => entry.id !== node.entry.id) });
+  const others = placeChildren({
+    ...parent,
+    children: parent.children.filter(({ entry }) => entry.id !== node.entry.id),
+  });
   const like = others.filter((other) => other.entry.naming === node.entry.naming && other.index !== undefined);
   const displaced = like.find((other) => other.index === index);
   // Overlays come before a database's other children.
   const end = node.entry.naming === 'olcOverlay' ? like.length : others.length;
   const children = others.map((other) => other.node).toSpliced(displaced ? others.indexOf(displaced) : end, 0, node);
   const changed = parent.parent ? { entry: parent.entry, children } : completeTree({ entry: parent.entry, children });
-  const { dn } = childrenOf({ ...parent, ...changed }).find((child) => child.node === node)!;
+  const { dn } = placeChildren({ ...parent, ...changed }).find((child) => child.node === node)!;
   return { tree: replaceNode(parent, changed), dn };
 }
 

@@ -31,7 +31,8 @@ function compile({ build, access, schema, log, global, frontend }: CompileContex
     async transact(updates, operation) {
       const result = await transact(new View(parts, operation), updates);
       // ldapmodify does not print why a transaction failed.
-      if (!result.updateControls) log.warn(`conn=${operation.session.id} transaction on cn=config: ${describeResult(result)}`);
+      if (!result.updateControls)
+        log.warn(`conn=${operation.session.id} transaction on cn=config: ${describeResult(result)}`);
       return result;
     },
     async write(request, operation) {

@@ -23,10 +23,6 @@ export function readRdn([ava, second]: Rdn, catalog: Catalog): GivenName {
   return { naming, ...splitIndex(ava!.value) };
 }
 
-export function childrenOf(parent: Path): Path[] {
-  return placeChildren(parent).map((child) => ({ ...child, parent }));
-}
-
 export function shapeAt({ entry, parent }: Path, catalog: Catalog): Shape {
   return shapeOf(entry, parent?.entry, catalog);
 }
@@ -36,15 +32,15 @@ export function isChosenName({ role, kind }: Shape, name: string): boolean {
   return role === 'child' && name.toLowerCase() !== kind!.children!.name;
 }
 
-export function namesakes(parent: Path, { naming, name }: Omit<GivenName, 'index'>): Path[] {
+export function namesakes(parent: Path, { naming, name }: Omit<GivenName, 'index'>): PlacedNode[] {
   const wanted = name.toLowerCase();
-  return childrenOf(parent).filter(({ entry }) => entry.naming === naming && entry.name.toLowerCase() === wanted);
+  return placeChildren(parent).filter(({ entry }) => entry.naming === naming && entry.name.toLowerCase() === wanted);
 }
 
-function findChild(parent: Path, given: GivenName, catalog: Catalog): Path | undefined {
+function findChild(parent: Path, given: GivenName, catalog: Catalog): PlacedNode | undefined {
   const found = namesakes(parent, given);
   const byNameAlone =
-    given.index === undefined && found.length === 1 && isChosenName(shapeAt(found[0]!, catalog), given.name);
+    given.index === undefined && found.length === 1 && isChosenName(shapeOf(given, parent.entry, catalog), given.name);
   return byNameAlone ? found[0] : found.find(({ index }) => index === given.index);
 }
 
@@ -60,7 +56,7 @@ export function resolve(tree: ConfigNode, dn: string, catalog: Catalog): { path:
   for (const given of below) {
     const child = findChild(path, given, catalog);
     if (!child) return { path, missing: given };
-    path = child;
+    path = { ...child, parent: path };
   }
   return { path };
 }

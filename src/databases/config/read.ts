@@ -23,7 +23,7 @@ async function reach(view: View, dn: Dn, allowed: (seen: Seen) => boolean): Prom
   throw noAccess(`${requireEntry(tree, dn.text, catalog).dn}: the access rules do not allow this`);
 }
 
-function inScope(base: PlacedNode, scope: Scope): PlacedNode[] {
+function inScope(base: PlacedNode, scope: Scope): readonly PlacedNode[] {
   if (scope === 'base') return [base];
   return scope === 'one' ? placeChildren(base) : [...walk(base)].slice(scope === 'children' ? 1 : 0);
 }
