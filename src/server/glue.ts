@@ -4,24 +4,18 @@ import { ControlOid } from '../ldap/oids.ts';
 import type { SearchRequest } from '../ldap/request.ts';
 import { Code, describeResult, LdapError, type Result } from '../ldap/result.ts';
 import { ready, type SearchSink } from '../ldap/sink.ts';
+import { honouring } from './controls.ts';
 import type { Database, Mount } from './database.ts';
 import { decorate } from './decorate.ts';
 import type { Finding, Question } from './explanation.ts';
 import type { Operation } from './operation.ts';
 
 /** The request that covers a subordinate's part of a search from above, if it has a part. */
-function requestFor({ suffixes, database }: Mount, request: SearchRequest<Dn>): SearchRequest<Dn> | undefined {
-  const dn = suffixes[0];
+function requestFor({ suffixes: [dn] }: Mount, request: SearchRequest<Dn>): SearchRequest<Dn> | undefined {
   if (!dn || dn.key === request.dn.key || !isInScope(dn, request.dn, request.scope)) return undefined;
   // An assertion is about the base, which the database that holds it has judged.
-  const controls = withoutControl(request.controls, ControlOid.assertion).filter(
-    ({ oid, critical }) => critical || honours(database, oid),
-  );
+  const controls = withoutControl(request.controls, ControlOid.assertion);
   return { ...request, dn, scope: request.scope === 'one' ? 'base' : 'sub', controls };
-}
-
-function honours({ controls }: Database, oid: string): boolean {
-  return controls === 'any' || controls.has(oid);
 }
 
 async function searchPart(
@@ -30,13 +24,8 @@ async function searchPart(
   operation: Operation,
   sink: SearchSink,
 ): Promise<Result> {
-  const refused = request.controls.find(({ oid, critical }) => critical && !honours(database, oid));
-  if (refused) {
-    const message = `the database at ${request.dn.text} does not support the critical control ${refused.oid}`;
-    return { code: Code.unavailableCriticalExtension, message };
-  }
   try {
-    return await database.search(request, operation, sink);
+    return await database.search(honouring(request, database.controls), operation, sink);
   } catch (error) {
     if (error instanceof LdapError) return error.result;
     throw error;

@@ -13,7 +13,7 @@ import { parseUrl } from '../../src/ldap/url.ts';
 
 const SUFFIX = 'dc=example,dc=com';
 const CONNECTIONS = 16;
-const WARM_UP_SECONDS = 1;
+const WARM_UP_SECONDS = 3;
 const SECONDS = 3;
 
 /** Reports the most that V8's heap held after a full collection, sampled every second and at the end. */

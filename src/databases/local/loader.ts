@@ -13,7 +13,7 @@ import { ALL_RIGHTS } from './options.ts';
 import type { Strictness } from './request-checks.ts';
 import { type Author, isTop, Update } from './update.ts';
 
-const BATCH_RECORDS = 2000;
+const BATCH_RECORDS = 500;
 const BATCH_BYTES = 8 << 20;
 
 export interface LoadOptions {

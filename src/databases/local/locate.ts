@@ -5,8 +5,11 @@ import { ControlOid } from '../../ldap/oids.ts';
 import { Code, LdapError } from '../../ldap/result.ts';
 import { formatUrl, parseUrl } from '../../ldap/url.ts';
 import type { Schema } from '../../schema/model.ts';
-import { rebase } from './names.ts';
+import { atMost, rebase } from './names.ts';
 import { plainEntry, type StoredEntry, type Tree } from './storage.ts';
+
+/** Trying every ancestor of a name with thousands of RDNs would cost the square of its length. */
+const DEEPEST_MATCHED = 32;
 
 /** With ManageDsaIT, referral and glue entries are entries like any other (RFC 3296). */
 export function managesDsaIt(controls: readonly Control[]): boolean {
@@ -15,11 +18,12 @@ export function managesDsaIt(controls: readonly Control[]): boolean {
 
 /** The entry of that name, or else its nearest ancestor. */
 export function nearest(tree: Tree, dn: Dn): StoredEntry | undefined {
-  for (let name = dn; name.key !== ''; name = parentDn(name)) {
-    const entry = tree.get(name);
-    if (entry) return entry;
+  let entry = tree.get(dn) ?? tree.get(parentDn(dn));
+  if (entry) return entry;
+  for (let name = atMost(parentDn(parentDn(dn)), DEEPEST_MATCHED); !entry && name.key !== ''; name = parentDn(name)) {
+    entry = tree.get(name);
   }
-  return undefined;
+  return entry;
 }
 
 export function noSuchObject(matched?: StoredEntry): LdapError {

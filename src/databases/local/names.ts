@@ -9,6 +9,12 @@ function leading({ text, key }: Dn, count: number): Dn {
   return { text: text.split(',', count).join(','), key: key.split(',', count).join(',') as DnKey };
 }
 
+/** The name itself, or its ancestor that has `count` RDNs. */
+export function atMost(dn: Dn, count: number): Dn {
+  const last = (name: string): string => name.split(',').slice(-count).join(',');
+  return depth(dn) <= count ? dn : { text: last(dn.text), key: last(dn.key) as DnKey };
+}
+
 export function rdnOf(dn: Dn): Dn {
   return leading(dn, 1);
 }

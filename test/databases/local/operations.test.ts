@@ -113,6 +113,19 @@ describe.each(['mdb', 'ldif'])('database %s', (type) => {
     expect(readdirSync(data)).toHaveLength(2);
   });
 
+  test('finds the nearest ancestor of a name with a thousand RDNs', async () => {
+    const { root } = await serveLocal(type, '', PEOPLE);
+    expect(await root.search(`${'l=a,'.repeat(1000)}${KIM}`, 'base')).toMatchObject({ code: 32, matchedDn: KIM });
+  });
+
+  test('serves an empty suffix', async () => {
+    const { url } = await serve(database(type, scratchFolder()).replace('suffix dc=x', 'suffix ""'));
+    const root = await wire(url, ...ROOT);
+    await root.load(TOP + PEOPLE);
+    expect((await root.search('', 'one')).dns).toEqual(['dc=x']);
+    expect((await root.search('', 'sub', '(sn=lee)')).dns).toEqual([KIM]);
+  });
+
   test('refuses a search that would examine more than size.unchecked', async () => {
     const { url } = await serveLocal(type, 'sizelimit size.unchecked=5', PEOPLE + accounts(6));
     const anonymous = await wire(url);

@@ -1,4 +1,4 @@
-import { readdirSync, readFileSync } from 'node:fs';
+import { readdirSync, readFileSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { childDn, type Dn, EMPTY_DN, isWithin, parentDn } from '../../../ldap/dn.ts';
 import { ENTRY_FILE_SUFFIX, entryFileStem, formatEntryFile, parseEntryFile } from '../../../ldap/ldif-file.ts';
@@ -42,7 +42,7 @@ export class LdifStorage implements Storage {
 
   get(dn: Dn): StoredEntry | undefined {
     const stem = dn.key === '' ? undefined : this.#stem(dn);
-    if (stem === undefined) return undefined;
+    if (stem === undefined || !unlessAbsent(() => statSync(this.#fileOf(stem)))) return undefined;
     const parent = this.#isSuffix(dn) ? EMPTY_DN : (this.get(parentDn(dn))?.dn ?? parentDn(dn));
     return this.#read(stem, parent);
   }
@@ -101,9 +101,14 @@ export class LdifStorage implements Storage {
 
   /** Where the entry is, without the file's suffix. Undefined for a name outside of the database. */
   #stem(dn: Dn): string | undefined {
-    if (this.#isSuffix(dn)) return entryFileStem(dn.key);
-    if (!this.#suffixes.some((suffix) => isWithin(dn, suffix))) return undefined;
-    return join(this.#stem(parentDn(dn))!, entryFileStem(rdnOf(dn).key));
+    const suffix = this.#suffixes.find((each) => isWithin(dn, each));
+    if (!suffix) return undefined;
+    const rdns = dn.key.slice(0, dn.key.length - suffix.key.length).split(',');
+    return [...rdns, suffix.key].filter(Boolean).reverse().map(entryFileStem).join('/');
+  }
+
+  #fileOf(stem: string): string {
+    return join(this.#folder.path, stem + ENTRY_FILE_SUFFIX);
   }
 
   #childStems(dn: Dn): string[] {
@@ -116,7 +121,7 @@ export class LdifStorage implements Storage {
   }
 
   #read(stem: string, parent: Dn): StoredEntry | undefined {
-    const file = join(this.#folder.path, stem + ENTRY_FILE_SUFFIX);
+    const file = this.#fileOf(stem);
     const bytes = unlessAbsent(() => readFileSync(file));
     if (!bytes) return undefined;
     const { request, line } = parseEntryFile(bytes, file);

@@ -6,6 +6,8 @@ import { type EntryRecord, NamedRecord, readRecord, type Snapshot } from './reco
 import { nameKey, type Size, type Tables, TOP } from './tables.ts';
 
 const MOST_REMEMBERED = 10_000;
+const LARGE_BYTES = 8 << 10;
+const MOST_LARGE_BYTES = 8 << 20;
 const LEAF: Size = [0, 0];
 
 function remember<K, V>(cache: Map<K, V>, key: K, value: V): V {
@@ -22,6 +24,10 @@ export class Reader implements Tree {
   readonly #parentNames = new Map<number, Dn>();
   readonly #roles: Partial<Record<Role, boolean>> = {};
   readonly #snapshot: Snapshot | undefined;
+  /** A group of thousands is read at every login, and is costly to decode. */
+  readonly #large = new Map<number, EntryRecord>();
+  #largeBytes = 0;
+  #lastFound: StoredEntry | undefined;
   #catalog: Catalog | undefined;
 
   constructor(tables: Tables, version: number, snapshot?: Snapshot) {
@@ -35,8 +41,10 @@ export class Reader implements Tree {
   }
 
   get(dn: Dn): StoredEntry | undefined {
+    // Most searches have the base that the last one had.
+    if (this.#lastFound?.dn.key === dn.key) return this.#lastFound;
     const id = this.idOf(dn.key);
-    return id === undefined ? undefined : this.entryAt(id);
+    return id === undefined ? undefined : (this.#lastFound = this.entryAt(id));
   }
 
   childCount(dn: Dn): number {
@@ -63,7 +71,8 @@ export class Reader implements Tree {
   }
 
   entryAt(id: number): StoredEntry | undefined {
-    const record = readRecord(this.tables, id);
+    const record = this.#large.get(id) ?? readRecord(this.tables, id);
+    if (record && record.size >= LARGE_BYTES && !this.#large.has(id)) this.#keepLarge(id, record);
     return record && this.named(record);
   }
 
@@ -75,8 +84,21 @@ export class Reader implements Tree {
   #parentId(key: string): number | undefined {
     const known = this.#parentIds.get(key);
     if (known !== undefined) return known;
-    const id = this.idOf(key);
-    return id === undefined ? undefined : remember(this.#parentIds, key, id);
+    let id: number | undefined = TOP;
+    for (const rdn of key.split(',').reverse()) {
+      id = this.tables.names.get(nameKey(id, rdn));
+      if (id === undefined) return undefined;
+    }
+    return remember(this.#parentIds, key, id);
+  }
+
+  #keepLarge(id: number, record: EntryRecord): void {
+    this.#largeBytes += record.size;
+    if (this.#largeBytes > MOST_LARGE_BYTES) {
+      this.#large.clear();
+      this.#largeBytes = record.size;
+    }
+    this.#large.set(id, record);
   }
 
   #parentName(id: number): Dn {

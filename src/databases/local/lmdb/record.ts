@@ -31,6 +31,10 @@ export class EntryRecord implements Head {
     this.rdn = { text, key: (reader.text() || text) as DnKey };
   }
 
+  get size(): number {
+    return this.#reader.end;
+  }
+
   get attributes(): readonly Attribute[] {
     return (this.#attributes ??= this.#reader.list(Tag.sequence, readStoredAttribute));
   }
