@@ -6,7 +6,7 @@ import type { Schema } from '../schema/model.ts';
 import { describe } from './attribute-list.ts';
 import { BITS } from './grants.ts';
 import { isAnonymous } from './names.ts';
-import type { AccessPolicy, EntryRights, Privilege, Requester } from './policy.ts';
+import type { AccessPolicy, EntryRights, Peer, Privilege, Requester } from './policy.ts';
 import { parseRule, type Rule } from './rule.ts';
 import { accessRules, addContentAcl, extraAttributes, strictAccess } from './settings.ts';
 import { Subject } from './subject.ts';
@@ -48,7 +48,15 @@ function prepare(view: View, subject: Subject, schema: Schema): Promise<unknown>
       for (const condition of clause.ofEntry) condition(subject, describe('entry', schema), undefined);
     }
   }
-  return subject.looksUp ? subject.lookups.settle()?.then(() => prepare(view, subject, schema)) : undefined;
+  if (!subject.looksUp) return undefined;
+  const asking = subject.lookups.settle();
+  if (!asking) subject.lookups.dismiss();
+  return asking?.then(() => prepare(view, subject, schema));
+}
+
+/** A connection's view, with all that can change on a connection and would change the view. */
+interface LastView extends Pick<Requester, 'identity' | 'authenticated'>, Pick<Peer, 'tlsSsf' | 'transportSsf'> {
+  readonly view: View;
 }
 
 type Options = Pick<AccessPolicy, 'schema' | 'judge' | 'checksAddedContent' | 'extraAttributes'>;
@@ -65,6 +73,7 @@ class Policy implements AccessPolicy {
   /** The conditions of each clause that asks about the requester. */
   readonly #tests: readonly Rule['clauses'][number]['ofRequester'][];
   readonly #views = new Map<string, View>();
+  readonly #lastViews = new WeakMap<Peer, LastView>();
 
   constructor(rules: readonly Rule[], rootDn: Dn | undefined, options: Options) {
     this.schema = options.schema;
@@ -80,6 +89,17 @@ class Policy implements AccessPolicy {
 
   viewFor(requester: Requester): View {
     if (requester.privileged || requester.identity.key === this.#rootDn?.key) return this.#rootView;
+    const { peer, identity, authenticated } = requester;
+    const { tlsSsf, transportSsf } = peer;
+    const last = this.#lastViews.get(peer);
+    const sameClient = last?.identity === identity && last.authenticated === authenticated;
+    if (sameClient && last.tlsSsf === tlsSsf && last.transportSsf === transportSsf) return last.view;
+    const view = this.#findView(requester);
+    if (this.#tests.length > 0) this.#lastViews.set(peer, { view, identity, authenticated, tlsSsf, transportSsf });
+    return view;
+  }
+
+  #findView(requester: Requester): View {
     let signature = '';
     for (const tests of this.#tests) signature += tests.every((test) => test(requester)) ? 'y' : 'n';
     return this.#views.get(signature) ?? this.#addView(signature, requester);

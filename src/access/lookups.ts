@@ -3,6 +3,8 @@ import type { Requester } from './requester.ts';
 
 /** Past this many answers an operation starts afresh, so that a long search holds no more. */
 const MAX_ANSWERS = 10_000;
+/** A set may ask about thousands of entries, and must not flood their server. */
+const MAX_AT_ONCE = 32;
 
 const ofOperation = new WeakMap<Requester, Lookups>();
 
@@ -15,10 +17,11 @@ export class Lookups {
   readonly #wanted = new Map<string, () => Promise<unknown>>();
   readonly #asked = new Map<string, Promise<void>>();
   #failure = '';
+  #spent = false;
 
   static of(requester: Requester): Lookups {
     let lookups = ofOperation.get(requester);
-    if (!lookups || lookups.#answers.size > MAX_ANSWERS) ofOperation.set(requester, (lookups = new Lookups()));
+    if (!lookups || lookups.#spent) ofOperation.set(requester, (lookups = new Lookups()));
     return lookups;
   }
 
@@ -28,17 +31,21 @@ export class Lookups {
     return this.#answers.get(key) as T | undefined;
   }
 
-  /** Drops the open questions, which made no difference. */
+  /** Called when a verdict is reached. The questions still open made no difference. */
   dismiss(): void {
     if (this.#wanted.size > 0) this.#wanted.clear();
+    this.#spent = this.#answers.size > MAX_ANSWERS;
   }
 
   /** Asks the open questions, if there are any. Never rejects. */
   settle(): Promise<unknown> | undefined {
     if (this.#wanted.size === 0) return undefined;
-    const asking = Array.from(this.#wanted, ([key, ask]) => this.#asked.get(key) ?? this.#ask(key, ask));
+    const questions = [...this.#wanted];
     this.#wanted.clear();
-    return Promise.all(asking);
+    const askInTurn = async (): Promise<void> => {
+      for (let next; (next = questions.pop());) await (this.#asked.get(next[0]) ?? this.#ask(...next));
+    };
+    return Promise.all(Array.from({ length: Math.min(questions.length, MAX_AT_ONCE) }, askInTurn));
   }
 
   /** For a verdict that stays open when nothing is left to ask. */

@@ -133,7 +133,7 @@ export function parseScheme(name: string): string {
 /** A value under a scheme that is not known matches nothing, so that a hash never serves as its own password. */
 export async function verifyPassword(stored: Buffer, given: Buffer): Promise<boolean> {
   const text = stored.toString('latin1');
-  const name = /^\{[\w.-]+\}/.exec(text)?.[0];
+  const name = /^\{[^}]+\}/.exec(text)?.[0];
   if (name === undefined) return stored.length > 0 && same(stored, given);
   return (await SCHEMES.get(name.toUpperCase())?.verify(text.slice(name.length), given)) ?? false;
 }

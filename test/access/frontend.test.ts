@@ -86,7 +86,7 @@ limits users size.hard=unlimited`;
       ['-D', 'cn=root,dc=a', '-w', 'secret'],
       ...[1, 2, 3, 4].map((n) => ['-D', user(n), '-w', `pw-a${n}`]),
     ];
-    const searches = [[], ['-z', '5'], ['-z', '9'], ['-E', 'pr=5/noprompt'], ['-b', 'ou=groups,dc=a']];
+    const searches = [[], ['-z', '5'], ['-z', '9'], ['-E', 'pr=20/noprompt'], ['-b', 'ou=groups,dc=a']];
     return compare('sizelimit 2', limits, (url) =>
       Promise.all(
         identities.flatMap((who) =>
@@ -100,9 +100,19 @@ limits users size.hard=unlimited`;
     );
   });
 
+  test('but for a wildcard in a name, which slapd lets into the filter of authz-regexp', async () => {
+    const { url } = await serve(`authz-regexp ^uid=([^,]+),.*cn=auth$ ldap:///ou=people,dc=a??one?(uid=$1)
+      database ldap\nsuffix dc=a\nuri ${target}\nrootdn cn=root,dc=a\nrootpw secret`);
+    const become = async (name: string) =>
+      (await run('ldapwhoami', ['-x', '-H', url, '-D', 'cn=root,dc=a', '-w', 'secret', '-e', `!authzid=u:${name}`]))
+        .stdout;
+    expect(await become('a11')).toBe(`dn:${user(11)}\n`);
+    for (const name of ['a11*', 'a1\\31', 'a%311']) expect(await become(name)).toContain('(123)');
+  });
+
   test.each(['none', 'to', 'from', 'any', 'all'])('authz-policy %s', (policy) => {
     const mapping = 'authz-regexp ^uid=([^,]+),.*cn=auth$ ldap:///ou=people,dc=a??one?(uid=$1)';
-    const wanted = [`dn:${user(1)}`, `dn:${user(2)}`, 'u:a1', 'u:a*', 'dn:cn=open,dc=a', 'dn:'];
+    const wanted = [`dn:${user(1)}`, `dn:${user(2)}`, 'u:a1', 'dn:cn=open,dc=a', 'dn:'];
     return compare(`authz-policy ${policy}\n${mapping}`, '', (url) =>
       Promise.all(
         ['tree', 'url', 'group', 'root'].flatMap((cn) =>

@@ -80,6 +80,16 @@ describe.skipIf(noSlapd)('access rules on a proxy', () => {
     expect([await seenBy(3), await seenBy(4)]).toEqual([[user(2)], []]);
   });
 
+  test('rights follow each bind on a connection', async () => {
+    const client = await (await proxy(`access to * by dn.exact=${user(3)} read`)).connect();
+    const counts = [];
+    for (const n of [3, 4, 3]) {
+      await client.bind(user(n), `pw-a${n}`);
+      counts.push((await client.search(user(2))).dns.length);
+    }
+    expect(counts).toEqual([1, 0, 1]);
+  });
+
   test('a reference is hidden like an entry', async () => {
     const { url } = await proxy('access to dn.subtree=ou=away,dc=a by users read\naccess to * by * read');
     const search = async (...who: string[]) => (await run('ldapsearch', [...who, '-b', 'dc=a', '(uid=none)'])).stdout;
