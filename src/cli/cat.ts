@@ -59,9 +59,15 @@ async function print(entries: Iterable<Entry>, schema: Schema, flags: CatFlags):
     }
     yield text;
   }
-  await pipeline(chunks, flags.l === undefined ? process.stdout : createWriteStream(flags.l)).finally(() =>
-    progress.clear(),
-  );
+  try {
+    await pipeline(chunks, flags.l === undefined ? process.stdout : createWriteStream(flags.l));
+  } catch (error) {
+    // A reader such as `head` has seen enough.
+    if ((error as NodeJS.ErrnoException).code !== 'EPIPE') throw error;
+    process.exitCode = 1;
+  } finally {
+    progress.clear();
+  }
   if (flags.v) console.error(`${count} entries`);
 }
 

@@ -83,7 +83,8 @@ export class Draft implements Tree {
 
   /** Moves the subtree at `from` to the name of `entry`, which replaces its top. */
   rename(from: Dn, entry: StoredEntry): void {
-    this.#tree = new Edited(moved(this.#tree, from, entry.dn));
+    if (this.childCount(from) === 0) this.#tree.set(from, undefined);
+    else this.#tree = new Edited(moved(this.#tree, from, entry.dn));
     this.#tree.countChild(from, -1);
     this.changes.push({ kind: 'move', from, to: entry.dn });
     this.add(entry);
@@ -91,7 +92,7 @@ export class Draft implements Tree {
 }
 
 /**
- * Stores what `edit` does to a draft, unless it throws or empties `draft.changes`. If another process wrote in the
+ * Stores what `edit` does to a draft, unless it throws. If another process wrote in the
  * meantime, `edit` runs again on what that left.
  */
 export function editStorage<T>(storage: Storage, edit: (draft: Draft) => Promise<T>): Promise<T> {

@@ -1,4 +1,4 @@
-import { accessSync, constants, realpathSync, statSync } from 'node:fs';
+import { accessSync, closeSync, constants, fsyncSync, openSync, realpathSync, statSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { locate } from '../../config/error.ts';
 import type { Section } from '../../config/section.ts';
@@ -42,3 +42,14 @@ export function inFolder<T>(database: Section, folder: string, open: () => T): T
     throw locate(error, database.place(directory));
   }
 }
+
+/** Makes the names in a folder survive power loss. */
+export function flushFolder(path: string): void {
+  const descriptor = openSync(path, 'r');
+  try {
+    fsyncSync(descriptor);
+  } finally {
+    closeSync(descriptor);
+  }
+}
+

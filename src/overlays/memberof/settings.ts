@@ -1,7 +1,6 @@
 import { ConfigError } from '../../config/error.ts';
 import { type EntryClass, setting } from '../../config/setting.ts';
 import { boolean, dn, keyword, parseInteger, word } from '../../config/syntaxes.ts';
-import { Code } from '../../ldap/result.ts';
 
 const dnAttribute = word('ATTRIBUTE', (name, schema) => {
   const type = schema.attribute(name);
@@ -10,13 +9,9 @@ const dnAttribute = word('ATTRIBUTE', (name, schema) => {
   return type;
 });
 
-/** A number, or a result's name in any spelling: `noSuchObject`, `"no such object"`. */
+/** slapd writes it in hexadecimal. */
 function parseCode(text: string): number {
-  if (/^\d+$/.test(text)) return parseInteger(text, 1, 0x3fff);
-  const name = text.replace(/[ _-]/g, '').toLowerCase();
-  const code = Object.entries(Code).find(([known]) => known.toLowerCase() === name)?.[1];
-  if (!code) throw new ConfigError(`"${text}" is no error; write its number, or a name such as noSuchObject`);
-  return code;
+  return parseInteger(/^0x[0-9a-f]+$/i.test(text) ? String(Number(text)) : text, 1, 0x3fff);
 }
 
 export const groupClass = setting({

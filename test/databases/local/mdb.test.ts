@@ -66,23 +66,21 @@ describe('indexes', () => {
     expect(new Set(seen).size).toBe(1500);
   });
 
-  test('and names follow a matching rule that changes', async () => {
-    const data = scratchFolder();
-    const body = (rule: string) =>
-      `attributetype ( 1.1.1 NAME 'code' EQUALITY ${rule} SYNTAX 1.3.6.1.4.1.1466.115.121.1.15 )\n` +
-      database('mdb', data, `index code eq\n${INDEXED_ONLY}`);
-    const first = await serve(body('caseExactMatch'));
-    const coded = 'dn: code=AbC,dc=x\nobjectClass: device\nobjectClass: extensibleObject\ncn: x\n\n';
-    await (await wire(first.url, ...ROOT)).load(TOP + coded + accounts(25));
-    await first.stop();
-    const { url } = await serve(body('caseIgnoreMatch'));
-    const [root, anonymous] = [await wire(url, ...ROOT), await wire(url)];
+  test('and names follow a matching rule that is changed live', async () => {
+    const { root, config, url } = await loaded(25, INDEXED_ONLY);
+    const definition = (rule: string) =>
+      `olcAttributeTypes: ( 1.1.1 NAME 'code' EQUALITY ${rule} SYNTAX 1.3.6.1.4.1.1466.115.121.1.15 )`;
+    await config.load(`dn: cn=own,cn=schema,cn=config\nobjectClass: olcSchemaConfig\ncn: own\n${definition('caseExactMatch')}`);
+    await config.load(`${DATABASE}\nadd: olcDbIndex\nolcDbIndex: code eq`);
+    await root.load('dn: code=AbC,dc=x\nobjectClass: device\nobjectClass: extensibleObject\ncn: x');
+    expect((await root.search('dc=x', 'sub', '(code=abc)')).dns).toEqual([]);
+    await config.load(
+      `dn: cn={4}own,cn=schema,cn=config\nchangetype: modify\nreplace: olcAttributeTypes\n${definition('caseIgnoreMatch')}`,
+    );
     expect((await root.search('dc=x', 'sub', '(code=abc)')).dns).toEqual(['code=AbC,dc=x']);
     expect((await root.search('code=ABC,dc=x', 'base')).dns).toEqual(['code=AbC,dc=x']);
-    await vi.waitFor(
-      async () => expect((await anonymous.search('dc=x', 'sub', '(code=ABC)')).dns).toHaveLength(1),
-      30_000,
-    );
+    const anonymous = await wire(url);
+    await vi.waitFor(async () => expect((await anonymous.search('dc=x', 'sub', '(code=ABC)')).dns).toHaveLength(1), 30_000);
   });
 
   test.each([

@@ -2,6 +2,7 @@
 import * as fs from 'node:fs';
 import { dirname, join } from 'node:path';
 import { ENTRY_FILE_MODE, ENTRY_FILE_SUFFIX, ENTRY_FOLDER_MODE } from '../../../ldap/ldif-file.ts';
+import { flushFolder } from '../folder.ts';
 
 /** `stem` and `to` are the paths of entries within the database's folder, without the file's suffix. */
 export type Step =
@@ -12,15 +13,6 @@ export type Step =
 /** slapd skips both, since they do not end in `.ldif`. */
 const JOURNAL = '.metadir-journal';
 const SCRATCH = '.metadir-scratch';
-
-function flushFolder(path: string): void {
-  const descriptor = fs.openSync(path, 'r');
-  try {
-    fs.fsyncSync(descriptor);
-  } finally {
-    fs.closeSync(descriptor);
-  }
-}
 
 function makeFolder(path: string): void {
   if (fs.existsSync(path)) return;

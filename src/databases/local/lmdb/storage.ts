@@ -1,9 +1,10 @@
 import { existsSync } from 'node:fs';
-import { join } from 'node:path';
+import { dirname, join } from 'node:path';
 import { ConfigError } from '../../../config/error.ts';
 import type { Dn } from '../../../ldap/dn.ts';
 import { Code, LdapError } from '../../../ldap/result.ts';
 import { Level, type Logger } from '../../../log/logger.ts';
+import { flushFolder } from '../folder.ts';
 import { type Change, type Query, Queue, type Storage, type StoredEntry } from '../storage.ts';
 import type { Catalog } from './catalog.ts';
 import type { LmdbOptions } from './options.ts';
@@ -135,6 +136,7 @@ export class LmdbStorage implements Storage {
 
   #create(): Tables {
     this.#tables = openTables(this.#path, this.#options.fileMode);
+    flushFolder(dirname(this.#path));
     this.planIndexes();
     return this.#tables;
   }
