@@ -1,7 +1,7 @@
 import type { Build } from '../config/build.ts';
 import { ConfigError } from '../config/error.ts';
 import type { Section } from '../config/section.ts';
-import type { Dn } from '../ldap/dn.ts';
+import { type Dn, parseDn } from '../ldap/dn.ts';
 import { type Attribute, type Entry, textAttribute } from '../ldap/entry.ts';
 import { parseLdif } from '../ldap/ldif.ts';
 import { ControlOid, ExtendedOid, FeatureOid } from '../ldap/oids.ts';
@@ -121,17 +121,25 @@ export function ownEntries(
     async compare(request, operation) {
       const entry = entryNamed(request.dn, operation);
       const rights = await generation.frontend.access.rightsOn(operation, request.dn, entry);
-      if (!rights.allows('compare', request.attribute, request.value)) return { code: Code.insufficientAccessRights };
+      if (!rights.allows('compare', request.attribute, request.value)) {
+        return { code: rights.allows('disclose', 'entry') ? Code.insufficientAccessRights : Code.noSuchObject };
+      }
       checkAssertion(request.controls, entry, schema, (attribute, value) => rights.allows('search', attribute, value));
       return compareEntry(request, entry, schema);
     },
   };
 }
 
+/** The subschema entry under the name that `schemadn` gives it. */
 function namedSubschema(schema: Schema, { text }: Dn): Entry {
   const entry = subschemaEntry(schema);
   if (entry.dn === text) return entry;
-  const renamed = ({ name, values }: Attribute): Attribute =>
-    name === 'entryDN' || name === 'subschemaSubentry' ? textAttribute(name, text) : { name, values };
-  return { dn: text, attributes: entry.attributes.map(renamed) };
+  const naming = (parseDn(text)[0] ?? []).map(({ type, value }) => textAttribute(type, value));
+  const renamed = (attribute: Attribute): Attribute[] => {
+    if (attribute.name === 'cn') return naming;
+    return [
+      ['entryDN', 'subschemaSubentry'].includes(attribute.name) ? textAttribute(attribute.name, text) : attribute,
+    ];
+  };
+  return { dn: text, attributes: entry.attributes.flatMap(renamed) };
 }

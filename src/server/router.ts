@@ -124,7 +124,10 @@ export class Router implements Database {
     const request = honouring(given, mount?.database.controls ?? NO_CONTROL);
     // The password of SASL PLAIN comes here as a simple bind, and is not under the rules for those.
     const sasl = operation instanceof RequestedOperation && operation.session.sasl;
-    restrict(mount ?? this.#generation.frontend, sasl ? { ...request, mechanism: 'PLAIN' } : request, operation);
+    const { frontend } = this.#generation;
+    if (mount || frontend.restrictions.disallows.has('bind_simple')) {
+      restrict(mount ?? frontend, sasl ? { ...request, mechanism: 'PLAIN' } : request, operation);
+    }
     if (!mount) return Promise.resolve(INVALID_CREDENTIALS);
     rememberBind(mount, operation);
     return mount.bind(request, operation);
