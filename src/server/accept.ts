@@ -34,5 +34,7 @@ export function takeConnections(server: Server, accept: (handle: Handle) => void
 }
 
 export function socketOf(handle: Handle, onread: OnReadOpts): Socket {
-  return new Socket({ handle, onread, allowHalfOpen: true, readable: true, writable: true } as SocketConstructorOpts);
+  // Socket copies its options and adds the last three. Adding to a copy makes V8 build new hidden classes each time.
+  const options = { handle, onread, allowHalfOpen: true, emitClose: false, autoDestroy: true, decodeStrings: false };
+  return new Socket(options as SocketConstructorOpts);
 }

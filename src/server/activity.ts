@@ -42,7 +42,7 @@ function count(): OperationCount {
 /** What the server has done and is doing. There is one for its whole life, which cn=Monitor and the metrics read. */
 export class Activity {
   readonly startedAt = Date.now();
-  readonly connections = new Set<ConnectionActivity>();
+  connections: Iterable<ConnectionActivity> & { readonly size: number } = new Set();
   listeners: readonly ListenerActivity[] = [];
   /** Whether new clients are taken: false before the start and during a shutdown. */
   accepting = false;

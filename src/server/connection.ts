@@ -42,6 +42,8 @@ export class Connection extends Transport implements Session, Binding, Connectio
   /** Whether anything has happened since the last sweep. */
   active = false;
   received = 0;
+  /** In the host's roster. */
+  place = -1;
   boundAs: Dn = EMPTY_DN;
   /** The id of the database that accepted the password. */
   boundThrough: string | undefined;
@@ -136,6 +138,7 @@ export class Connection extends Transport implements Session, Binding, Connectio
 
   /** Applies every time limit, so that no operation needs a timer of its own. */
   sweep(now: number): void {
+    if (this.closed) return;
     const { idleTimeout, writeTimeout } = this.host.options;
     const { sent, backlog } = this.outbox;
     this.#countBytes();

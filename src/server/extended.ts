@@ -37,7 +37,9 @@ function whoAmI(request: ExtendedRequest, operation: ClientOperation): Promise<R
   expectNoValue(request);
   const { identity, authenticated, directory } = operation;
   const database = authenticated.key === '' ? undefined : homeOf(authenticated, operation, directory)?.database;
-  return database?.whoAmI?.(operation) ?? { ...SUCCESS, value: Buffer.from(identity.key && `dn:${identity.text}`) };
+  return (
+    database?.whoAmI?.(operation) ?? { code: Code.success, value: Buffer.from(identity.key && `dn:${identity.text}`) }
+  );
 }
 
 /** RFC 3062. */

@@ -76,7 +76,7 @@ function namingWhoIsBound(router: Database): Database {
   return decorate(router, {
     bind: async (request, operation) => {
       const result = await router.bind(request, operation);
-      return { ...result, identity: result.identity ?? request.dn };
+      return result.identity ? result : Object.assign({}, result, { identity: request.dn });
     },
   });
 }

@@ -7,6 +7,7 @@ import { Connection } from './connection.ts';
 import type { Generation } from './generation.ts';
 import { type Acceptor, type Listener, Listeners } from './listeners.ts';
 import type { Options } from './options.ts';
+import { Roster } from './roster.ts';
 
 const SWEEP_MS = 250;
 const DRAIN_POLL_MS = 10;
@@ -26,7 +27,7 @@ export class Host implements Acceptor {
   options!: Options;
   /** `readOnly` after a gentle SIGHUP, and `closing` during a shutdown. */
   phase: 'serving' | 'readOnly' | 'closing' = 'serving';
-  readonly #connections = new Set<Connection>();
+  readonly #connections = new Roster<Connection>();
   #source: Source | undefined;
   /** Connections that came between `listen` and `serve`. */
   #early: [Handle, Listener][] = [];
@@ -37,6 +38,7 @@ export class Host implements Acceptor {
   constructor(log: Logger, activity: Activity) {
     this.log = log;
     this.activity = activity;
+    activity.connections = this.#connections;
   }
 
   async listen(urls: readonly string[], family?: 4 | 6): Promise<void> {
@@ -64,7 +66,6 @@ export class Host implements Acceptor {
     const id = FIRST_CONNECTION + this.activity.totalConnections++ * count + number;
     const connection = new Connection(this, id, handle, listener);
     this.#connections.add(connection);
-    this.activity.connections.add(connection);
     if (listener.scheme !== 'ldaps') return;
     if (this.options.tls) connection.secure(this.options.tls);
     else connection.drop('TLS negotiation failure: no TLSCertificateFile is set');
@@ -78,7 +79,6 @@ export class Host implements Acceptor {
 
   departed(connection: Connection): void {
     this.#connections.delete(connection);
-    this.activity.connections.delete(connection);
     if (this.#connections.size === 0) this.#emptied?.();
   }
 

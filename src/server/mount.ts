@@ -7,7 +7,7 @@ import { locate } from '../config/error.ts';
 import { overlayDisabled } from '../config/fixed-settings.ts';
 import type { Section } from '../config/section.ts';
 import { type Dn, EMPTY_DN, isWithin } from '../ldap/dn.ts';
-import { Code, SUCCESS } from '../ldap/result.ts';
+import { Code } from '../ldap/result.ts';
 import type { Database, Mount } from './database.ts';
 import { guarded } from './guarded.ts';
 import type { CompileContext, DatabaseKind, OverlayKind } from './kind.ts';
@@ -124,7 +124,8 @@ export function withOverlays(database: Database, section: Section, rules: Served
 function binder(database: Database, { rootDn, rootPassword, access }: Rules): Mount['bind'] {
   const asRoot: Mount['bind'] = async (request, operation) => {
     if (await verifyPassword(rootPassword!, request.credentials)) {
-      return { ...((await database.rootBound?.(operation)) ?? SUCCESS), identity: rootDn };
+      const result = await database.rootBound?.(operation);
+      return !result || result.code === Code.success ? { code: Code.success, identity: rootDn } : result;
     }
     // As in slapd, a stored entry of that name may have a password of its own, and a target is not asked.
     return access.judge === 'database' ? database.bind(request, operation) : { code: Code.invalidCredentials };
