@@ -66,7 +66,7 @@ describe.skipIf(noEtcd)('three nodes on three members of etcd', () => {
       remote('status', 1),
       metadir(['-T', 'cat', '-n0', '-F', etcd.url('fleet')]),
     ]);
-    expect(status.stdout).toMatch(/plain +2\s+remote +2\s+workers +2/);
+    expect(status.stdout).toMatch(/^plain +2 .*\nremote +2 .*\nworkers +2 /m);
     expect(dump.stdout).toContain('olcSuffix: o=one');
     expect(await remote('rollback', 2, '1')).toMatchObject({ code: 0 });
     await allServe([]);
