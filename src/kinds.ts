@@ -5,6 +5,7 @@ import { nullKinds } from './databases/null/kinds.ts';
 import { passwdKinds } from './databases/passwd/kinds.ts';
 import { proxyKinds } from './databases/proxy/kinds.ts';
 import { relayKinds } from './databases/relay/kinds.ts';
+import { glueKinds } from './overlays/glue/kinds.ts';
 import { memberofKinds } from './overlays/memberof/kinds.ts';
 import { pcacheKinds } from './overlays/pcache/kinds.ts';
 import { rwmKinds } from './overlays/rwm/kinds.ts';
@@ -20,4 +21,4 @@ export const databaseKinds: readonly DatabaseKind[] = [
   ...monitorKinds,
 ];
 
-export const overlayKinds: readonly OverlayKind[] = [...rwmKinds, ...pcacheKinds, ...memberofKinds];
+export const overlayKinds: readonly OverlayKind[] = [...rwmKinds, ...pcacheKinds, ...memberofKinds, ...glueKinds];

@@ -39,14 +39,15 @@ export interface ControlSituation {
 
 /** The client's controls that may go to a target. Throws if a critical one may not. */
 export function admitControls(controls: readonly Control[], target: Target, situation: ControlSituation): Control[] {
-  return controls.filter(({ oid, critical, screened }) => {
+  return controls.filter(({ oid, critical, value, screened }) => {
     if (target.delivery.version === 2) {
       if (!critical) return false;
       throw new LdapError(Code.unwillingToPerform, `${target.name}: protocol-version 2 has no controls`);
     }
     if (KNOWN.has(oid) || target.passControls.has(oid)) return true;
-    // Each target would sort only its own entries.
-    if (situation.soleTarget && (oid === ControlOid.sortRequest || (situation.transparent && !screened))) return true;
+    const sorts = oid === ControlOid.sortRequest && value !== undefined;
+    // Of several targets, each would sort only its own entries.
+    if (situation.soleTarget && (sorts || (situation.transparent && !screened))) return true;
     if (!critical) return false;
     const reason = situation.soleTarget
       ? `could get round the proxy; allow it with metadir-pass-control`

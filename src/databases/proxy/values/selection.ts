@@ -1,7 +1,7 @@
 import { ConfigError } from '../../../config/error.ts';
 import type { Syntax } from '../../../config/setting.ts';
 import { parseInteger, parseKeyword, words } from '../../../config/syntaxes.ts';
-import { joinWords } from '../../../config/words.ts';
+import { joinWords, splitWords } from '../../../config/words.ts';
 import { type Dn, isInScope } from '../../../ldap/dn.ts';
 import { escapeFilterValue, type Filter } from '../../../ldap/filter.ts';
 import { parseFilter } from '../../../ldap/filter-parser.ts';
@@ -14,10 +14,13 @@ export type SubtreeRule =
 
 /** One word in slapd.conf. slapd's conversion forgets the quotes around it, so in cn=config several are joined. */
 export function phrase<T>(usage: string, parse: (text: string, schema: Schema) => T): Syntax<T> {
-  return words(usage, (args, schema) => {
-    if (args.length === 0) throw new ConfigError(`expected ${usage}`);
-    return parse(args.join(' '), schema);
-  });
+  return {
+    ...words(usage, (args, schema) => {
+      if (args.length === 0) throw new ConfigError(`expected ${usage}`);
+      return parse(args.join(' '), schema);
+    }),
+    toDirective: (text) => ({ args: [splitWords(text).join(' ')] }),
+  };
 }
 
 export const subtreeRule: Syntax<SubtreeRule> = phrase('[dn.subtree: | dn.children: | dn.regex:]DN', (text, schema) => {

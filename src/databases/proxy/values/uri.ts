@@ -1,7 +1,7 @@
 import { ConfigError } from '../../../config/error.ts';
 import type { Syntax } from '../../../config/setting.ts';
 import { words } from '../../../config/syntaxes.ts';
-import { joinWords, quoteWord } from '../../../config/words.ts';
+import { joinWords, quoteWord, splitWords } from '../../../config/words.ts';
 import { type Dn, EMPTY_DN } from '../../../ldap/dn.ts';
 import { type Address, type LdapUrl, parseUrl } from '../../../ldap/url.ts';
 import type { Schema } from '../../../schema/model.ts';
@@ -58,6 +58,7 @@ export const targetUri: Syntax<TargetUri> = {
       .map((url, position) => (position === 0 ? quoteWord(url) : joinWords([url])))
       .join(' '),
   ],
+  toDirective: (text) => ({ args: splitList(splitWords(text).map(mend)) }),
 };
 
 /** `database ldap` serves its whole suffix, so a DN in its URLs means nothing. */
