@@ -8,7 +8,8 @@ import { filterContains } from '../../src/overlays/pcache/containment.ts';
 import { evaluate } from '../../src/schema/evaluate.ts';
 import { schema } from '../rewrite/support.ts';
 import { connect } from '../support/client.ts';
-import { serve } from '../support/metadir.ts';
+import { serve, writeConfig } from '../support/metadir.ts';
+import { startNode } from '../support/node.ts';
 import { noSlapd, startDirectory } from '../support/slapd.ts';
 import { run, scratchFolder } from '../support/system.ts';
 
@@ -150,6 +151,21 @@ describe.skipIf(noSlapd)('overlay pcache', () => {
     expect(await (await bind(...user(1))).modify(user(3)[0], 'replace', 'title', 'new')).toBe(0);
     expect((await search('(uid=u3)', { attributes: ['title'] })).entries[0].title).toEqual(['new']);
     expect(await cached('(objectClass=*)', elsewhere)).toBe(true);
+  });
+
+  it('drops it in the other workers too', async () => {
+    const { configFile, configDirectory } = writeConfig(`database ldap\nsuffix dc=real\nuri ${shared.url}
+      overlay pcache\npcache mdb 8 1 5 60\npcacheAttrset 0 title\npcacheTemplate (uid=) 0 600`);
+    const { url } = await startNode(['-f', configFile, '-F', configDirectory, '--workers', '2']);
+    // Connections are dealt in turn.
+    const clients = [await connect(url, ...user(1)), await connect(url, ...user(1))];
+    const titles = () =>
+      Promise.all(clients.map(async (client) => (await client.search(PEOPLE, '(uid=u4)', ['title'])).entries[0].title));
+    await titles();
+    await (await connect(shared.url, ...user(1))).modify(user(4)[0], 'replace', 'title', 'unseen');
+    expect(await titles()).toEqual([undefined, undefined]);
+    await clients[0].modify(user(4)[0], 'replace', 'title', 'seen');
+    expect(await titles()).toEqual([['seen'], ['seen']]);
   });
 
   it('refreshes, serves through an outage until the TTL, and for ever when offline', async () => {
