@@ -76,7 +76,8 @@ test('memberof follows the class and attributes that it is given, and keeps its 
 
 test('memberof is added live, in the words of OpenLDAP 2.4', async () => {
   const { root, url } = await serveLocal('mdb', '', accounts(1));
-  const overlay = 'dn: olcOverlay=memberof,olcDatabase={1}mdb,cn=config\nobjectClass: olcOverlayConfig\nobjectClass: olcMemberOf';
+  const overlay =
+    'dn: olcOverlay=memberof,olcDatabase={1}mdb,cn=config\nobjectClass: olcOverlayConfig\nobjectClass: olcMemberOf';
   await (await wire(url, 'cn=config', 'secret')).load(`${overlay}\nolcOverlay: memberof\nolcMemberOfRefInt: TRUE`);
   await root.load(group('a', 'u0'));
   expect(await root.values('uid=u0,dc=x', 'memberOf')).toEqual(['cn=a,dc=x']);

@@ -1,9 +1,9 @@
 import { beforeAll, describe, expect, test } from 'vitest';
 import { decodePage, pageControl } from '../../src/ldap/control-values.ts';
 import { accounts, configFile, database, ROOT, TOP, wire } from '../databases/local/support.ts';
-import { serve } from '../support/metadir.ts';
-import { noSlapd, startDirectory, startSlapd } from '../support/slapd.ts';
-import { DEAD_URL, scratchFolder } from '../support/system.ts';
+import { metadir, serve } from '../support/metadir.ts';
+import { noSlapd, SLAPD, startDirectory, startSlapd } from '../support/slapd.ts';
+import { DEAD_URL, run, scratchFolder } from '../support/system.ts';
 
 const below = (type: string, suffix: string, more: string) =>
   `database ${type}\nsuffix ${suffix}\nsubordinate\nrootdn ${ROOT[0]}\n${more}\n`;
@@ -75,3 +75,14 @@ test.skipIf(noSlapd)(
     expect(results[0].message).toContain('entries may be missing: ou=down,dc=x: unavailable (52)');
   },
 );
+
+test.skipIf(noSlapd)("slapd's conversion of glued local databases loads", async () => {
+  const settings = 'index default eq\nindex uid\noverlay memberof\nmemberof-dangling error\nmemberof-dangling-error 32';
+  const file = configFile(
+    below('ldif', 'ou=near,dc=x', `directory ${scratchFolder()}`) + database('mdb', scratchFolder(), settings),
+  );
+  const folder = scratchFolder();
+  await run(SLAPD, ['-T', 'add', '-f', file, '-b', 'dc=x'], { input: '' });
+  expect((await run(SLAPD, ['-T', 'test', '-f', file, '-F', folder])).code).toBe(0);
+  expect((await metadir(['test', '-u', '-F', folder])).stderr).toBe('config file testing succeeded\n');
+});

@@ -52,4 +52,3 @@ export function flushFolder(path: string): void {
     closeSync(descriptor);
   }
 }
-

@@ -1,6 +1,7 @@
 import { ConfigError } from '../../config/error.ts';
 import { type EntryClass, setting } from '../../config/setting.ts';
 import { boolean, dn, keyword, parseInteger, word } from '../../config/syntaxes.ts';
+import { Code } from '../../ldap/result.ts';
 
 const dnAttribute = word('ATTRIBUTE', (name, schema) => {
   const type = schema.attribute(name);
@@ -9,9 +10,12 @@ const dnAttribute = word('ATTRIBUTE', (name, schema) => {
   return type;
 });
 
-/** slapd writes it in hexadecimal. */
+/** A number, or a result's name, which is how slapd writes it. */
 function parseCode(text: string): number {
-  return parseInteger(/^0x[0-9a-f]+$/i.test(text) ? String(Number(text)) : text, 1, 0x3fff);
+  if (/^(?:\d+|0x[0-9a-f]+)$/i.test(text)) return parseInteger(String(Number(text)), 1, 0x3fff);
+  const code = Object.entries(Code).find(([name]) => name.toLowerCase() === text.toLowerCase())?.[1];
+  if (!code) throw new ConfigError(`"${text}" is no error code; write a number, or a name such as noSuchObject`);
+  return code;
 }
 
 export const groupClass = setting({

@@ -70,7 +70,9 @@ describe('indexes', () => {
     const { root, config, url } = await loaded(25, INDEXED_ONLY);
     const definition = (rule: string) =>
       `olcAttributeTypes: ( 1.1.1 NAME 'code' EQUALITY ${rule} SYNTAX 1.3.6.1.4.1.1466.115.121.1.15 )`;
-    await config.load(`dn: cn=own,cn=schema,cn=config\nobjectClass: olcSchemaConfig\ncn: own\n${definition('caseExactMatch')}`);
+    await config.load(
+      `dn: cn=own,cn=schema,cn=config\nobjectClass: olcSchemaConfig\ncn: own\n${definition('caseExactMatch')}`,
+    );
     await config.load(`${DATABASE}\nadd: olcDbIndex\nolcDbIndex: code eq`);
     await root.load('dn: code=AbC,dc=x\nobjectClass: device\nobjectClass: extensibleObject\ncn: x');
     expect((await root.search('dc=x', 'sub', '(code=abc)')).dns).toEqual([]);
@@ -80,7 +82,10 @@ describe('indexes', () => {
     expect((await root.search('dc=x', 'sub', '(code=abc)')).dns).toEqual(['code=AbC,dc=x']);
     expect((await root.search('code=ABC,dc=x', 'base')).dns).toEqual(['code=AbC,dc=x']);
     const anonymous = await wire(url);
-    await vi.waitFor(async () => expect((await anonymous.search('dc=x', 'sub', '(code=ABC)')).dns).toHaveLength(1), 30_000);
+    await vi.waitFor(
+      async () => expect((await anonymous.search('dc=x', 'sub', '(code=ABC)')).dns).toHaveLength(1),
+      30_000,
+    );
   });
 
   test.each([
