@@ -59,8 +59,8 @@ export class LiveConfig<G = unknown> implements RunningConfig {
       const stored = await store.load();
       live = new LiveConfig(options, stored);
       live.#swap(generationOf(live.#compile(stored.tree)), stored);
-      live.#report();
       if (mode === 'serve') store.watch(() => void live!.refresh());
+      live.#report();
       return live;
     } catch (error) {
       await (live ?? store).close();

@@ -3,7 +3,7 @@ import { Code } from '../ldap/result.ts';
 import type { Schema } from '../schema/model.ts';
 import { ConfigError } from './error.ts';
 import type { Directive, Syntax } from './setting.ts';
-import { splitWords } from './words.ts';
+import { joinWords, splitWords } from './words.ts';
 
 /** The one argument of a directive or value. The error does not repeat the words, which may be a password. */
 export function onlyWord(words: readonly string[], usage: string): string {
@@ -33,15 +33,27 @@ export function word<T>(usage: string, parse: (word: string, schema: Schema) => 
   return words(usage, (all, schema) => parse(onlyWord(all, usage), schema));
 }
 
-function notEmpty(value: string): string {
-  if (value === '') throw new ConfigError('the value is empty; give one, or remove the setting');
-  return value;
+function unquoted(value: string): string {
+  const inner = /^"(.*)"$/s.exec(value)?.[1] ?? value;
+  if (inner === '') throw new ConfigError('the value is empty; give one, or remove the setting');
+  return inner;
+}
+
+/** slapd needs quotes around such a value if it has spaces, yet writes it without. Both are read. */
+function phrase(ldap: Syntax<string>['ldap'], usage: string): Syntax<string> {
+  return {
+    ldap,
+    usage,
+    parse: unquoted,
+    fromDirective: ({ args }) => [joinWords([onlyWord(args, usage)])],
+    toDirective: (value) => ({ args: [unquoted(value)] }),
+  };
 }
 
 export const dn: Syntax<Dn> = whole('dn', 'DN', (text, schema) => schema.dn(text));
-export const path: Syntax<string> = whole('exactString', 'PATH', notEmpty);
+export const path: Syntax<string> = phrase('exactString', 'PATH');
 export const password: Syntax<Buffer> = whole('octets', 'PASSWORD', (text) => Buffer.from(text));
-export const text: Syntax<string> = whole('string', 'TEXT', notEmpty);
+export const text: Syntax<string> = phrase('string', 'TEXT');
 
 export function parseKeyword<const K extends string>(value: string, choices: readonly K[]): K {
   const found = choices.find((choice) => choice.toLowerCase() === value.toLowerCase());
