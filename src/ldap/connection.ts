@@ -2,6 +2,7 @@ import { connect as connectPlain, isIP, type Socket } from 'node:net';
 import type { ConnectionOptions } from 'node:tls';
 import { BerError, BerReader } from './ber-reader.ts';
 import { Framer, type MessageReceiver } from './framer.ts';
+import { InFlight } from './in-flight.ts';
 import { ExtendedOid } from './oids.ts';
 import { Outbox } from './outbox.ts';
 import { sharedRead } from './read-buffer.ts';
@@ -13,7 +14,6 @@ import type { SearchSink } from './sink.ts';
 import { type Address, DEFAULT_LDAPI_PATH } from './url.ts';
 
 const MAX_RESPONSE_SIZE = 64 * 1024 * 1024;
-const MAX_MESSAGE_ID = 2 ** 30;
 
 /** Receives the answer to one request: any number of parts, then exactly one of `done` and `failed`. */
 export interface ResponseHandler extends Pick<SearchSink, 'entry' | 'other'> {
@@ -22,6 +22,7 @@ export interface ResponseHandler extends Pick<SearchSink, 'entry' | 'other'> {
 }
 
 interface Pending {
+  readonly id: number;
   readonly handler: ResponseHandler;
   readonly resultTag: number;
 }
@@ -34,11 +35,10 @@ export class Connection implements MessageReceiver {
   readonly maxMessageSize = MAX_RESPONSE_SIZE;
   /** Called once, before the requests in flight are failed. */
   onClose: ((reason: Error) => void) | undefined;
-  readonly #pending = new Map<number, Pending>();
+  readonly #pending = new InFlight<Pending>();
   readonly #framer = new Framer(this);
   readonly #outbox: Outbox;
   #socket: Socket;
-  #lastId = 0;
   #closedBy: Error | undefined;
 
   /** Starts to connect; nothing may be sent until `established` resolves. */
@@ -83,11 +83,11 @@ export class Connection implements MessageReceiver {
 
   /** Returns the message ID. The handler is never called before this returns. */
   send(request: Request, handler: ResponseHandler): number {
-    const id = this.#nextId();
+    const id = this.#pending.nextId();
     const closedBy = this.#closedBy;
     if (closedBy) queueMicrotask(() => handler.failed(closedBy));
     else {
-      this.#pending.set(id, { handler, resultTag: ResultTag[request.kind] });
+      this.#pending.add({ id, handler, resultTag: ResultTag[request.kind] });
       writeRequest(this.#outbox.writer, id, request);
     }
     return id;
@@ -112,13 +112,13 @@ export class Connection implements MessageReceiver {
 
   abandon(messageId: number): void {
     if (!this.#pending.delete(messageId)) return;
-    writeRequest(this.#outbox.writer, this.#nextId(), { kind: 'abandon', messageId });
+    writeRequest(this.#outbox.writer, this.#pending.nextId(), { kind: 'abandon', messageId });
   }
 
   /** Unbinds and hangs up. */
   close(): void {
     if (!this.closed && !this.#socket.connecting) {
-      writeRequest(this.#outbox.writer, this.#nextId(), { kind: 'unbind' });
+      writeRequest(this.#outbox.writer, this.#pending.nextId(), { kind: 'unbind' });
       this.#outbox.flush();
     }
     this.destroy(new Error('the connection was closed'));
@@ -128,8 +128,7 @@ export class Connection implements MessageReceiver {
     if (this.#closedBy) return;
     this.#closedBy = reason;
     this.#socket.destroy();
-    const pending = [...this.#pending.values()];
-    this.#pending.clear();
+    const pending = this.#pending.takeAll();
     this.onClose?.(reason);
     for (const { handler } of pending) handler.failed(reason);
   }
@@ -154,12 +153,6 @@ export class Connection implements MessageReceiver {
   #unsolicited(result: Result): void {
     if (result.oid !== undefined && result.oid !== ExtendedOid.noticeOfDisconnection) return;
     this.destroy(new Error(`the server sent a notice of disconnection: ${describeResult(result)}`));
-  }
-
-  #nextId(): number {
-    do this.#lastId = (this.#lastId % MAX_MESSAGE_ID) + 1;
-    while (this.#pending.has(this.#lastId));
-    return this.#lastId;
   }
 
   #receive(bytes: Buffer, length: number): void {

@@ -14,7 +14,7 @@ export class Pool implements Resource {
   readonly links = new Set<Link>();
   /** Most recently used last, so that the surplus ages at the front. */
   #idle: Link[] = [];
-  readonly #shared = new Set<Link>();
+  readonly #shared: Link[] = [];
   readonly #owned = new Map<object, Link>();
   #settings: LinkSettings | undefined;
   #sweep: NodeJS.Timeout | undefined;
@@ -53,11 +53,11 @@ export class Pool implements Resource {
       if (!link.retired && link.users < (best?.users ?? maxPending)) best = link;
     }
     const mayOpen = this.#idle.length > 0 || this.links.size < maxLinks;
-    if (best && (!mayOpen || (!fresh && (best.users < SPREAD || this.#shared.size >= poolSize))))
+    if (best && (!mayOpen || (!fresh && (best.users < SPREAD || this.#shared.length >= poolSize))))
       return this.#join(best);
     if (!mayOpen) return undefined;
     const link = this.take(route, fresh);
-    this.#shared.add(link);
+    this.#shared.push(link);
     return link;
   }
 
@@ -95,8 +95,9 @@ export class Pool implements Resource {
   }
 
   #unassign(link: Link): void {
-    if (link.owner === undefined) this.#shared.delete(link);
-    else if (this.#owned.get(link.owner) === link) this.#owned.delete(link.owner);
+    const position = this.#shared.indexOf(link);
+    if (position >= 0) this.#shared.splice(position, 1);
+    else if (link.owner && this.#owned.get(link.owner) === link) this.#owned.delete(link.owner);
     link.owner = undefined;
   }
 
