@@ -54,9 +54,7 @@ class Reader {
     try {
       const schemaName = schemaNameOf(path);
       const statements =
-        included && /\.ldif$/i.test(path)
-          ? ldifDefinitions(bytes, path)
-          : tokenize(textOf(bytes, path), path, this.#findings);
+        included && /\.ldif$/i.test(path) ? ldifDefinitions(bytes, path) : directivesIn(bytes, path, this.#findings);
       for (const statement of statements) {
         if (this.#overLimit) return;
         if (statement.key !== 'include') this.statements.push({ ...statement, schemaName });
@@ -106,13 +104,24 @@ class Reader {
   }
 }
 
-function textOf(bytes: Buffer, path: string): string {
-  const { text } = decodeText(bytes);
+function* directivesIn(bytes: Buffer, path: string, findings: Findings): Generator<Statement> {
+  const { text, encoding } = decodeText(bytes);
   if (text.includes('\0')) throw new ConfigError(`"${path}" is not a text file`);
   if (/^dn::? /im.test(text)) {
     throw new ConfigError(`"${path}" is LDIF, not slapd.conf; load it with metadir add -n0 -F DIR -l FILE`);
   }
-  return text;
+  // The bytes do not tell which code page they are in, which matters only outside comments.
+  let guessed = encoding === 'latin1';
+  for (const statement of tokenize(text, path, findings)) {
+    if (guessed && /[^\t -~]/.test(statement.rest)) {
+      guessed = false;
+      findings.warn(
+        'the file is not UTF-8, and is read as Latin-1; if it is neither, save it as UTF-8',
+        statement.origin,
+      );
+    }
+    yield statement;
+  }
 }
 
 function missingFileAdvice(path: string, { file }: Origin): string {
@@ -129,6 +138,8 @@ export function readStatements(path: string, findings: Findings): Statement[] {
   const reader = new Reader(findings);
   try {
     reader.read(path);
+    if (reader.statements.length + findings.errors.length === 0)
+      findings.warn('the file has no directives', { file: path, line: 1 });
   } catch (error) {
     if (!(error instanceof ConfigError)) throw error;
     findings.errors.push(error);

@@ -22,7 +22,6 @@ describe('a file as it was saved', () => {
       'a byte-order mark': `\uFEFF${CLEAN}`,
       'UTF-16LE': utf16,
       'UTF-16BE': Buffer.from(utf16).swap16(),
-      'Latin-1': Buffer.from(CLEAN, 'latin1'),
       capitals: CLEAN.replaceAll(/^\S+|meta|no$/gm, (word) => word.toUpperCase()),
       tabs: CLEAN.replaceAll(/^(\S*) /gm, '$1\t\t'),
       'lines of blanks': CLEAN.replaceAll(/^(?=\S)/gm, '\n \t\n'),
@@ -37,6 +36,16 @@ describe('a file as it was saved', () => {
     expect(outline(tree)).toEqual(outline(translate(CLEAN).tree));
     expect(outline(tree)).toContain('  olcSuffix: o=Société');
   });
+});
+
+test('Latin-1 in a value is read, with a warning that it is a guess', () => {
+  const { tree, warnings } = translate(Buffer.from(CLEAN, 'latin1'));
+  expect(outline(tree)).toEqual(outline(translate(CLEAN).tree));
+  expect(warnings.map(({ message }) => message)).toEqual([expect.stringMatching(/line 2: suffix: .* read as Latin-1/)]);
+});
+
+test('an empty file draws a warning', () => {
+  expect(translate('').warnings.map(({ reason }) => reason)).toEqual(['the file has no directives']);
 });
 
 describe('include', () => {
