@@ -128,7 +128,7 @@ export const limits = setting({
     'anonymous | users | dn[.this][.STYLE]=DN | group[/CLASS[/ATTRIBUTE]]=DN  size[.soft|.hard|.unchecked|.pr|.prtotal]=N time[.soft|.hard]=N',
     ([selector = '', ...rest], schema) => ({ given: parseLimits(rest), selects: parseSelector(selector, schema) }),
   ),
-  summary: 'Size and time limits for some clients, or for some search bases. The first that matches holds.',
+  summary: 'Size and time limits for some clients, or for some search bases. The first that matches holds. A database does not inherit them.',
 });
 
 function refuse(message: string): never {
@@ -172,7 +172,7 @@ export function compileLimits(
   const sections = database ? [global, frontend, database] : [global, frontend];
   const given = sections.flatMap((section) => [section.get(sizeLimit), section.get(timeLimit)]);
   const defaults = Object.assign({}, DEFAULTS, ...given) as LimitSet;
-  const rules = [...(database?.all(limits) ?? []), ...frontend.all(limits)].map((rule) => ({
+  const rules = (database ?? frontend).all(limits).map((rule) => ({
     selects: rule.selects,
     set: { ...defaults, ...rule.given },
   }));

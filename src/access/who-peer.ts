@@ -89,7 +89,6 @@ export function parsePeerCondition(
   const read = TEXTS.get(form);
   if (!read) return undefined;
   parseKeyword(style, [...PLAIN_STYLES, ...(MORE_STYLES.get(form) ?? [])]);
-  if (text === '') throw new ConfigError(`${form} needs a value; write ${form}=VALUE`);
   if (style === 'ip' || style === 'ipv6') return { ofRequester: inNetwork(text, style) };
   if (text === '*') return {};
   if (style === 'path') return { ofRequester: ({ peer }) => peer.peerName === `PATH=${text}` };

@@ -147,6 +147,9 @@ export function parseWho(word: string, what: What, schema: Schema): WhoWord | un
   const inSlot = (slot: string, condition?: Condition): WhoWord | undefined =>
     condition && { slot: real + slot, condition };
   if (text === undefined) return inSlot('dn', parseIdentity(form, whose, style));
+  if (text === '' && form !== '' && !(form === 'dn' && style === 'regex')) {
+    throw new ConfigError(`"${word}" needs a value; for clients without a name, write anonymous`);
+  }
   const expands = modifier !== undefined && parseKeyword(modifier, ['expand']) === 'expand';
   if (form === 'dn') return inSlot(form, named(whose, style, expands, text, what, schema));
   if (form === 'dnattr') return inSlot(form, listed(whose, text, schema));

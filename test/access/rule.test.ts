@@ -22,6 +22,7 @@ test.each([
   ['to attrs=cn val.subtree=x by * none', 'holds no DNs'],
   ['to dn.sideways=dc=x by * none', 'sideways'],
   ['to dn=nonsense by * none', 'invalid DN'],
+  ['to * by dn.exact="" read', 'needs a value'],
   ['to * by dnattr=cn read', 'holds DNs'],
   ['to * by group/person=cn=x read', 'does not allow member'],
   ['to * by group.expand=cn=${v1} read', 'cannot refer'],
