@@ -13,15 +13,14 @@ function fold(line: string, width: number): string {
   return `${folded}\n`;
 }
 
-/** One value, folded, with its newline. A width of `Infinity` does not fold. */
-export function formatLdifLine(name: string, value: Buffer, width = WIDTH): string {
+function formatLdifLine(name: string, value: Buffer, width: number): string {
   if (value.length === 0) return fold(`${name}:`, width);
   const text = value.toString('latin1');
   const encode = NEEDS_BASE64.test(text) || ALWAYS_BASE64.test(name);
   return fold(encode ? `${name}:: ${value.toString('base64')}` : `${name}: ${text}`, width);
 }
 
-/** One entry in ASCII. It ends in a newline; records are separated by one more. */
+/** One entry in ASCII. It ends in a newline; records are separated by one more. `Infinity` does not fold. */
 export function formatLdif(entry: Entry, width = WIDTH): string {
   let text = formatLdifLine('dn', Buffer.from(entry.dn), width);
   for (const { name, values } of entry.attributes) {

@@ -6,7 +6,7 @@ import { type LdifRecord, parseRecord } from './ldif-record.ts';
 
 export { LdifError } from './ldif-lines.ts';
 export type { LdifRecord } from './ldif-record.ts';
-export { formatLdif, formatLdifLine } from './ldif-writer.ts';
+export { formatLdif } from './ldif-writer.ts';
 
 export interface LdifOptions {
   /** Takes the error of a bad record, which is then skipped. Without it the first error is thrown. */

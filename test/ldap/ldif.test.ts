@@ -12,6 +12,7 @@ import { scratchFolder } from '../support/system.ts';
 
 const parse = (text: string | Buffer) => parseLdif(Buffer.from(text), 'in.ldif');
 const requests = (text: string | Buffer) => parse(text).map(({ request }) => request);
+const hex = (value: Buffer) => value.toString('hex');
 const utf16be = (text: string) => Buffer.from(text, 'utf16le').swap16();
 
 const SAMPLE = 'dn: cn=Zoë,dc=x\ncn: Zoë\ndescription: one\n  two €\nseeAlso:\n\ndn: dc=y\ndc:: eQ==\n';
@@ -167,7 +168,8 @@ describe('writing', () => {
       fc.property(fc.string({ unit: 'grapheme' }), fc.array(value, { minLength: 1 }), (dn, values) => {
         const entry = { dn, attributes: [{ name: 'description', values }] };
         const text = formatLdif(entry);
-        expect(requests(text)).toMatchObject([entry]);
+        const [read] = requests(text);
+        expect([read.dn, read.attributes[0].values.map(hex)]).toEqual([dn, values.map(hex)]);
         expect(text).not.toMatch(/.{79}/);
       }),
     );

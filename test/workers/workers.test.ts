@@ -108,6 +108,21 @@ describe('two workers', () => {
   });
 });
 
+it("workers see each other's writes to a local database at once", async () => {
+  const database = (type: string) =>
+    `database ${type}\nsuffix o=${type}\ndirectory ${scratchFolder()}\naccess to * by * write\n`;
+  const node = await startNode(['-f', writeConfig(database('mdb') + database('ldif')).configFile, '--workers', '2']);
+  const [writer, reader] = await oneOnEach(node);
+  for (const o of ['mdb', 'ldif']) {
+    expect(await writer.add(`o=${o}`, { objectClass: 'organization', o })).toBe(0);
+    for (let n = 0; n < 50; n++) {
+      const write = writer.modify(`o=${o}`, 'replace', 'l', `${n}`);
+      await reader.compare(`o=${o}`, 'o', o);
+      expect([await write, await reader.compare(`o=${o}`, 'l', `${n}`)]).toEqual([0, 6]);
+    }
+  }
+});
+
 it('workers end when their supervisor is killed', async () => {
   const node = await startNode(['-f', writeConfig(NULL_DATABASE).configFile, '--workers', '2']);
   expect(await addSuffix(await node.admin(), 'kept')).toBe(0);

@@ -14,7 +14,7 @@ export interface StoreOptions {
   readonly log: StoreLog;
 }
 
-function isEtcd(location: string): boolean {
+export function isEtcd(location: string): boolean {
   return /^etcds?:\/\//i.test(location);
 }
 

@@ -5,7 +5,7 @@ import { catalog } from '../../../src/catalog.ts';
 import { createStore } from '../../../src/config/store/open.ts';
 import { connect } from '../../support/client.ts';
 import { noSlapd, SLAPD, STANDARD_SCHEMA, startSlapd } from '../../support/slapd.ts';
-import { run, scratchFolder } from '../../support/system.ts';
+import { missing, run, scratchFolder } from '../../support/system.ts';
 import { storeContract } from './contract.ts';
 import {
   contents,
@@ -195,6 +195,21 @@ describe.concurrent('watching', () => {
     fs.rmSync(targetFile(folder, 0));
     await serves(['a', 'b', 'a']);
     expect(changed).toHaveBeenCalledTimes(3);
+  });
+
+  it.skipIf(missing('/usr/bin/git'))('follows a git checkout, and keeps its own folder out of git', async () => {
+    const folder = await newSlapdD();
+    const { store, stored, serves } = await watched(folder);
+    const git = (line: string) =>
+      run('git', ['-C', folder, '-c', 'user.name=t', '-c', 'user.email=t@example.com', ...line.split(' ')]);
+    await store.commit(stored, insertTarget(stored.tree, 'c'), NOTE);
+    for (const line of ['init', 'add .', 'commit -m one']) await git(line);
+    expect((await git('ls-files')).stdout).not.toContain('.metadir');
+    edit(targetFile(folder, 0), 'ou=c', 'ou=x');
+    fs.rmSync(targetFile(folder, 2));
+    await serves(['x', 'a']);
+    await git('checkout .');
+    await serves(['c', 'a', 'b']);
   });
 
   it('tells when a broken edit is undone', async () => {

@@ -18,7 +18,7 @@ export interface Commit {
 }
 
 /** Says that all commits above it were carried out. That holds until the machine restarts, synced or not. */
-export interface Done {
+interface Done {
   readonly doneInBoot: string;
 }
 
