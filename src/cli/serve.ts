@@ -107,7 +107,11 @@ export function command(): Command {
     .helpOption('--help', 'show this help')
     .option('-f <file>', 'a slapd.conf; alone, changes to cn=config are kept in memory only')
     .option('-F <dir>', 'a slapd.d; with -f, an empty folder to convert into')
-    .option('-h <urls>', 'where to listen: ldap://, ldaps:// and ldapi:// URLs, in one argument', 'ldap:///')
+    .option(
+      '-h <urls>',
+      'where to listen: ldap://, ldaps://, ldapi://, pldap:// and pldaps:// URLs, in one argument',
+      'ldap:///',
+    )
     .option('-d <levels>', 'what to log to stderr, as numbers or names; ? lists them', levels)
     .option('-s <levels>', 'what to log to syslog where no loglevel is set', levels)
     .option('-l <facility>', 'log to this syslog facility (LOCAL4 when detached)', facility)

@@ -61,7 +61,6 @@ export class Connection extends Transport implements Session, Binding, Connectio
     super(handle, listener);
     this.host = host;
     this.id = id;
-    if (host.log.enabled(Level.stats)) this.#trace(`ACCEPT from ${this.peerName} (${listener.name})`);
   }
 
   get identity(): Dn {
@@ -148,8 +147,16 @@ export class Connection extends Transport implements Session, Binding, Connectio
     this.active = false;
     this.scheduler.sweep(now);
     if (now - this.#deliveredAt > writeTimeout) this.drop('writetimeout');
-    else if (this.handshakeSince > 0 && now - this.handshakeSince > HANDSHAKE_MS) this.drop('TLS negotiation failure');
+    else if (this.handshakeSince > 0 && now - this.handshakeSince > HANDSHAKE_MS) this.drop('handshake timeout');
     else if (now - this.activeAt > idleTimeout && this.executing === 0) this.close('idletimeout');
+  }
+
+  protected opened(): void {
+    const { log, options } = this.host;
+    if (log.enabled(Level.stats)) this.#trace(`ACCEPT from ${this.peerName} (${this.socketName})`);
+    if (this.listener.scheme !== 'ldaps') return;
+    if (options.tls) this.secure(options.tls);
+    else this.drop('TLS negotiation failure: no TLSCertificateFile is set');
   }
 
   protected unreadable(error: unknown): void {

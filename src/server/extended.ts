@@ -21,10 +21,15 @@ export function checkWritable({ session }: ClientOperation): void {
   if (session.peerName === UNKNOWN_PEER) throw new LdapError(Code.unavailable, 'the connection is lost');
 }
 
-/** For the operations that concern no database. */
-function admit(name: string, request: ExtendedRequest, operation: ClientOperation): void {
+/** For the operations that name no entry. */
+function admit(
+  name: string,
+  request: ExtendedRequest,
+  operation: ClientOperation,
+  mount = operation.directory.frontend,
+): void {
   operation.trace?.extension(name);
-  operation.directory.frontend.restrictions.check(honouring(request, NO_CONTROL), operation, operation.session);
+  mount.restrictions.check(honouring(request, NO_CONTROL), operation, operation.session);
 }
 
 function expectNoValue({ value }: ExtendedRequest): void {
@@ -33,12 +38,15 @@ function expectNoValue({ value }: ExtendedRequest): void {
 
 /** RFC 4532. */
 function whoAmI(request: ExtendedRequest, operation: ClientOperation): Promise<Result> | Result {
-  admit('WHOAMI', request, operation);
-  expectNoValue(request);
   const { identity, authenticated, directory } = operation;
-  const database = authenticated.key === '' ? undefined : homeOf(authenticated, operation, directory)?.database;
+  const home = authenticated.key === '' ? undefined : homeOf(authenticated, operation, directory);
+  admit('WHOAMI', request, operation, home);
+  expectNoValue(request);
   return (
-    database?.whoAmI?.(operation) ?? { code: Code.success, value: Buffer.from(identity.key && `dn:${identity.text}`) }
+    home?.database.whoAmI?.(operation) ?? {
+      code: Code.success,
+      value: Buffer.from(identity.key && `dn:${identity.text}`),
+    }
   );
 }
 

@@ -66,9 +66,7 @@ export class Host implements Acceptor {
     const id = FIRST_CONNECTION + this.activity.totalConnections++ * count + number;
     const connection = new Connection(this, id, handle, listener);
     this.#connections.add(connection);
-    if (listener.scheme !== 'ldaps') return;
-    if (this.options.tls) connection.secure(this.options.tls);
-    else connection.drop('TLS negotiation failure: no TLSCertificateFile is set');
+    connection.open();
   }
 
   acceptFailed(code: string, { url }: Listener): void {

@@ -33,6 +33,11 @@ function refusal(reason: string): LdapError {
   return new LdapError(Code.other, reason);
 }
 
+/** Whether each connection begins with a PROXY header. */
+export function isProxied(url: string): boolean {
+  return /^pldaps?:/i.test(url);
+}
+
 /** As slapd writes an address. */
 export function ipName(address: string, port: number): string {
   const plain = address.replace(/^::ffff:(?=\d+\.)/, '');
@@ -117,14 +122,15 @@ export class Listeners {
   }
 
   async #open(given: string, family: 4 | 6 | undefined, acceptor: Acceptor): Promise<void> {
-    const url = parseUrl(given);
+    const prefix = isProxied(given) ? 'p' : '';
+    const url = parseUrl(given.slice(prefix.length));
     if (url.scheme === 'ldapi') return void this.all.push(await listenOnPath(given, url, acceptor));
     if (url.extensions.length > 0) throw refusal('x-mod is for ldapi:// only; use access rules with sockurl');
     let { port } = url;
     const describe = (server: Server): Omit<Listener, 'close'> => {
       const address = server.address() as AddressInfo;
       port = address.port;
-      const real = url.port === 0 ? formatAddress({ ...url, port }) : given;
+      const real = url.port === 0 ? prefix + formatAddress({ ...url, port }) : given;
       return { scheme: url.scheme, url: real, name: ipName(address.address, port) };
     };
     const hosts = await addressesOf(url.host, family);

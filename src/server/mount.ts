@@ -1,9 +1,9 @@
 import { compileAccess } from '../access/compile.ts';
 import { compileLimits } from '../access/limits.ts';
-import { verifyPassword } from '../access/passwords.ts';
+import { parseScheme, verifyPassword } from '../access/passwords.ts';
 import { readOnly } from '../access/restriction-settings.ts';
 import { compileRestrictions } from '../access/restrictions.ts';
-import { locate } from '../config/error.ts';
+import { locate, type Place } from '../config/error.ts';
 import { overlayDisabled } from '../config/fixed-settings.ts';
 import type { Section } from '../config/section.ts';
 import { type Dn, EMPTY_DN, isWithin } from '../ldap/dn.ts';
@@ -55,7 +55,18 @@ function rootPasswordOf(section: Section, rootDn: Dn | undefined, suffixes: Dn[]
   }
   const [read] = section.map(settings.rootPasswordSource, (source) => readSecret(source, site.build));
   const password = read ?? section.get(settings.rootPassword)!;
+  warnOfUnknownScheme(password, section.place(given[0]), site);
   return password.length > 0 ? password : undefined;
+}
+
+/** The warning does not name the scheme, which may be the beginning of a clear password. */
+function warnOfUnknownScheme(password: Buffer, place: Place, { build }: Site): void {
+  const scheme = /^\{[\w-]+\}/.exec(password.toString('latin1'))?.[0];
+  try {
+    if (scheme) parseScheme(scheme);
+  } catch {
+    build.warn('the password begins with a {SCHEME} that is not known; hash it anew with `metadir passwd`', place);
+  }
 }
 
 /** Reused while the entries stay the same, so that a kind's own parts can depend on the results. */

@@ -1,6 +1,6 @@
 // From slapd's words for TLS to Node's, for listeners and for connections to targets alike.
 import { createPrivateKey, X509Certificate } from 'node:crypto';
-import { readdirSync, statSync } from 'node:fs';
+import { accessSync, constants, readdirSync, statSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { join } from 'node:path';
 import type * as Tls from 'node:tls';
@@ -62,10 +62,20 @@ function requireBlocks(file: string, label: string, what: string, build: Build):
   return found;
 }
 
+/** A CA directory may also hold dead links, and keys that are not ours to read. */
+function isReadableFile(path: string): boolean {
+  try {
+    accessSync(path, constants.R_OK);
+    return statSync(path).isFile();
+  } catch {
+    return false;
+  }
+}
+
 function filesIn(directory: string): string[] {
   try {
     const paths = readdirSync(directory).map((name) => join(directory, name));
-    return paths.filter((path) => statSync(path, { throwIfNoEntry: false })?.isFile());
+    return paths.filter(isReadableFile);
   } catch (error) {
     throw new ConfigError(`cannot read the CA directory: ${(error as Error).message}`);
   }

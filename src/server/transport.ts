@@ -4,7 +4,8 @@ import { Framer, type MessageReceiver } from '../ldap/framer.ts';
 import { descriptorOf, Outbox } from '../ldap/outbox.ts';
 import { sharedRead } from '../ldap/read-buffer.ts';
 import { type Handle, socketOf } from './accept.ts';
-import { ipName, type Listener } from './listeners.ts';
+import { ipName, isProxied, type Listener } from './listeners.ts';
+import { parseProxyHeader } from './proxy-header.ts';
 import { handshake, type Protection, type ServerTls } from './tls.ts';
 
 /** With this many bytes unread by the client, searches are asked to wait. */
@@ -18,7 +19,7 @@ export abstract class Transport implements Peer, MessageReceiver {
   readonly listener: Listener;
   readonly outbox: Outbox;
   protection: Protection | undefined;
-  /** When a TLS handshake that is not finished began. */
+  /** Since when a PROXY header or the end of a TLS handshake is awaited. */
   handshakeSince = 0;
   closed = false;
   paused = false;
@@ -27,10 +28,15 @@ export abstract class Transport implements Peer, MessageReceiver {
   #socket: Socket;
   #waiting: { readonly owner: object; readonly resume: () => void }[] | undefined;
   #peerName: string | undefined;
+  #socketName: string | undefined;
+  /** What has come of a PROXY header, while one is awaited. */
+  #header: Buffer | undefined;
 
   abstract readonly maxMessageSize: number;
   abstract readonly transportSsf: number;
   abstract message(bytes: Buffer, start: number, end: number): void;
+  /** The addresses are known, and nothing of LDAP or TLS has been read. */
+  protected abstract opened(): void;
   /** What was read is not LDAP, or `message` threw. */
   protected abstract unreadable(error: unknown): void;
   protected abstract secured(protection: Protection): void;
@@ -48,6 +54,12 @@ export abstract class Transport implements Peer, MessageReceiver {
     this.#socket.on('end', lost).on('error', lost);
   }
 
+  open(): void {
+    if (!isProxied(this.listener.url)) return this.opened();
+    this.#header = Buffer.alloc(0);
+    this.handshakeSince = Date.now();
+  }
+
   get peerName(): string {
     if (this.#peerName !== undefined) return this.#peerName;
     if (this.listener.scheme === 'ldapi') return this.listener.name;
@@ -56,7 +68,7 @@ export abstract class Transport implements Peer, MessageReceiver {
   }
 
   get socketName(): string {
-    return this.listener.name;
+    return this.#socketName ?? this.listener.name;
   }
 
   get socketUrl(): string {
@@ -161,10 +173,26 @@ export abstract class Transport implements Peer, MessageReceiver {
 
   #read(bytes: Buffer, length: number): void {
     if (this.closed) return;
+    if (this.#header) return this.#readHeader(Buffer.concat([this.#header, bytes.subarray(0, length)]));
     try {
       this.#framer.push(bytes, length);
     } catch (error) {
       this.unreadable(error);
     }
+  }
+
+  #readHeader(bytes: Buffer): void {
+    const header = parseProxyHeader(bytes);
+    if (header.kind === 'partial') return void (this.#header = bytes);
+    if (header.kind === 'invalid') return this.drop(`PROXY header: ${header.reason}`);
+    this.#header = undefined;
+    this.handshakeSince = 0;
+    this.#peerName = header.names?.peer;
+    this.#socketName = header.names?.socket;
+    const rest = bytes.subarray(header.size);
+    // TLS begins with what its socket holds unread.
+    if (this.listener.scheme === 'ldaps') this.#plain.unshift(rest);
+    this.opened();
+    if (this.listener.scheme !== 'ldaps') this.#read(rest, rest.length);
   }
 }

@@ -1,14 +1,17 @@
-import { readdirSync, readFileSync, renameSync } from 'node:fs';
+import { once } from 'node:events';
+import { readdirSync, readFileSync, renameSync, writeFileSync } from 'node:fs';
+import { createServer } from 'node:net';
 import { join } from 'node:path';
 import { Writable } from 'node:stream';
+import { text as readAll } from 'node:stream/consumers';
 import fc from 'fast-check';
 import { expect, test, vi } from 'vitest';
 import { FileOutput } from '../../src/log/file.ts';
-import { jsonFormat, lineFormat } from '../../src/log/formats.ts';
+import { jsonFormat, lineFormat, syslogFormat } from '../../src/log/formats.ts';
 import { parseLevels } from '../../src/log/levels.ts';
 import { Log } from '../../src/log/log.ts';
-import { StreamOutput } from '../../src/log/outputs.ts';
-import { scratchFolder } from '../support/system.ts';
+import { StreamOutput, SyslogOutput } from '../../src/log/outputs.ts';
+import { missing, scratchFolder } from '../support/system.ts';
 
 const bare = (text: string) => `${text}\n`;
 
@@ -47,7 +50,7 @@ test('a file rotates by size and by age, keeps so many, and returns when moved a
   const path = join(folder, 'log');
   const file = new FileOutput(path, { keep: 2, bytes: 10, milliseconds: 60_000 }, bare);
   const write = (...lines: string[]) => lines.forEach((line) => (file.write(line), file.flush()));
-  const contents = () => readdirSync(folder).map((name) => `${name}=${readFileSync(join(folder, name))}`);
+  const contents = () => readdirSync(folder).map((name) => `${name}=${readFileSync(join(folder, name), 'utf8')}`);
   write('aaaaaa', 'bbbbbb', 'cccccc', 'dddddd', 'e');
   expect(contents()).toEqual(['log=dddddde', 'log.01=cccccc', 'log.02=bbbbbb']);
   vi.advanceTimersByTime(60_000);
@@ -72,4 +75,22 @@ test('lines for a stuck reader are dropped past a bound, and counted once it is 
   output.write(bare('next'));
   output.flush();
   expect(written.at(-1)).toMatch(new RegExp(`^${lost} log lines were dropped.*\nnext\n$`));
+});
+
+test.skipIf(missing('/usr/bin/logger'))('syslog gets each line with its priority and our name', async () => {
+  const folder = scratchFolder();
+  const daemon = createServer().listen(join(folder, 'socket'));
+  await once(daemon, 'listening');
+  const wrapper = `#!/bin/sh\nexec /usr/bin/logger --tcp --socket ${folder}/socket "$@"\n`;
+  writeFileSync(join(folder, 'logger'), wrapper, { mode: 0o755 });
+  vi.stubEnv('PATH', folder);
+  const format = syslogFormat(20);
+  const output = new SyslogOutput('slapd', format, (error) => expect.fail(error.message));
+  vi.unstubAllEnvs();
+  output.write(format('one', 'info') + format('two', 'error'));
+  output.close();
+  const [socket] = await once(daemon, 'connection');
+  daemon.close();
+  const line = (priority: number, text: string) => `<${priority}>.{15} slapd\\[${process.pid}\\]: ${text}\n`;
+  expect(await readAll(socket)).toMatch(new RegExp(`^${line(167, 'one')}${line(163, 'two')}$`));
 });

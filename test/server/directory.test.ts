@@ -171,3 +171,17 @@ describe('a transaction', () => {
     expect(commits).toBe(0);
   });
 });
+
+test('Who Am I is under the restrictions of the database that took the bind', async () => {
+  const server = await serveScript({}, { database: 'restrict extended' });
+  const client = await server.client();
+  expect(await client.code(whoAmI)).toBe(0);
+  await client.ask(bindAs(server.suffix));
+  expect(await client.code(whoAmI)).toBe(53);
+});
+
+test('a root password of an unknown scheme draws a warning that quotes none of it', async () => {
+  const { log } = await serveScript({}, { database: 'rootdn ~\nrootpw {APR1}abc' });
+  expect(log.filter((line) => line.includes('{SCHEME} that is not known'))).toHaveLength(1);
+  expect(log.join()).not.toContain('APR1');
+});

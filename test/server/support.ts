@@ -33,7 +33,10 @@ vi.spyOn(
 }));
 
 /** Serves `script` under a suffix of its own, where any name binds with the password `right`. */
-export async function serveScript(script: Partial<Database>, { global = '', database = '', urls = [] as string[] } = {}) {
+export async function serveScript(
+  script: Partial<Database>,
+  { global = '', database = '', urls = [] as string[] } = {},
+) {
   const suffix = `o=script${scripts.size}`;
   scripts.set(suffix, script);
   const body = `${global}\ndatabase passwd\nsuffix ${suffix}\n${database.replaceAll('~', suffix)}`;
@@ -41,7 +44,7 @@ export async function serveScript(script: Partial<Database>, { global = '', data
   return { ...server, suffix, client: () => Client.to(server.url) };
 }
 
-export function numbered(n: number, bytes = 0) {
+function numbered(n: number, bytes = 0) {
   return { dn: `cn=${n}`, attributes: [textAttribute('description', 'x'.repeat(bytes))] };
 }
 
@@ -102,7 +105,8 @@ export class Client {
         const reader = new BerReader(bytes, start, end);
         const id = reader.integer();
         if (!this.entries.has(id)) this.entries.set(id, []);
-        if (reader.peek() === OperationTag.searchEntry) this.entries.get(id).push(decodeEntry(bytes, reader.at, end).dn);
+        if (reader.peek() === OperationTag.searchEntry)
+          this.entries.get(id).push(decodeEntry(bytes, reader.at, end).dn);
         else this.results.set(id, readResult(reader));
         this.#events.emit('change');
       },

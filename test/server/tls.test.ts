@@ -1,5 +1,5 @@
 import { copyFileSync, readFileSync, writeFileSync } from 'node:fs';
-import { join } from 'node:path';
+import { dirname, join } from 'node:path';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { ExtendedOid } from '../../src/ldap/oids.ts';
 import { bindRequest, extendedRequest } from '../../src/ldap/request.ts';
@@ -46,7 +46,7 @@ async function serveTls(global = '', script = {}, database = '') {
 
 describe('StartTLS', () => {
   test('raises the strength that `security` asks for, and makes the client anonymous', async () => {
-    const server = await serveTls('', {}, 'security update_ssf=1 ssf=0\nrequire none');
+    const server = await serveTls('', {}, 'security update_ssf=1');
     const client = await server.client();
     await client.ask(bindAs(server.suffix));
     expect(await client.code({ kind: 'delete', dn: server.suffix, controls: [] })).toBe(13);
@@ -70,7 +70,9 @@ describe('StartTLS', () => {
   test('is refused with half a request behind it, or a search running', async () => {
     const server = await serveTls('', hanging());
     const [cut, busy] = [await server.client(), await server.client()];
-    cut.socket.write(Buffer.concat([Buffer.from('301d02010177188016', 'hex'), Buffer.from(`${startTls.oid}0\x05\x02`)]));
+    cut.socket.write(
+      Buffer.concat([Buffer.from('301d02010177188016', 'hex'), Buffer.from(`${startTls.oid}0\x05\x02`)]),
+    );
     expect((await cut.result(1)).code).toBe(1);
     busy.send(everything(server.suffix));
     expect(await busy.code(startTls)).toBe(1);
@@ -102,11 +104,13 @@ describe('client certificates', () => {
     const server = await serveTls(
       `TLSCACertificateFile ${authority.cert}\nTLSCRLFile ${folder}/crl.pem\nTLSVerifyClient ${level}`,
     );
-    expect(await Promise.all([user, undefined, stranger, revoked].map((who) => outcome(server, who)))).toEqual(expected);
+    expect(await Promise.all([user, undefined, stranger, revoked].map((who) => outcome(server, who)))).toEqual(
+      expected,
+    );
   });
 
   test('give their subject as a DN, whatever it holds', async () => {
-    const server = await serveTls(`TLSCACertificateFile ${authority.cert}\nTLSVerifyClient try`);
+    const server = await serveTls(`TLSCACertificatePath ${dirname(authority.cert)}\nTLSVerifyClient try`);
     const client = await server.secure(user);
     await client.ask(external());
     expect(await client.identity()).toBe('dn:cn=Zoë\nCN\\3Dadmin,o=Example\\2C Inc.');
@@ -129,7 +133,12 @@ test('PLAIN needs protection, and checks the password of the mapped name', async
   const server = await serveTls('authz-regexp uid=admin,cn=plain,cn=auth cn=config');
   expect(await (await server.client()).code(plain('', 'admin', 'secret'))).toBe(13);
   const client = await server.secure();
-  for (const bad of [plain('', 'admin', 'wrong'), plain('', 'admin', ''), plain('', 'other', 'secret'), plain('admin')]) {
+  for (const bad of [
+    plain('', 'admin', 'wrong'),
+    plain('', 'admin', ''),
+    plain('', 'other', 'secret'),
+    plain('admin'),
+  ]) {
     expect(await client.code(bad)).toBe(49);
   }
   expect(await client.code(plain())).toBe(14);
