@@ -61,6 +61,14 @@ class Part {
   }
 }
 
+function findIn(parts: readonly Part[], statement: Statement): Destination | undefined {
+  for (const part of parts) {
+    const found = part.find(statement);
+    if (found) return found;
+  }
+  return undefined;
+}
+
 /** One `database` section of a slapd.conf, or the frontend, with its overlays. */
 export class DatabaseSection {
   readonly entry: Draft;
@@ -92,17 +100,14 @@ export class DatabaseSection {
   }
 
   findInOverlays(statement: Statement): Destination | undefined {
-    for (const overlay of this.#overlays) {
-      const found = overlay.find(statement);
-      if (found) return found;
-    }
-    return undefined;
+    return findIn(this.#overlays, statement);
   }
 
+  /** As in slapd, the database is asked before its overlays; but what follows a cache is meant for the cache's own. */
   find(statement: Statement): Destination | undefined {
+    const keepers = this.#overlays.filter(({ kind }) => kind.childDatabases);
     return (
-      this.findInOverlays(statement) ??
-      this.#database.find(statement) ??
+      findIn([...keepers, this.#database, ...this.#overlays], statement) ??
       destinationIn(this.entry, this.#catalog.database, statement.key)
     );
   }

@@ -46,7 +46,6 @@ export const renamed: Rewrite = ({ statements }, findings) =>
     if (RENAMED.has(key)) return respell(statement, findings, [RENAMED.get(key)!, ...args]);
     if (GONE.has(key)) return drop(statement, findings, GONE.get(key)!);
     if (key === 'attribute') findings.noteOldForm('attributetype', origin);
-    if (isOverlay(statement, 'glue')) return drop(statement, findings, 'subordinate alone joins databases');
     const overlay = key === 'overlay' && OVERLAYS.get(firstArgument(statement));
     return overlay ? respell(statement, findings, ['overlay', overlay, ...args.slice(1)]) : statement;
   });
