@@ -48,10 +48,15 @@ const photo = Buffer.from(Array.from({ length: 256 }, (_, byte) => byte));
 const binary = encode({ dn: 'cn=a', attributes: [{ name: 'jpegPhoto', values: [photo] }] });
 const attributes = Array.from({ length: 13 }, (_, i) => textAttribute(`attribute${i}`, `the value of number ${i}`));
 const person = encode({ dn: 'uid=ada,ou=people,dc=example,dc=com', attributes });
+const valueOf = (message: Buffer): Buffer =>
+  Buffer.from(LdapMessage.parse(new BerReader(message)).attributes[0].values[0]);
 const fate = (message: Buffer): string => (message.includes(photo) ? 'intact' : 'damaged');
 
 const rows: Record<string, { package: string; metadir: string }> = {
-  'ldapjs: a binary value': { package: fate(throughLdapjs(binary.message)), metadir: fate(throughOurs(binary.body)) },
+  'ldapjs: a binary value, as decoded': {
+    package: fate(valueOf(binary.message)),
+    metadir: fate(throughOurs(binary.body)),
+  },
   'ldapjs: decode and encode an entry': {
     package: microseconds(() => throughLdapjs(person.message)),
     metadir: microseconds(() => throughOurs(person.body)),
