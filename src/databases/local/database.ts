@@ -80,8 +80,8 @@ export class LocalDatabase implements TakesTriggers {
       referIfElsewhere(found, dn, controls, schema);
       if (found.dn.key !== dn.key) throw noSuchObject(found);
       const entry = withComputed(found, this.#storage, schemaDn);
-      checkAssertion(controls, entry, schema, searchable(rights));
       if (!rights.allows('compare', attribute, value)) throw new LdapError(Code.insufficientAccessRights, '');
+      checkAssertion(controls, entry, schema, searchable(rights));
       // A subtype that may not be compared must not answer for its supertype.
       const attributes = entry.attributes.filter(({ name }) => rights.allows('compare', name, value));
       const result = compareEntry(request, { dn: entry.dn, attributes }, schema);

@@ -5,7 +5,7 @@ import type { Filter } from '../../ldap/filter.ts';
 import type { Schema } from '../../schema/model.ts';
 
 /** The object classes that change how operations treat an entry. */
-export const SPECIAL_ROLES = ['alias', 'referral', 'subentry', 'glue'] as const;
+const SPECIAL_ROLES = ['alias', 'referral', 'subentry', 'glue'] as const;
 export type Role = 'plain' | (typeof SPECIAL_ROLES)[number];
 
 export interface StoredEntry {

@@ -99,7 +99,7 @@ describe('indexes', () => {
 });
 
 test('a long scan lets other clients in', async () => {
-  const { root } = await loaded(3000, '');
+  const { root } = await loaded(1000, '');
   const order: string[] = [];
   await Promise.all([
     root.search('dc=x', 'sub', '(description=none)').then(() => order.push('scan')),

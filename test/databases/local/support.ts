@@ -16,7 +16,7 @@ import { STANDARD_SCHEMA } from '../../support/slapd.ts';
 import { atEnd, freePort, scratchFolder } from '../../support/system.ts';
 
 export const ROOT = ['cn=root,dc=x', 'secret'] as const;
-export const MODULES = 'modulepath /usr/lib/ldap\nmoduleload back_mdb\nmoduleload memberof\n';
+const MODULES = 'modulepath /usr/lib/ldap\nmoduleload back_mdb\nmoduleload memberof\n';
 export const TOP = 'dn: dc=x\nobjectClass: domain\ndc: x\n\n';
 
 export function database(type: string, folder: string, more = '') {
@@ -40,7 +40,7 @@ export function control(oid: string, value?: Buffer): Control {
   return { oid, critical: true, value };
 }
 
-export function requests(ldif: string) {
+function requests(ldif: string) {
   return parseLdif(Buffer.from(records(ldif)), 'test').map(({ request }) => request);
 }
 
