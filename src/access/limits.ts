@@ -128,7 +128,8 @@ export const limits = setting({
     'anonymous | users | dn[.this][.STYLE]=DN | group[/CLASS[/ATTRIBUTE]]=DN  size[.soft|.hard|.unchecked|.pr|.prtotal]=N time[.soft|.hard]=N',
     ([selector = '', ...rest], schema) => ({ given: parseLimits(rest), selects: parseSelector(selector, schema) }),
   ),
-  summary: 'Size and time limits for some clients, or for some search bases. The first that matches holds. A database does not inherit them.',
+  summary:
+    'Size and time limits for some clients, or for some search bases. The first that matches holds. A database does not inherit them.',
 });
 
 function refuse(message: string): never {

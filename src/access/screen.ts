@@ -149,7 +149,7 @@ export class Screen {
       const next = reader.enter(Tag.sequence);
       const plan = this.#planAt(reader);
       const byValue = plan.byValue && plan.readable === undefined;
-      const kept = !unwanted?.(plan.spelling) && (byValue || this.#readable(plan));
+      const kept = !unwanted?.(plan.spelling) && (byValue || plan.likeEntry || this.#readable(plan));
       if (!kept || byValue || typesOnly || matchedValues) {
         if (!writer) {
           writer = spareWriter ?? new BerWriter(SCRATCH_SIZE);

@@ -9,6 +9,19 @@ import type { Subject, Truth } from './subject.ts';
 const MAX_PLANS = 2000;
 const HASH_SLOTS = 512;
 
+const UNKNOWN = [(): Truth => undefined];
+
+function withoutLookups(rule: Rule): Rule {
+  return {
+    ...rule,
+    clauses: rule.clauses.map((clause) => (clause.looksUp ? { ...clause, ofEntry: UNKNOWN } : clause)),
+  };
+}
+
+function rulesAbout(attribute: Description, rules: readonly Rule[]): Rule[] {
+  return rules.filter(({ what }) => !what.attributes || what.attributes.includes(attribute));
+}
+
 /** How one attribute is judged for one kind of requester. */
 export class Plan {
   readonly spelling: string;
@@ -21,20 +34,32 @@ export class Plan {
   readonly readable: Truth;
   /** Whether some rule reads this attribute's values. */
   readonly needed: boolean;
+  /** Whether it has the same rules as the entry itself, as most attributes do. */
+  readonly likeEntry: boolean;
+  /** Where some rule needs a look-up: the rules with those left open, which often is enough. */
+  readonly #cheapRules: readonly Rule[] | undefined;
 
   constructor(spelling: string, { rules, needs }: Pick<View, 'rules' | 'needs'>, schema: Schema) {
     const attribute = describe(spelling, schema);
     this.spelling = spelling;
     this.attribute = attribute;
     this.needed = needs.some((name) => name === '*' || covers(describe(name, schema), attribute));
-    this.rules = rules.filter(({ what }) => !what.attributes || what.attributes.includes(attribute));
+    this.rules = rulesAbout(attribute, rules);
+    const forEntry = rulesAbout(describe('entry', schema), rules);
     this.byValue = this.rules.some(({ what, clauses }) => what.matchValue || clauses.some((it) => it.usesValue));
+    this.likeEntry = this.rules.length === forEntry.length && this.rules.every((rule, i) => rule === forEntry[i]);
+    const looksUp = this.rules.some(({ clauses }) => clauses.some((clause) => clause.looksUp));
+    this.#cheapRules = looksUp ? this.rules.map(withoutLookups) : undefined;
     this.outcomes = decide(this.rules, attribute);
     this.readable = verdict(this.outcomes, BITS.read);
   }
 
   grants(bits: number, subject: Subject, value?: Buffer): Truth {
-    return verdict(this.outcomes, bits) ?? verdict(decide(this.rules, this.attribute, subject, value), bits);
+    return (
+      verdict(this.outcomes, bits) ??
+      (this.#cheapRules && verdict(decide(this.#cheapRules, this.attribute, subject, value), bits)) ??
+      verdict(decide(this.rules, this.attribute, subject, value), bits)
+    );
   }
 }
 
