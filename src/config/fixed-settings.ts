@@ -12,7 +12,7 @@ export const backendType = namingAttribute('olcBackend', 'OLcfgGlAt:9', 'The typ
 export const databaseType = namingAttribute('olcDatabase', 'OLcfgGlAt:13', 'The position and type of a database.');
 export const overlayType = namingAttribute('olcOverlay', 'OLcfgGlAt:34', 'The position and type of an overlay.');
 
-export const modulePath = setting({
+const modulePath = setting({
   attribute: 'olcModulePath',
   oid: 'OLcfgGlAt:31',
   directive: 'modulepath',

@@ -6,7 +6,7 @@ import type { Catalog, EntryClass, KindTable, Setting } from './setting.ts';
 import type { ConfigEntry, ConfigNode } from './tree.ts';
 
 /** `schemas` is cn=schema itself, and `child` an entry of a `ChildTable`, such as a target. */
-export type Role = 'global' | 'module' | 'schemas' | 'schema' | 'backend' | 'database' | 'overlay' | 'child';
+type Role = 'global' | 'module' | 'schemas' | 'schema' | 'backend' | 'database' | 'overlay' | 'child';
 
 /** What an entry at one place in the tree is, and what it may hold. */
 export interface Shape {
@@ -123,10 +123,6 @@ export function shapeOf(entry: Named, parent: Named | undefined, catalog: Catalo
   throw new ConfigError(reason, {}, Code.objectClassViolation);
 }
 
-export function classesOf(entry: Named, parent: Named | undefined, catalog: Catalog): readonly EntryClass[] {
-  return shapeOf(entry, parent, catalog).classes;
-}
-
 export function settingsOf(entry: Named, parent: Named | undefined, catalog: Catalog): ReadonlyMap<string, Setting> {
   return shapeOf(entry, parent, catalog).settings;
 }
@@ -181,7 +177,7 @@ const IMPLIED = [
 ];
 
 /** Siblings stand in the order of this number: modules, schema, backends, frontend, config, other databases. */
-export function rankOf(entry: Named): number {
+function rankOf(entry: Named): number {
   if (entry.naming === 'cn') return isNamed(entry, 'cn', 'schema') ? 1 : 0;
   if (entry.naming === 'olcBackend') return 2;
   if (isNamed(entry, 'olcDatabase', 'frontend')) return 3;

@@ -20,7 +20,7 @@ function moduleLists(tree: ConfigNode): ConfigNode[] {
   return tree.children.filter(({ entry }) => entry.naming === 'cn' && !isNamed(entry, 'cn', 'schema'));
 }
 
-export function loadedModules(tree: ConfigNode): Set<string> {
+function loadedModules(tree: ConfigNode): Set<string> {
   return new Set(moduleLists(tree).flatMap(({ entry }) => textsOf(entry, moduleLoad.attribute).map(moduleName)));
 }
 

@@ -70,7 +70,7 @@ export interface EntryClass {
 }
 
 /** Numbered entries below a database or an overlay, such as a meta database's targets. */
-export interface ChildTable {
+interface ChildTable {
   /** The attribute of the RDN: `olcMetaSub`. */
   readonly naming: Setting<string>;
   /** The RDN value that conversion gives them: `uri`. */

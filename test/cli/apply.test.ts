@@ -3,9 +3,9 @@ import { join } from 'node:path';
 import { describe, expect, it, vi } from 'vitest';
 import { startServer } from '../../src/index.ts';
 import { addTarget, dumpOf, META, modify, serveConfig, target } from '../databases/config/support.ts';
-import { metadir } from '../support/metadir.ts';
+import { metadir, serve } from '../support/metadir.ts';
 import { noSlapd } from '../support/slapd.ts';
-import { atEnd, DEAD_URL } from '../support/system.ts';
+import { atEnd, certificate, DEAD_URL, scratchFolder } from '../support/system.ts';
 
 async function start() {
   const server = await serveConfig();
@@ -102,6 +102,18 @@ describe.skipIf(noSlapd)('apply', () => {
       interval: 200,
     });
     expect((await metadir(['history', '-F', configDirectory, '-n', '1'])).stdout).toContain('not confirmed');
+  });
+
+  it('reaches the server over ldapi as the Unix user, and over StartTLS only if it trusts it', async () => {
+    const { cert, key } = await certificate();
+    const socket = `ldapi://${encodeURIComponent(join(scratchFolder(), 'ldapi'))}`;
+    const { url, ldapmodify } = await serve(`TLSCertificateFile ${cert}\nTLSCertificateKeyFile ${key}`, [socket]);
+    const rule = 'to * by dn.children=cn=peercred,cn=external,cn=auth manage';
+    await ldapmodify(modify('olcDatabase={0}config,cn=config', 'replace', 'olcAccess', rule));
+    expect((await metadir(['history', '-H', socket])).stdout).toContain(`+ olcAccess: {0}${rule}`);
+    const overTls = ['history', '-ZZ', '-H', url, '-D', 'cn=config', '-w', 'secret'];
+    expect((await metadir(overTls, { env: { LDAPTLS_CACERT: cert } })).code).toBe(0);
+    expect(await metadir(overTls)).toMatchObject({ code: 1, stderr: expect.stringContaining('certificate') });
   });
 
   it('says which server does not answer', async () => {

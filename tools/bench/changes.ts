@@ -3,10 +3,10 @@
 import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
+import { json } from 'node:stream/consumers';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { parseArgs } from 'node:util';
-import { setFlagsFromString } from 'node:v8';
-import { runInNewContext } from 'node:vm';
+import { getHeapSnapshot } from 'node:v8';
 import { startServer } from '../../dist/index.js';
 import { Connection } from '../../src/ldap/connection.ts';
 import { textAttribute } from '../../src/ldap/entry.ts';
@@ -22,11 +22,8 @@ const [TARGETS, CHANGES] = [Number(options.targets), Number(options.changes)];
 const CLIENTS = 4;
 const BASELINE = 100;
 const GOAL_MILLISECONDS = 10;
-/** Compiled code and the bounded history still grow after the baseline. A leak of 300 bytes a change would pass this. */
-const HEAP_ALLOWANCE = 3 * 2 ** 20;
-
-setFlagsFromString('--expose-gc');
-const collectGarbage = runInNewContext('gc') as () => void;
+/** For the noise between two measurements. Over 10,000 changes, a leak of 53 bytes each exceeds it. */
+const HEAP_ALLOWANCE = 2 ** 19;
 
 async function serve(folder: string, config: string) {
   const [configFile, configDirectory] = [`${folder}.conf`, folder];
@@ -71,13 +68,30 @@ async function keepSearching(url: string) {
   connection.close();
 }
 
+/** The heap without compiled code and V8's notes on it, which grow for as long as functions keep getting hot. */
+async function liveDataBytes() {
+  const { snapshot, nodes } = (await json(getHeapSnapshot())) as {
+    snapshot: { meta: { node_fields: string[]; node_types: string[][] } };
+    nodes: number[];
+  };
+  const {
+    node_fields: fields,
+    node_types: [types],
+  } = snapshot.meta;
+  const [type, size] = [fields.indexOf('type'), fields.indexOf('self_size')];
+  let bytes = 0;
+  for (let at = 0; at < nodes.length; at += fields.length) {
+    if (!['code', 'hidden'].includes(types[nodes[at + type]])) bytes += nodes[at + size];
+  }
+  return bytes;
+}
+
 /** Waits first until the clients have opened whatever the pools will hold. */
 async function footprint() {
   for (const goal = searches.done + searches.failed + 5 * CLIENTS * TARGETS; searches.done + searches.failed < goal;)
     await sleep(20);
-  collectGarbage();
   const sockets = process.getActiveResourcesInfo().filter((kind) => kind === 'TCPSocketWrap').length;
-  return { sockets, heap: process.memoryUsage().heapUsed };
+  return { sockets, heap: await liveDataBytes() };
 }
 
 const scratch = mkdtempSync(join(tmpdir(), 'metadir-bench-'));
@@ -92,6 +106,7 @@ await admin.perform(bindRequest('cn=config', Buffer.from('secret')));
 const clients = Array.from({ length: CLIENTS }, () => keepSearching(proxy.urls[0]));
 
 const times = new Float64Array(CHANGES);
+// Once for nothing, so that what measuring loads is there both times.
 let early = await footprint();
 for (let n = 0; n < CHANGES; n++) {
   const started = performance.now();
@@ -111,7 +126,7 @@ rmSync(scratch, { recursive: true });
 
 times.sort();
 const [median, slow] = [0.5, 0.99].map((share) => times[Math.floor(CHANGES * share)]);
-const megabytes = ({ heap }: typeof late) => (heap / 2 ** 20).toFixed(1);
+const megabytes = ({ heap }: typeof late) => (heap / 2 ** 20).toFixed(2);
 const findings = [
   [median < GOAL_MILLISECONDS, `one change: ${median.toFixed(2)} ms (median), ${slow.toFixed(2)} ms (99th percentile)`],
   [searches.failed === 0, `client operations: ${searches.done} answered, ${searches.failed} failed`],
@@ -121,7 +136,7 @@ const findings = [
   ],
   [
     late.heap <= early.heap + HEAP_ALLOWANCE,
-    `heap: ${megabytes(early)} MB after ${BASELINE} changes, ${megabytes(late)} MB after ${CHANGES}`,
+    `heap without code: ${megabytes(early)} MB after ${BASELINE} changes, ${megabytes(late)} MB after ${CHANGES}`,
   ],
 ] as const;
 console.log(`${TARGETS} targets, ${CHANGES} changes, stored in ${tmpdir()}`);
