@@ -46,7 +46,10 @@ describe('operations on one connection', () => {
         const expected = [];
         const requests = steps.flatMap(({ user, right, searches }) => {
           const dn = `cn=${user},${server.suffix}`;
-          expected.push([right ? 0 : 49, undefined], ...Array.from({ length: searches }, () => [0, right ? dn : undefined]));
+          expected.push(
+            [right ? 0 : 49, undefined],
+            ...Array.from({ length: searches }, () => [0, right ? dn : undefined]),
+          );
           return [bindAs(dn, right ? 'right' : 'wrong'), ...Array.from({ length: searches }, () => everything(dn))];
         });
         const answers = [];

@@ -27,15 +27,21 @@ test('pages are full, in order, and end with the last entry, whether or not the 
   const client = await server.client();
   const sizes = fc.array(fc.integer({ min: 1, max: 30 }), { minLength: 1 });
   await fc.assert(
-    fc.asyncProperty(fc.nat(60), sizes, fc.boolean(), fc.constantFrom(0, 40_000), async (count, asked, heedless, bytes) => {
-      current = source(count, { bytes, heedless });
-      const sizeOf = (n: number) => asked[n % asked.length];
-      const pages = await allPages(client, server.suffix, sizeOf);
-      expect(pages.flatMap(({ dns }) => dns)).toEqual(Array.from({ length: count }, (_, n) => `cn=${n}`));
-      pages.slice(0, -1).forEach(({ dns }, n) => expect(dns).toHaveLength(sizeOf(n)));
-      expect(pages.at(-1).dns.length).toBeGreaterThanOrEqual(Math.min(count, 1));
-      expect(pages.at(-1).dns.length).toBeLessThanOrEqual(sizeOf(pages.length - 1));
-    }),
+    fc.asyncProperty(
+      fc.nat(60),
+      sizes,
+      fc.boolean(),
+      fc.constantFrom(0, 40_000),
+      async (count, asked, heedless, bytes) => {
+        current = source(count, { bytes, heedless });
+        const sizeOf = (n: number) => asked[n % asked.length];
+        const pages = await allPages(client, server.suffix, sizeOf);
+        expect(pages.flatMap(({ dns }) => dns)).toEqual(Array.from({ length: count }, (_, n) => `cn=${n}`));
+        pages.slice(0, -1).forEach(({ dns }, n) => expect(dns).toHaveLength(sizeOf(n)));
+        expect(pages.at(-1).dns.length).toBeGreaterThanOrEqual(Math.min(count, 1));
+        expect(pages.at(-1).dns.length).toBeLessThanOrEqual(sizeOf(pages.length - 1));
+      },
+    ),
     { numRuns: 40 },
   );
 });
