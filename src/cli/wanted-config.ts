@@ -5,6 +5,7 @@ import { completeTree } from '../config/layout.ts';
 import { withModules } from '../config/modules.ts';
 import { reconcile } from '../config/reconcile.ts';
 import { translateSlapdConf } from '../config/slapd-conf/translate.ts';
+import { isEtcd } from '../config/store/open.ts';
 import { treeFromRecords } from '../config/store/records.ts';
 import { schemaOf } from '../config/tree-schema.ts';
 import type { ConfigNode } from '../config/tree.ts';
@@ -31,7 +32,7 @@ function fromLdif(records: readonly LdifRecord[]): Wanted {
 
 /** Tells the kinds of input apart by content, not by name. */
 export async function readWanted(path: string): Promise<Wanted> {
-  if (path.startsWith('etcd://') || statSync(path).isDirectory())
+  if (isEtcd(path) || statSync(path).isDirectory())
     return { kind: 'state', tree: await loadConfig({ configDirectory: path }) };
   const bytes = readFileSync(path);
   const firstLine = /^[^#\s].*/m.exec(decodeText(bytes).text)?.[0];

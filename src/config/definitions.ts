@@ -59,9 +59,10 @@ function list(keyword: string, settings: readonly Setting[]): string {
   return names.length === 0 ? '' : ` ${keyword} ( ${names.join(' $ ')} )`;
 }
 
-function defineClass({ oid, name, must = [], may }: EntryClass, kind: string, naming?: Setting): string {
+function defineClass({ oid, name, formerName, must = [], may }: EntryClass, kind: string, naming?: Setting): string {
   const [required, optional] = naming === commonName ? [must, [naming, ...may]] : [[naming ?? [], must].flat(), may];
-  return `( ${oid} NAME '${name}' ${kind}${list('MUST', required)}${list('MAY', optional)} )`;
+  const names = formerName ? `( '${name}' '${formerName}' )` : `'${name}'`;
+  return `( ${oid} NAME ${names} ${kind}${list('MUST', required)}${list('MAY', optional)} )`;
 }
 
 /** The LDAP schema of cn=config, derived from the setting tables. */

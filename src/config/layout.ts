@@ -38,6 +38,10 @@ export function settingsOfClass({ must = [], may }: EntryClass): Setting[] {
   return [...must, ...may];
 }
 
+export function namesClass(text: string, { name, formerName }: EntryClass): boolean {
+  return [name, formerName].some((known) => known?.toLowerCase() === text.toLowerCase());
+}
+
 function shape(role: Role, naming: Setting<string>, structural: EntryClass[], more: Partial<Shape> = {}): Shape {
   const classes = [...structural, ...(more.classes ?? [])];
   // slapd's olcGlobal takes definitions too.

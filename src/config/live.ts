@@ -11,6 +11,7 @@ import { Resources } from './resources.ts';
 import type { ChangeOptions, ChangeOutcome, Edit, RunningConfig } from './running.ts';
 import type { Catalog } from './setting.ts';
 import type { ChangeNote, Revision, Store, Stored } from './store.ts';
+import { Turns } from './store/turns.ts';
 import type { ConfigNode } from './tree.ts';
 
 export { checkTree } from './compile.ts';
@@ -36,10 +37,10 @@ export class LiveConfig<G = unknown> implements RunningConfig {
   readonly #log: Logger;
   readonly #resources = new Resources((error) => this.#log.error(`closing a resource failed: ${String(error)}`));
   readonly #files = new FileWatch(() => void this.refresh());
+  readonly #turns = new Turns();
   #stored: Stored;
   #current!: Generation<G>;
   #fault: Error | undefined;
-  #queue: Promise<unknown> = Promise.resolve();
   #waitingRefresh: Promise<void> | undefined;
   #closing: Promise<void> | undefined;
 
@@ -89,7 +90,7 @@ export class LiveConfig<G = unknown> implements RunningConfig {
   }
 
   change(edit: Edit, note: ChangeNote, options: ChangeOptions = {}): Promise<ChangeOutcome> {
-    return this.#enqueue(async () => {
+    return this.#turns.take(async () => {
       if (this.#closing) throw new LdapError(Code.unavailable, 'the server is shutting down');
       if (this.#fault) await this.#catchUp();
       for (let attempt = 1; ; attempt++) {
@@ -107,7 +108,7 @@ export class LiveConfig<G = unknown> implements RunningConfig {
 
   /** Serves what others have stored, and the files that have changed. Logs a failure, and never rejects. */
   refresh(): Promise<void> {
-    return (this.#waitingRefresh ??= this.#enqueue(async () => {
+    return (this.#waitingRefresh ??= this.#turns.take(async () => {
       this.#waitingRefresh = undefined;
       if (this.#closing) return;
       const known = this.#fault?.message;
@@ -118,11 +119,11 @@ export class LiveConfig<G = unknown> implements RunningConfig {
   }
 
   history(): Promise<Revision[]> {
-    return this.#enqueue(() => this.#store.history());
+    return this.#turns.take(() => this.#store.history());
   }
 
   treeAt(revision: number): Promise<ConfigNode | undefined> {
-    return this.#enqueue(() => this.#store.treeAt(revision));
+    return this.#turns.take(() => this.#store.treeAt(revision));
   }
 
   async nodes(): Promise<FleetNode[]> {
@@ -131,7 +132,7 @@ export class LiveConfig<G = unknown> implements RunningConfig {
 
   /** Lets the change under way finish, then closes every resource and the store. */
   close(): Promise<void> {
-    return (this.#closing ??= this.#enqueue(async () => {
+    return (this.#closing ??= this.#turns.take(async () => {
       const last = this.#current as Generation<G> | undefined;
       this.#files.follow([]);
       this.#switchHooks(last?.holdings.hooks, new Set());
@@ -139,12 +140,6 @@ export class LiveConfig<G = unknown> implements RunningConfig {
       await this.#resources.close();
       await this.#store.close();
     }));
-  }
-
-  #enqueue<T>(task: () => Promise<T>): Promise<T> {
-    const result = this.#queue.then(task);
-    this.#queue = result.catch(() => {});
-    return result;
   }
 
   #compile(tree: ConfigNode): Attempt<G> {

@@ -64,6 +64,8 @@ export function setting<T>({ directive = [], values = 'single', ...rest }: Decla
  */
 export interface EntryClass {
   readonly name: string;
+  /** A name from an earlier slapd, which it still takes. */
+  readonly formerName?: string;
   readonly oid: string;
   readonly must?: readonly Setting[];
   readonly may: readonly Setting[];

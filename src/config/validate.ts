@@ -4,7 +4,7 @@ import { Code, LdapError } from '../ldap/result.ts';
 import type { Schema } from '../schema/model.ts';
 import { ConfigError, locate, type Place } from './error.ts';
 import type { EntryDocument } from './json-schema.ts';
-import { findAttribute, type Shape, shapeOf, shapesOf } from './layout.ts';
+import { findAttribute, namesClass, type Shape, shapeOf, shapesOf } from './layout.ts';
 import { maskQuotations } from './secrets.ts';
 import type { Catalog, Setting } from './setting.ts';
 import { type ConfigEntry, type ConfigNode, placeChildren, type PlacedNode, placeRoot } from './tree.ts';
@@ -17,10 +17,10 @@ function placeOf({ entry, dn }: PlacedNode, attribute?: string, position = 0): P
 
 function classFault({ entry }: PlacedNode, { classes, structural }: Shape): string | undefined {
   const given = (entry.attributes.get('objectClass') ?? []).map(({ text }) => text);
-  const own = classes.map(({ name }) => name.toLowerCase());
-  const foreign = given.find((name) => ![...own, 'top', 'olcconfig'].includes(name.toLowerCase()));
+  const isOwn = (name: string): boolean => classes.some((entryClass) => namesClass(name, entryClass));
+  const foreign = given.find((name) => !isOwn(name) && !/^(top|olcConfig)$/i.test(name));
   if (foreign !== undefined) return `${foreign} does not fit this entry; write ${structural.name}`;
-  return given.some((name) => own.includes(name.toLowerCase())) ? undefined : `is required; add ${structural.name}`;
+  return given.some(isOwn) ? undefined : `is required; add ${structural.name}`;
 }
 
 function notAllowed(attribute: string, shape: Shape, catalog: Catalog): string {

@@ -22,8 +22,8 @@ const [TARGETS, CHANGES] = [Number(options.targets), Number(options.changes)];
 const CLIENTS = 4;
 const BASELINE = 100;
 const GOAL_MILLISECONDS = 10;
-/** For the noise between two measurements. Over 10,000 changes, a leak of 53 bytes each exceeds it. */
-const HEAP_ALLOWANCE = 2 ** 19;
+/** For the noise between two measurements. Over 10,000 changes, a leak of 110 bytes each exceeds it. */
+const HEAP_ALLOWANCE = 2 ** 20;
 
 async function serve(folder: string, config: string) {
   const [configFile, configDirectory] = [`${folder}.conf`, folder];

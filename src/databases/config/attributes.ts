@@ -1,7 +1,7 @@
 import { changedAttributes } from '../../config/diff.ts';
 import { ConfigError, type Origin, type Place } from '../../config/error.ts';
-import { type AttributeInfo, findAttribute, settingsOfClass, type Shape } from '../../config/layout.ts';
-import type { Catalog } from '../../config/setting.ts';
+import { type AttributeInfo, findAttribute, namesClass, settingsOfClass, type Shape } from '../../config/layout.ts';
+import type { Catalog, EntryClass } from '../../config/setting.ts';
 import { splitIndex } from '../../config/store/draft.ts';
 import { type ConfigEntry, type ConfigValue, textsOf, withValues } from '../../config/tree.ts';
 import type { Attribute } from '../../ldap/entry.ts';
@@ -33,11 +33,12 @@ function writableAttribute(name: string, place: Place, { catalog, schema }: Edit
 
 /** The classes that the entry's settings belong to and that it does not list. slapd would not read those settings. */
 function missingClasses(entry: ConfigEntry, { classes, structural }: Shape): string[] {
-  const listed = new Set(textsOf(entry, 'objectClass').map((name) => name.toLowerCase()));
+  const listed = (entryClass: EntryClass): boolean =>
+    textsOf(entry, 'objectClass').some((name) => namesClass(name, entryClass));
   // A structural class brings the one above it along.
-  const implied = classes.slice(0, listed.has(structural.name.toLowerCase()) ? classes.indexOf(structural) : 0);
+  const implied = classes.slice(0, listed(structural) ? classes.indexOf(structural) : 0);
   return classes
-    .filter((entryClass) => !listed.has(entryClass.name.toLowerCase()) && !implied.includes(entryClass))
+    .filter((entryClass) => !listed(entryClass) && !implied.includes(entryClass))
     .filter((entryClass) => settingsOfClass(entryClass).some(({ attribute }) => entry.attributes.has(attribute)))
     .map(({ name }) => name);
 }
@@ -83,7 +84,7 @@ export function withAttributes(
   const { name } = shape.structural;
   const classes = entry.attributes.get('objectClass') ?? [];
   // slapd finds a database's targets through this class, and it cannot be added later.
-  const lacks = classes.length > 0 && !classes.some(({ text }) => text.toLowerCase() === name.toLowerCase());
+  const lacks = classes.length > 0 && !classes.some(({ text }) => namesClass(text, shape.structural));
   return lacks ? withValues(entry, { objectClass: [...classes, { text: name }] }) : entry;
 }
 

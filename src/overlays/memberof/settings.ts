@@ -86,6 +86,7 @@ export const referentialIntegrity = setting({
 
 export const memberOfClass: EntryClass = {
   name: 'olcMemberOfConfig',
+  formerName: 'olcMemberOf',
   oid: 'OLcfgOvOc:18.1',
   may: [modifier, dangling, danglingError, referentialIntegrity, groupClass, memberAttribute, memberOfAttribute],
 };
