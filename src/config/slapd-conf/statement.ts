@@ -17,12 +17,19 @@ export function implied(origin: Origin, name: string, args: readonly string[]): 
   return { name, key: name.toLowerCase(), args, rest: args.join(' '), origin };
 }
 
+const MAX_ERRORS = 1000;
+
 /** What is wrong with a file, collected so that one run can report it all. */
 export class Findings {
   readonly errors: ConfigError[] = [];
   readonly warnings: ConfigError[] = [];
   /** Where in `warnings` each old form has its own. */
   readonly #oldForms = new Map<Origin, number>();
+
+  /** Whether there are so many faults that this is probably another kind of file, and not worth reading on. */
+  get #hopeless(): boolean {
+    return this.errors.length >= MAX_ERRORS;
+  }
 
   fail(reason: string, origin: Origin): void {
     this.errors.push(new ConfigError(reason, { origin }));
@@ -41,12 +48,14 @@ export class Findings {
 
   /** Runs one step. If it refuses, the fault is recorded and the reading goes on. */
   attempt<T>(origin: Origin, step: () => T): T | undefined {
+    if (this.#hopeless) return undefined;
     try {
       return step();
     } catch (error) {
       const located = locate(error, { origin });
       if (!(located instanceof ConfigError)) throw located;
       this.errors.push(located);
+      if (this.#hopeless) this.fail(`reading stops here, after ${MAX_ERRORS} faults`, origin);
       return undefined;
     }
   }

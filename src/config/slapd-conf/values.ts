@@ -1,3 +1,4 @@
+import { ConfigError } from '../error.ts';
 import type { Setting } from '../setting.ts';
 import { joinWords } from '../words.ts';
 import type { Draft } from './draft.ts';
@@ -5,6 +6,7 @@ import type { Findings, Statement } from './statement.ts';
 
 /** Single-valued settings to which each further directive adds, where for the rest the last one wins. */
 const CUMULATIVE = new Set(['olcSizeLimit', 'olcTimeLimit', 'olcDbTimeout', 'olcDbIDAssertBind', 'olcDbACLBind']);
+const MAX_CUMULATIVE_WORDS = 100;
 
 /** Writes directives into entries as values. */
 export class ValueWriter {
@@ -21,6 +23,9 @@ export class ValueWriter {
     const values = entry.values(setting.attribute);
     const { origin } = statement;
     const args = [...(this.#args.get(values) ?? []), ...statement.args];
+    if (CUMULATIVE.has(setting.attribute) && args.length > MAX_CUMULATIVE_WORDS) {
+      throw new ConfigError(`these lines add up to more than ${MAX_CUMULATIVE_WORDS} words; give each option once`);
+    }
     const texts = setting.syntax.fromDirective?.({ ...statement, args }) ?? [joinWords(args)];
     if (setting.values === 'single') {
       const [earlier] = values.splice(0);

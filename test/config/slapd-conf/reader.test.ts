@@ -105,3 +105,17 @@ test('refuses a file past the limit, and one that is not slapd.conf', () => {
   expect(translate('dn: cn=config\ncn: config\n').errors[0].reason).toContain('is LDIF');
   expect(translate(Buffer.from([0x7f, 0x45, 0x4c, 0x46, 0, 0])).errors[0].reason).toContain('not a text file');
 });
+
+test('gives up on a file that is all faults', () => {
+  const { errors } = translate('nonsense\n'.repeat(5000));
+  expect(errors.at(-1)!.message).toMatch(/line 1000: nonsense: reading stops here, after 1000 faults/);
+});
+
+test.each([
+  ['many lines', 'sizelimit 5\n'.repeat(101)],
+  ['one long line', `database ldap\nidassert-method simple ${'a=b '.repeat(200_000)}`],
+])('bounds a setting that adds up, in %s', (_, content) => {
+  expect(translate(content).errors.map(({ reason }) => reason)).toEqual([
+    expect.stringContaining('more than 100 words'),
+  ]);
+});

@@ -50,10 +50,9 @@ function gather(
   const first = statements.find(({ key }) => table.has(key));
   if (!first) return statements;
   const isPart = ({ key }: Statement): boolean => table.has(key) || key === modern;
-  const words: string[] = [];
-  for (const { key, args, origin } of statements.filter(isPart)) {
-    findings.attempt(origin, () => words.push(...(table.get(key)?.(args) ?? args)));
-  }
+  const words = statements
+    .filter(isPart)
+    .flatMap(({ key, args, origin }) => findings.attempt(origin, () => table.get(key)?.(args) ?? args) ?? []);
   if (!words.some((word) => /^bindmethod=/i.test(word))) words.unshift('bindmethod=simple');
   return statements.flatMap((line) => (line === first ? write(first, words) : isPart(line) ? [] : line));
 }
