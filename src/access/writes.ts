@@ -1,6 +1,6 @@
 // The "operation requirements" of slapd.access(5) for updates.
 import { findControl } from '../ldap/control.ts';
-import { type Dn, parentDn, parseDn } from '../ldap/dn.ts';
+import { childDn, type Dn, parentDn, parseDn } from '../ldap/dn.ts';
 import { type Entry, textAttribute } from '../ldap/entry.ts';
 import { ControlOid } from '../ldap/oids.ts';
 import type { Modification, RenameRequest, WriteRequest } from '../ldap/request.ts';
@@ -57,14 +57,17 @@ export async function checkWrite(
   request: WriteRequest<Dn>,
   find: EntryFinder,
 ): Promise<void> {
-  const rightsOn = async (dn: Dn, entry?: Entry): Promise<EntryRights> =>
-    policy.rightsOn(requester, dn, entry ?? (await find(dn)) ?? { dn: dn.text, attributes: [] });
+  const entryAt = async (name: Dn): Promise<Entry> => (await find(name)) ?? { dn: name.text, attributes: [] };
   const { kind, dn } = request;
   for (const [parent, privilege] of parentsOf(request)) {
-    demand((await rightsOn(parent)).allows(privilege, 'children'), 'parent');
+    demand((await policy.rightsOn(requester, parent, await entryAt(parent))).allows(privilege, 'children'), 'parent');
   }
-  const rights = await rightsOn(dn, kind === 'add' ? { dn: dn.text, attributes: request.attributes } : undefined);
-  if (kind !== 'modify') demand(rights.allows(kind === 'rename' ? 'write' : kind, 'entry'), 'entry');
+  const { attributes } = kind === 'add' ? request : await entryAt(dn);
+  const rightsAs = async (name: Dn): Promise<EntryRights> =>
+    policy.rightsOn(requester, name, { dn: name.text, attributes });
+  if (kind !== 'modify') demand((await rightsAs(dn)).allows(kind === 'rename' ? 'write' : kind, 'entry'), 'entry');
+  // As in slapd, the values that a rename changes are judged under the new name.
+  const rights = await rightsAs(kind === 'rename' ? childDn(request.newRdn, request.newSuperior ?? parentDn(dn)) : dn);
   // A target might take from our service account what a client may never write.
   const managed = policy.judge === 'guard' || findControl(request.controls, ControlOid.relax) !== undefined;
   for (const change of changesOf(request)) {

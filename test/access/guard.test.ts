@@ -145,6 +145,14 @@ describe.skipIf(noSlapd)('access rules on a proxy', () => {
       expect((await run('ldappasswd', [...as(server.url, 5), '-s', 'new'])).stdout).toContain('(50)');
     });
 
+    test('a rename needs write access under the new name too', async () => {
+      const rules = 'access to dn.base=cn=kept,dc=a by * read\naccess to * by * write';
+      const client = await (await proxy(`metadir-strict-access on\n${rules}`)).connect(user(1), 'pw-a1');
+      await client.add('cn=old,dc=a', { objectClass: 'device', cn: 'old' });
+      expect(await client.rename('cn=old,dc=a', 'cn=kept,dc=a')).toBe(50);
+      expect(await client.rename('cn=old,dc=a', 'cn=free,dc=a')).toBe(0);
+    });
+
     test('an assertion cannot probe a hidden value', async () => {
       const probe = (filter: string) =>
         run('ldapsearch', [...as(server.url, 1), '-b', user(2), '-e', `!assert=${filter}`]);
