@@ -7,14 +7,10 @@ const FLUSH_SIZE = 64 * 1024;
 const SPARE_WRITERS = 64;
 const LARGEST_SPARE = 1024 * 1024;
 
-const spareWriters: BerWriter[] = [];
-let due: Outbox[] = [];
+/** How long, in milliseconds, part of an answer waits for the rest. */
+const PATIENCE = 2;
 
-function flushDue(): void {
-  const outboxes = due;
-  due = [];
-  for (const outbox of outboxes) outbox.flush();
-}
+const spareWriters: BerWriter[] = [];
 
 /** The file descriptor of a connected socket, or -1. Node has no public way to ask. */
 export function descriptorOf(socket: Socket): number {
@@ -27,8 +23,13 @@ export function descriptorOf(socket: Socket): number {
  * reused at once. Only what the kernel does not take is copied and queued on the socket.
  */
 export class Outbox {
+  static readonly #due: Outbox[] = [];
+  static readonly #waiting: Outbox[] = [];
+
   #socket: Socket;
   #writer: BerWriter | undefined;
+  #isDue = false;
+  #isWaiting = false;
   /** Bytes handed to the socket so far. */
   sent = 0;
 
@@ -36,12 +37,21 @@ export class Outbox {
     this.#socket = socket;
   }
 
-  /** Where to append whole messages. Ask again for each one. */
+  /** Where to append whole messages that leave at the end of this tick. Ask again for each one. */
   get writer(): BerWriter {
-    if (this.#writer && this.#writer.length >= FLUSH_SIZE) this.#write(this.#writer);
-    if (this.#writer) return this.#writer;
-    if (due.push(this) === 1) setImmediate(flushDue);
-    return (this.#writer = spareWriters.pop() ?? new BerWriter(4096));
+    if (!this.#isDue && Outbox.#due.push(this) === 1) setImmediate(Outbox.#flushDue);
+    this.#isDue = true;
+    return this.#room();
+  }
+
+  /**
+   * The same, for messages that more will follow. A target writes an entry and its result separately, and passing
+   * them on in one write saves a system call here and a wake-up at the client.
+   */
+  get patientWriter(): BerWriter {
+    if (!this.#isWaiting && Outbox.#waiting.push(this) === 1) setTimeout(Outbox.#flushWaiting, PATIENCE);
+    this.#isWaiting = true;
+    return this.#room();
   }
 
   /** Bytes that the peer has not made room for. The socket's `drain` event says when a large backlog is gone. */
@@ -61,6 +71,25 @@ export class Outbox {
   moveTo(socket: Socket): void {
     this.flush();
     this.#socket = socket;
+  }
+
+  static #flushDue(): void {
+    for (const outbox of Outbox.#due.splice(0)) {
+      outbox.#isDue = false;
+      outbox.flush();
+    }
+  }
+
+  static #flushWaiting(): void {
+    for (const outbox of Outbox.#waiting.splice(0)) {
+      outbox.#isWaiting = false;
+      outbox.flush();
+    }
+  }
+
+  #room(): BerWriter {
+    if (this.#writer && this.#writer.length >= FLUSH_SIZE) this.#write(this.#writer);
+    return (this.#writer ??= spareWriters.pop() ?? new BerWriter(4096));
   }
 
   #write(writer: BerWriter): void {

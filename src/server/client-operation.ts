@@ -129,7 +129,7 @@ export class ClientOperation extends RequestedOperation implements SearchSink {
     const { session } = this;
     if (session.outbox.backlog > LARGEST_BACKLOG) return session.drop('the client does not read its answers');
     session.host.activity.sent.messages++;
-    writeBody(session.outbox.writer, this.messageId, bytes, start, end);
+    writeBody(session.outbox.patientWriter, this.messageId, bytes, start, end);
   }
 }
 
