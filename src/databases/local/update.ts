@@ -158,14 +158,20 @@ export class Update {
     checkDestination(old.dn, dn, this.#options.suffixes);
     this.#refer(old, request);
     if (!parent && !isTop(dn, this.#options)) throw new LdapError(Code.noSuchObject, 'new superior not found');
-    await this.#author.authorize?.(request, this.#draft);
+    const taken = dn.key !== old.dn.key && (this.#draft.get(dn) !== undefined || this.#draft.childCount(dn) > 0);
+    // slapd says that a name is taken before it asks whether the client may write the new RDN.
+    if (!taken || !(await this.#mayMove(old, parent))) await this.#author.authorize?.(request, this.#draft);
     if (parent && above.key !== parentDn(old.dn).key) checkParent(parent);
-    if (dn.key !== old.dn.key && (this.#draft.get(dn) || this.#draft.childCount(dn) > 0)) {
-      throw new LdapError(Code.entryAlreadyExists, '');
-    }
+    if (taken) throw new LdapError(Code.entryAlreadyExists, '');
     const kept = request.deleteOldRdn ? withoutNaming(old.dn, old.attributes, schema) : old.attributes;
     const attributes = this.#conform(dn, withNaming(dn, kept, schema));
     return finishEntry(dn, stampChanged(attributes, [], this.#author.identity, this.#options), this.#options);
+  }
+
+  async #mayMove(entry: StoredEntry, parent: StoredEntry | undefined): Promise<boolean> {
+    const { rightsOn } = this.#author;
+    if (!parent || !(await rightsOn(entry)).allows('write', 'entry')) return false;
+    return (await rightsOn(parent)).allows('add', 'children');
   }
 
   #conform(dn: Dn, attributes: readonly Attribute[]): readonly Attribute[] {
