@@ -7,7 +7,7 @@ import type { Filter } from '../ldap/filter.ts';
 import { ControlOid } from '../ldap/oids.ts';
 import { OperationTag, type SearchRequest } from '../ldap/request.ts';
 import { decodeReference, writeReference } from '../ldap/response-codec.ts';
-import { Code, LdapError, type Result, SUCCESS } from '../ldap/result.ts';
+import { Code, LdapError, type Result } from '../ldap/result.ts';
 import type { SearchSink } from '../ldap/sink.ts';
 import { controlsToTarget, controlToClient } from './controls.ts';
 import { EntrySplicer } from './entry-splicer.ts';
@@ -26,7 +26,7 @@ export interface TranslatorOptions extends VocabularyOptions {
   readonly subschemaDn?: string | undefined;
 }
 
-/** What to answer in place of sending the request. A search that is to find nothing has the result success. */
+/** What to answer in place of sending the request. */
 export interface Refusal {
   readonly kind: 'refusal';
   readonly result: Result;
@@ -42,14 +42,12 @@ function refusalFor(error: unknown, dialect: Dialect): Refusal {
   if (error instanceof LdapError) return { kind: 'refusal', result: error.result, skip: false };
   if (!(error instanceof RewriteError)) throw error;
   const { field, failure, message } = error;
-  const inFilter = field === 'searchFilter';
-  let result: Result = { code: failure.code, message };
-  if (dialect === 'meta' && failure.kind === 'refused') {
-    if (inFilter) result = SUCCESS;
-    else if (field === 'bindDN') result = { code: Code.other, message };
-  }
-  const skip = dialect === 'meta' && failure.kind === 'error' && (inFilter || field === 'searchDN');
-  return { kind: 'refusal', result, skip };
+  if (dialect !== 'meta') return { kind: 'refusal', result: { code: failure.code, message }, skip: false };
+  const refused = failure.kind === 'refused';
+  const code = refused && field === 'bindDN' ? Code.other : failure.code;
+  const skip =
+    field === 'searchFilter' ? refused || failure.kind === 'error' : field === 'searchDN' && failure.kind === 'error';
+  return { kind: 'refusal', result: { code, message }, skip };
 }
 
 /** Translates between what clients see and what one target holds. It is immutable but for its caches. */

@@ -120,7 +120,7 @@ describe('refusals', () => {
   it.each([
     ['meta', 'searchBase', '"" #', 53, false],
     ['meta', 'searchBase', '%{*v}', 80, true],
-    ['meta', 'searchFilter', '"" #', 0, false],
+    ['meta', 'searchFilter', '"" #', 53, true],
     ['meta', 'searchFilter', '((( :', 80, true],
     ['meta', 'bindDN', '"" #', 80, false],
     ['rwm', 'searchFilter', '"" #', 53, false],

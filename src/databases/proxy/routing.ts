@@ -1,4 +1,4 @@
-import { type Dn, type DnKey, parentDn, type Scope } from '../../ldap/dn.ts';
+import { type Dn, type DnKey, isWithin, parentDn, type Scope } from '../../ldap/dn.ts';
 import { type Filter, formatFilter } from '../../ldap/filter.ts';
 import type { Schema } from '../../schema/model.ts';
 import { normalizeFilter } from '../../schema/normalize-filter.ts';
@@ -24,9 +24,10 @@ interface Junction {
 
 const NONE: readonly Target[] = [];
 
-/** Why a target's subtree rules keep it from a name, if they do. */
-export function subtreeVeto({ subtrees }: Target, dn: Dn): string | undefined {
-  if (!subtrees || subtrees.rules.some((rule) => matchesSubtree(rule, dn)) === subtrees.include) return undefined;
+/** Why a target's subtree rules keep it from a name, if they do. They say nothing of names above the target. */
+export function subtreeVeto({ subtrees, context }: Target, dn: Dn, scope: Scope = 'base'): string | undefined {
+  if (!subtrees || !isWithin(dn, context)) return undefined;
+  if (subtrees.rules.some((rule) => matchesSubtree(rule, dn, scope)) === subtrees.include) return undefined;
   return subtrees.include ? 'no subtree-include matches the name' : 'a subtree-exclude matches the name';
 }
 
@@ -75,7 +76,7 @@ export class Routing {
     const junction = this.#nearest(base);
     const branches: Branch[] = [];
     const add = (branch: Branch | undefined): void => {
-      if (branch && !subtreeVeto(branch.target, base) && !filterVeto(branch.target, filter, schema))
+      if (branch && !subtreeVeto(branch.target, base, scope) && !filterVeto(branch.target, filter, schema))
         branches.push(branch);
     };
     for (const target of junction?.covering ?? NONE) add(branchAt(target, base, scope));

@@ -91,9 +91,33 @@ describe.skipIf(noSlapd)('routing', () => {
     const client = await proxy.connect();
     expect((await client.search(`ou=groups,ou=a,${ROOT}`, '(cn=*)')).code).toBe(32);
     expect((await client.search(ROOT, '(UID=a1)')).dns).toEqual([person('a1')]);
-    expect((await client.search(ROOT, '(sn=User)')).code).toBe(32);
+    expect((await client.search(`ou=a,${ROOT}`, '(sn=User)')).code).toBe(32);
     expect((await client.search(person('b1'))).code).toBe(0);
     expect((await client.search(person('b2'))).code).toBe(32);
+  });
+
+  test.each([
+    ['include', [0, 32, 0, 32]],
+    ['exclude', [0, 0, 32, 0]],
+  ])('subtree-%s spares searches from above, and dn.children covers those from the parent', async (kind, codes) => {
+    const people = `ou=people,ou=a,${ROOT}`;
+    const client = await plainClient(
+      (await serve(`${META}\n${target('a', a)}\nsubtree-${kind} dn.children:${people}`)).url,
+    );
+    const answers = [ROOT, `ou=a,${ROOT}`, people].map((base) => client.search(base, '(uid=a1)'));
+    answers.push(client.search(people, '(ou=*)', [], { scope: 'base' }));
+    expect((await Promise.all(answers)).map(({ code }) => code)).toEqual(codes);
+  });
+
+  test.each([
+    ['searchBase', [53, 53]],
+    ['searchFilter', [0, 32]],
+  ])('a rule of %s that refuses gives %j from above and within its target', async (context, codes) => {
+    const proxy = await serve(
+      `${META}\n${target('a', a)}\nrewriteContext ${context}\nrewriteRule . "" "#"\n${target('b', b)}`,
+    );
+    const client = await proxy.connect();
+    expect([(await client.search(ROOT)).code, (await client.search(`ou=a,${ROOT}`)).code]).toEqual(codes);
   });
 
   test('??subordinate leaves out the entry at the top of a target', async () => {

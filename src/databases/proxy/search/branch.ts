@@ -3,12 +3,13 @@ import { FeatureOid } from '../../../ldap/oids.ts';
 import { OperationTag, type SearchRequest } from '../../../ldap/request.ts';
 import { Code, type Result, SUCCESS } from '../../../ldap/result.ts';
 import { divert, type SearchSink } from '../../../ldap/sink.ts';
+import type { Refusal } from '../../../rewrite/translator.ts';
 import { Call } from '../call.ts';
 import { type Errand, prepare } from '../prepare.ts';
 import { Chase } from '../referrals.ts';
 import { isPersistent } from '../request-controls.ts';
 import type { Target } from '../target.ts';
-import { STOPPED } from '../upstream/failure.ts';
+import { type Failure, failureOf, STOPPED } from '../upstream/failure.ts';
 import { FEW_ENTRIES, isPartlyUndefined, narrowedBy, withoutAbsolutes } from './filters.ts';
 import { searchInPages, wantsPages } from './paging.ts';
 import { RangeFetcher } from './ranges.ts';
@@ -16,6 +17,12 @@ import { RangeFetcher } from './ranges.ts';
 /** The result of a target that a failed rewrite rule takes out of a search. As in slapd, no name is matched. */
 function skipped({ message }: Result): Result {
   return { code: Code.noSuchObject, matchedDn: '', message };
+}
+
+/** The result of a search that is not sent. What the rules refuse is refused whatever other targets answer. */
+function unsent({ result, skip }: Refusal, { name }: Target): Result | Failure {
+  if (skip) return skipped(result);
+  return failureOf(result) ? result : { ...result, failure: 'rule', message: `${name}: ${result.message}` };
 }
 
 function withoutReferences(sink: SearchSink): SearchSink {
@@ -47,7 +54,7 @@ export class BranchSearch {
   async run(original: SearchRequest<Dn>, sink: SearchSink): Promise<Result> {
     const { proxy, target, operation } = this.#errand;
     const prepared = await prepare(this.#errand, original);
-    if (prepared.kind === 'refusal') return prepared.skip ? skipped(prepared.result) : prepared.result;
+    if (prepared.kind === 'refusal') return unsent(prepared, target);
     if (this.#stopped) return STOPPED;
     const { noUndefinedFilter, noReferences, chaseReferrals, fetchRanges } = target.searches;
     if (noUndefinedFilter && isPartlyUndefined(prepared.request.filter, target, proxy.schema)) return SUCCESS;

@@ -11,10 +11,11 @@ export function isError({ code }: Result): boolean {
   return code !== Code.success && code !== Code.noSuchObject && code !== Code.referral;
 }
 
-/** These say that the answer is cut short or not the client's own, which no `onerr` may hide. */
+/** These say that the answer is cut short, forbidden by a rule or not the client's own, which no `onerr` may hide. */
 function mustBeTold(result: Result): boolean {
   const limited = [Code.sizeLimitExceeded, Code.timeLimitExceeded, Code.adminLimitExceeded].includes(result.code);
-  return limited || failureOf(result) === 'identity' || result.code === Code.unavailableCriticalExtension;
+  const failure = failureOf(result);
+  return limited || failure === 'identity' || failure === 'rule' || result.code === Code.unavailableCriticalExtension;
 }
 
 function describe({ target, result }: BranchResult): string {

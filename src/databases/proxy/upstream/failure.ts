@@ -2,10 +2,10 @@ import { Code, type Result } from '../../../ldap/result.ts';
 
 /**
  * A result of the proxy's own making, for a request that the target did not answer.
- * A search of several targets may pass over any but `timeout` and `identity`, which always reach the client.
+ * A search of several targets may pass over any but `timeout`, `identity` and `rule`, which always reach the client.
  */
 export interface Failure extends Result {
-  readonly failure: 'unreachable' | 'refused' | 'busy' | 'timeout' | 'identity';
+  readonly failure: 'unreachable' | 'refused' | 'busy' | 'timeout' | 'identity' | 'rule';
 }
 
 export function failureOf(result: Result): Failure['failure'] | undefined {

@@ -2,7 +2,7 @@ import { ConfigError } from '../../../config/error.ts';
 import type { Syntax } from '../../../config/setting.ts';
 import { parseInteger, parseKeyword, words } from '../../../config/syntaxes.ts';
 import { joinWords, splitWords } from '../../../config/words.ts';
-import { type Dn, isInScope } from '../../../ldap/dn.ts';
+import { type Dn, isInScope, type Scope } from '../../../ldap/dn.ts';
 import { escapeFilterValue, type Filter } from '../../../ldap/filter.ts';
 import { parseFilter } from '../../../ldap/filter-parser.ts';
 import { compilePattern, type Pattern } from '../../../rewrite/posix.ts';
@@ -30,8 +30,10 @@ export const subtreeRule: Syntax<SubtreeRule> = phrase('[dn.subtree: | dn.childr
   return { style: style === 'children' ? style : 'sub', dn: schema.dn(value) };
 });
 
-export function matchesSubtree(rule: SubtreeRule, dn: Dn): boolean {
-  return rule.style === 'regex' ? rule.pattern.test(dn.key) : isInScope(dn, rule.dn, rule.style);
+/** A search that goes below its base concerns that entry's children, so `dn.children:` matches the base too. */
+export function matchesSubtree(rule: SubtreeRule, dn: Dn, scope: Scope): boolean {
+  if (rule.style === 'regex') return rule.pattern.test(dn.key);
+  return isInScope(dn, rule.dn, scope === 'base' ? rule.style : 'sub');
 }
 
 export const filterPattern: Syntax<Pattern> = {
