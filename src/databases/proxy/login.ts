@@ -1,8 +1,9 @@
 import type { Dn } from '../../ldap/dn.ts';
 import type { Filter } from '../../ldap/filter.ts';
-import { type BindRequest, searchRequest } from '../../ldap/request.ts';
+import { searchRequest } from '../../ldap/request.ts';
 import { Code, type Result } from '../../ldap/result.ts';
 import { EntryCollector } from '../../ldap/sink.ts';
+import type { LoginRequest, LoginView } from '../../overlays/rwm/login.ts';
 import type { BindResult } from '../../server/database.ts';
 import type { Operation } from '../../server/operation.ts';
 import { bindOn, INVALID_CREDENTIALS } from './bind.ts';
@@ -25,15 +26,21 @@ interface Found {
 }
 
 /** For each target with a rule that matches the name, the filter of its first such rule. */
-export function loginSearches({ routing }: Proxy, name: string): LoginSearch[] {
+export function loginSearches({ routing }: Proxy, name: string, view?: LoginView): LoginSearch[] {
   return routing.targets.flatMap((target) => {
     const filter = target.logins.map((rule) => rule.filterFor(name)).find(Boolean);
-    return filter ? { target, filter: target.translator().renameListed(filter) } : [];
+    return filter ? { target, filter: target.translator().renameListed(view?.realFilter(filter) ?? filter) } : [];
   });
 }
 
-async function find(proxy: Proxy, { target, filter }: LoginSearch, operation: Operation): Promise<Found> {
-  const context = proxy.joinsTargets ? target.context : (proxy.suffixes[0] ?? target.context);
+async function find(
+  proxy: Proxy,
+  { target, filter }: LoginSearch,
+  operation: Operation,
+  view?: LoginView,
+): Promise<Found> {
+  const suffix = proxy.joinsTargets ? undefined : proxy.suffixes[0];
+  const context = (suffix && (await view?.realSuffix(suffix))) ?? suffix ?? target.context;
   const base = await target.translator().begin(target.rewriteScope(operation)).realDn('searchDN', context);
   if (typeof base !== 'string') return { target, realDns: [], result: base.result };
   const found = new EntryCollector(2);
@@ -56,11 +63,15 @@ async function virtualName(
 }
 
 /** metadir-login: binds a name that is no DN as the one entry that it stands for. */
-export async function login(proxy: Proxy, request: BindRequest, operation: Operation): Promise<BindResult | undefined> {
-  const searches = loginSearches(proxy, request.dn);
+export async function login(
+  proxy: Proxy,
+  { view, ...request }: LoginRequest,
+  operation: Operation,
+): Promise<BindResult | undefined> {
+  const searches = loginSearches(proxy, request.dn, view);
   if (searches.length === 0) return undefined;
   if (request.credentials.length === 0) return { code: Code.unwillingToPerform, message: 'a login needs a password' };
-  const findings = await Promise.all(searches.map((each) => find(proxy, each, operation)));
+  const findings = await Promise.all(searches.map((each) => find(proxy, each, operation, view)));
   // Without every target's word, the name might stand for a second entry.
   const failure = findings.map(({ result }) => result).find(failureOf);
   if (failure) return failureOf(failure) === 'refused' ? { code: Code.unavailable, message: failure.message } : failure;

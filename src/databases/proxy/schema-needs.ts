@@ -1,5 +1,6 @@
 import { filterItems } from '../../ldap/filter.ts';
 import type { Request } from '../../ldap/request.ts';
+import { joinRemoteSchemas } from '../../overlays/rwm/remote-schemas.ts';
 import type { Learned } from '../../rewrite/vocabulary.ts';
 import type { Schema } from '../../schema/model.ts';
 import type { RemoteSchema } from '../../server/database.ts';
@@ -39,19 +40,12 @@ export function whenKnown(target: Target, schema: Schema, request: Request<unkno
 /** What all targets have taught, for an overlay that rewrites above them. */
 export function remoteSchemaOf(targets: readonly Target[], schema: Schema): RemoteSchema {
   const sources = [...new Map(targets.map((target) => [target.discovery, target])).values()];
-  let parts: Learned[] = [];
-  let learned: Learned = () => undefined;
-  return {
-    get learned(): Learned {
-      if (sources.some(({ discovery }, i) => discovery.types !== parts[i])) {
-        const known = (parts = sources.map(({ discovery }) => discovery.types));
-        learned = (name) => known.map((types) => types(name)).find(Boolean);
-      }
-      return learned;
-    },
-    whenKnown(request: Request<unknown>): Promise<void> | undefined {
-      const waits = sources.flatMap((target) => whenKnown(target, schema, request) ?? []);
-      return waits.length > 0 ? Promise.all(waits).then(() => {}) : undefined;
-    },
-  };
+  return joinRemoteSchemas(
+    sources.map((target) => ({
+      get learned(): Learned {
+        return target.discovery.types;
+      },
+      whenKnown: (request) => whenKnown(target, schema, request),
+    })),
+  );
 }

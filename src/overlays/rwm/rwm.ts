@@ -1,4 +1,4 @@
-import type { Dn } from '../../ldap/dn.ts';
+import { type Dn, isWithin } from '../../ldap/dn.ts';
 import type { BindRequest, CompareRequest, SearchRequest, WriteRequest } from '../../ldap/request.ts';
 import { Code, LdapError, type Result } from '../../ldap/result.ts';
 import type { SearchSink } from '../../ldap/sink.ts';
@@ -14,6 +14,7 @@ import { present } from '../../server/presentation.ts';
 import { rootPassword, rootPasswordSource } from '../../server/settings/database.ts';
 import { outcomeOf } from '../outcome.ts';
 import { explainTranslation } from './explain.ts';
+import type { LoginRequest, LoginView } from './login.ts';
 import { Translations } from './translations.ts';
 
 /** Runs a translated search, and has its entries translated back. */
@@ -49,6 +50,23 @@ class Rwm {
     const identity = result.identity ?? real.dn;
     const vouched = result.code === Code.success && this.#mayVouchFor(identity, operation);
     return translation.result({ ...result, identity: vouched ? identity : undefined });
+  }
+
+  /** The entry must be one that clients see in this database. */
+  async login(request: BindRequest, operation: Operation): Promise<BindResult | undefined> {
+    const { schema, suffixes } = this.#context;
+    const translations = this.#translations;
+    const translation = translations.begin(operation);
+    const view: LoginView = {
+      realSuffix: (suffix) => translations.realBase(suffix, translation),
+      realFilter: (filter) => translations.translator().renameListed(filter),
+    };
+    const viewed: LoginRequest = { ...request, view };
+    const result = await this.#below.login!(viewed, operation);
+    if (!result?.identity) return result;
+    const text = await translation.virtualDn(result.identity.text);
+    const shown = text ? schema.tryDn(text) : undefined;
+    return shown && suffixes.some((suffix) => isWithin(shown, suffix)) ? result : { code: Code.invalidCredentials };
   }
 
   async search(request: SearchRequest<Dn>, operation: Operation, next: SearchSink): Promise<Result> {
@@ -107,7 +125,7 @@ class Rwm {
   async explain(question: Question, operation: Operation): Promise<readonly Finding[]> {
     if (question.kind === 'login') return (await this.#below.explain?.(question, operation)) ?? [];
     const translations = this.#translations;
-    const translator = translations.translator(this.#below);
+    const translator = translations.translator(translations.schemaOf(this.#below, operation));
     const { details, request } = await explainTranslation(question, translator, translations.scopes, operation);
     const further =
       request && (await this.#below.explain?.({ ...request, dn: translations.dn(request.dn) }, operation));
@@ -146,6 +164,7 @@ export function rwm(rewriting: Rewriting, below: Database, context: CompileConte
     write: overlay.write.bind(overlay),
     changePassword: overlay.changePassword.bind(overlay),
     transact: below.transact && overlay.transact.bind(overlay),
+    login: below.login && !onFrontend ? overlay.login.bind(overlay) : below.login,
     explain: overlay.explain.bind(overlay),
   });
 }

@@ -6,10 +6,11 @@ import type { NamedRequest } from '../../rewrite/requests.ts';
 import type { Rewriting } from '../../rewrite/settings.ts';
 import { type Refusal, type Translation, Translator } from '../../rewrite/translator.ts';
 import type { Learned } from '../../rewrite/vocabulary.ts';
-import type { Database, PasswordRequest } from '../../server/database.ts';
+import type { Database, PasswordRequest, RemoteSchema } from '../../server/database.ts';
 import type { CompileContext } from '../../server/kind.ts';
 import type { Operation } from '../../server/operation.ts';
 import { schemaDn } from '../../server/settings/database.ts';
+import { joinRemoteSchemas } from './remote-schemas.ts';
 import { compileScopes, type ScopeMaker } from './scopes.ts';
 
 const NOTHING_LEARNED: Learned = () => undefined;
@@ -29,6 +30,7 @@ export class Translations {
   readonly #rewriting: Rewriting;
   readonly #context: CompileContext;
   readonly #translators = new WeakMap<Learned, Translator>();
+  #relayed: RemoteSchema | undefined;
 
   constructor(rewriting: Rewriting, context: CompileContext) {
     this.scopes = compileScopes(rewriting.program, context);
@@ -36,9 +38,16 @@ export class Translations {
     this.#context = context;
   }
 
-  /** One that knows what `database` has learned of its targets' schemas. */
-  translator(database?: Database): Translator {
-    const learned = database?.remoteSchema?.learned ?? NOTHING_LEARNED;
+  /** What `database` has learned of its targets' schemas. A relay may lead to any proxy, so it has what all have. */
+  schemaOf(database: Database, { directory }: Operation): RemoteSchema | undefined {
+    if (this.#context.database.entry.name.toLowerCase() !== 'relay') return database.remoteSchema;
+    return (this.#relayed ??= joinRemoteSchemas(
+      directory.mounts.flatMap((mount) => mount.database.remoteSchema ?? []),
+    ));
+  }
+
+  translator(remote?: RemoteSchema): Translator {
+    const learned = remote?.learned ?? NOTHING_LEARNED;
     let translator = this.#translators.get(learned);
     if (!translator) {
       const { schema, frontend } = this.#context;
@@ -48,15 +57,16 @@ export class Translations {
     return translator;
   }
 
-  begin(operation: Operation, database?: Database): Translation {
-    return this.translator(database).begin(this.scopes(operation));
+  begin(operation: Operation, remote?: RemoteSchema): Translation {
+    return this.translator(remote).begin(this.scopes(operation));
   }
 
   /** Waits until the schema that the request needs has been learned. */
   async beginFor(request: NamedRequest<Dn>, operation: Operation, database: Database): Promise<Translation> {
-    const learning = database.remoteSchema?.whenKnown(request);
+    const remote = this.schemaOf(database, operation);
+    const learning = remote?.whenKnown(request);
     if (learning) await learning;
-    return this.begin(operation, database);
+    return this.begin(operation, remote);
   }
 
   async request<R extends NamedRequest<Dn>>(request: R, translation: Translation): Promise<R> {
@@ -79,7 +89,11 @@ export class Translations {
 
   /** Translates the base of a search, and nothing else of it. */
   async base(request: SearchRequest<Dn>, translation: Translation): Promise<SearchRequest<Dn>> {
-    return { ...request, dn: this.dn(accepted<string>(await translation.realDn('searchDN', request.dn))) };
+    return { ...request, dn: await this.realBase(request.dn, translation) };
+  }
+
+  async realBase(dn: Dn, translation: Translation): Promise<Dn> {
+    return this.dn(accepted<string>(await translation.realDn('searchDN', dn)));
   }
 
   /** Translates the rest. */
