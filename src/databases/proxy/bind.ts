@@ -5,6 +5,7 @@ import { Code, type Result, SUCCESS } from '../../ldap/result.ts';
 import type { Operation } from '../../server/operation.ts';
 import { Call } from './call.ts';
 import { AS_NEW_BIND, AS_PROXY, credentialsFor } from './credentials.ts';
+import { authzIdOf } from './identity.ts';
 import { grantLease, Lease } from './lease.ts';
 import { locate } from './locate.ts';
 import { type Errand, prepare } from './prepare.ts';
@@ -66,10 +67,11 @@ export async function bindServiceAccounts({ routing }: Proxy, operation: Operati
   return (await Promise.all(calls)).find(failureOf) ?? SUCCESS;
 }
 
-/** proxy-whoami. Only `database ldap` has it, so there is one target. */
+/** proxy-whoami. Only `database ldap` has it, so there is one target. It is asked only about a client that it knows. */
 export async function askWhoAmI(proxy: Proxy, operation: Operation): Promise<Result> {
   const target = proxy.routing.targets[0]!;
   const credentials = await credentialsFor(proxy, target, operation);
-  if ('failure' in credentials) return credentials;
+  if ('failure' in credentials || credentials.kind !== 'client')
+    return { code: Code.success, value: Buffer.from(authzIdOf(operation.identity.text)) };
   return new Call(target, operation, credentials).once(extendedRequest(ExtendedOid.whoAmI));
 }

@@ -5,7 +5,7 @@ import { OperationTag } from '../../ldap/request.ts';
 import { Code, LdapError, type Result } from '../../ldap/result.ts';
 import { divert, type SearchSink, sendReference } from '../../ldap/sink.ts';
 import { formatAddress, type LdapUrl, parseUrl } from '../../ldap/url.ts';
-import type { Call } from './call.ts';
+import { Call } from './call.ts';
 import { unreachable } from './upstream/failure.ts';
 import type { Route } from './upstream/route.ts';
 import { Visit } from './upstream/visit.ts';
@@ -83,10 +83,27 @@ export class Chase {
       if (this.#seen.has(key))
         return isReference ? undefined : { code: Code.loopDetect, message: 'the referrals form a loop' };
       this.#seen.add(key);
-      const result = await this.#send(next.route, next.request, sink && this.gather(sink));
+      const receiver = sink && this.gather(sink);
+      const result = await (hops === 0 && this.#isHome(next.route)
+        ? this.#sendHome(next.request, receiver)
+        : this.#send(next.route, next.request, receiver));
       if (result) return this.follow(next.request, result, sink, hops + 1);
     }
     return undefined;
+  }
+
+  #isHome({ address }: Route): boolean {
+    const url = formatAddress(address);
+    return this.#call.target.ways.binding.clearClients.some(({ route }) => formatAddress(route.address) === url);
+  }
+
+  /** Where a target refers to itself, the client stays who it is there. */
+  async #sendHome(request: Chased, sink: SearchSink | undefined): Promise<Result> {
+    const { target, operation, credentials } = this.#call;
+    const call = new Call(target, operation, credentials);
+    const result = await call.send(request, 'client', sink);
+    call.end();
+    return result;
   }
 
   async #send(route: Route, request: Chased, sink: SearchSink | undefined): Promise<Result | undefined> {

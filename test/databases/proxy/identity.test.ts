@@ -147,12 +147,15 @@ describe.skipIf(noSlapd)('identity', () => {
       await serve(`database ldap\nsuffix dc=a\nrootdn cn=root,dc=a\nrootpw root\nuri ${a.url}\nproxy-whoami yes
       acl-bind bindmethod=simple binddn=uid=a3,ou=people,dc=a credentials=pw-a3
       ${SERVICE} mode=none flags=override\nidassert-passthru dn.exact:uid=a1,ou=people,dc=a`);
+    const since = a.output.length;
     const whoAmI = async (uid: string) => {
       const { connection } = await plainClient(url, `uid=${uid},ou=people,dc=a`, `pw-${uid}`);
       return String((await connection.perform(extendedRequest(ExtendedOid.whoAmI))).value);
     };
-    expect([await whoAmI('a1'), await whoAmI('a2')]).toEqual(['dn:uid=a1,ou=people,dc=a', 'dn:cn=service,dc=a']);
+    expect([await whoAmI('a1'), await whoAmI('a2')]).toEqual(['dn:uid=a1,ou=people,dc=a', 'dn:uid=a2,ou=people,dc=a']);
+    await a.logged(/WHOAMI/, since);
     const root = await plainClient(url, 'cn=root,dc=a', 'root');
+    expect(String((await root.connection.perform(extendedRequest(ExtendedOid.whoAmI))).value)).toBe('dn:cn=root,dc=a');
     expect((await root.search('dc=a', '(uid=*)')).values('roomNumber')).toEqual(['room-a3']);
   });
 
@@ -194,6 +197,16 @@ describe.skipIf(noSlapd)('identity', () => {
     }
     expect(refusals).toEqual(refusals.map(() => [49, undefined]));
     expect([(await client.bind('a1@a', '')).code, (await client.bind('a1@b', 'pw-a1')).code]).toEqual([53, 34]);
+  });
+
+  test('metadir-login under rwm searches the real suffix, and takes only entries that clients see', async () => {
+    const { url } = await serve(`database ldap\nsuffix ou=a,${ROOT}\nuri ${a.url}
+      metadir-login "^(.+)@a$" "(displayName=User $1)"
+      overlay rwm\nrwm-suffixmassage dc=a\nrwm-map attribute displayName cn
+      rwm-rewriteContext searchEntryDN\nrwm-rewriteRule "^uid=a2," "" "#"`);
+    const client = await plainClient(url);
+    expect([(await client.bind('a1@a', 'pw-a1')).code, await client.seenAs('a')]).toEqual([0, 'a1']);
+    expect([(await client.bind('a2@a', 'pw-a2')).code, await client.seenAs('a')]).toEqual([49, 'anonymous']);
   });
 });
 

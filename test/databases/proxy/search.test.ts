@@ -63,6 +63,26 @@ describe.skipIf(noSlapd)('searching slapd', () => {
     expect((await client.search(ROOT, `(BADGEOWNER=${person('b1')})`)).values('badgeOwner')).toEqual([person('b1')]);
   });
 
+  test("a relay rewrites the DNs in a target's own attributes", async () => {
+    const { url } = await serve(`database ldap\nsuffix dc=b\nuri ${b.url}
+      database relay\nsuffix ou=b,${ROOT}\noverlay rwm\nrwm-suffixmassage dc=b`);
+    const answer = await (await plainClient(url)).search(`ou=b,${ROOT}`, `(badgeOwner=${person('b1')})`);
+    expect(answer.values('badgeOwner')).toEqual([person('b1')]);
+  });
+
+  test('a referral to the target itself is followed as the client', async () => {
+    const server = await startDirectory('dc=s', 's');
+    const proxy = await serve(`database ldap\nsuffix dc=s\nuri ${server.url}`);
+    const admin = await proxy.connect('cn=admin,dc=s', 'admin');
+    await admin.add('ou=near,dc=s', {
+      objectClass: ['referral', 'extensibleObject'],
+      ou: 'near',
+      ref: `${server.url}/ou=people,dc=s`,
+    });
+    const client = await plainClient(proxy.url, 'uid=s1,ou=people,dc=s', 'pw-s1');
+    expect((await client.search('uid=s1,ou=near,dc=s')).values('roomNumber')).toEqual(['room-s1']);
+  });
+
   test('omit-unknown-schema leaves them out, and noundeffilter answers for the target', async () => {
     const { url } = await serve(`database ldap\nsuffix dc=b\nuri ${b.url}\nomit-unknown-schema yes\nnoundeffilter yes`);
     const client = await plainClient(url);
