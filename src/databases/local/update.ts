@@ -1,3 +1,4 @@
+import type { Privilege } from '../../access/policy.ts';
 import { childDn, type Dn, isWithin, parentDn } from '../../ldap/dn.ts';
 import type { Attribute, Entry } from '../../ldap/entry.ts';
 import type { AddRequest, ModifyRequest, RenameRequest, WriteRequest } from '../../ldap/request.ts';
@@ -101,11 +102,11 @@ export class Update {
 
   /** slapd asks this before all else, so a client without the right learns nothing of the entry. */
   async #checkLeaving(dn: Dn): Promise<void> {
-    const { identity, isTool, rightsOn } = this.#author;
+    const { identity, isTool } = this.#author;
     const { suffixes, rootDn } = this.#options;
     const parent = this.#draft.get(parentDn(dn));
     const allowed = parent
-      ? (await rightsOn(parent)).allows('delete', 'children')
+      ? await this.#may('delete', 'children', parent)
       : isTool || identity.key === rootDn?.key || !suffixes.some(({ key }) => key === dn.key);
     if (!allowed) throw new LdapError(Code.insufficientAccessRights, 'no write access to parent');
   }
@@ -156,11 +157,13 @@ export class Update {
     const parent = this.#draft.get(above);
     const dn = childDn(request.newRdn, parent?.dn ?? above);
     checkDestination(old.dn, dn, this.#options.suffixes);
+    if (!(await this.#may('write', 'entry', old)))
+      throw new LdapError(Code.insufficientAccessRights, 'no write access to entry');
     this.#refer(old, request);
     if (!parent && !isTop(dn, this.#options)) throw new LdapError(Code.noSuchObject, 'new superior not found');
     const taken = dn.key !== old.dn.key && (this.#draft.get(dn) !== undefined || this.#draft.childCount(dn) > 0);
     // slapd says that a name is taken before it asks whether the client may write the new RDN.
-    if (!taken || !(await this.#mayMove(old, parent))) await this.#author.authorize?.(request, this.#draft);
+    if (!taken || !(await this.#may('add', 'children', parent))) await this.#author.authorize?.(request, this.#draft);
     if (parent && above.key !== parentDn(old.dn).key) checkParent(parent);
     if (taken) throw new LdapError(Code.entryAlreadyExists, '');
     const kept = request.deleteOldRdn ? withoutNaming(old.dn, old.attributes, schema) : old.attributes;
@@ -168,10 +171,8 @@ export class Update {
     return finishEntry(dn, stampChanged(attributes, [], this.#author.identity, this.#options), this.#options);
   }
 
-  async #mayMove(entry: StoredEntry, parent: StoredEntry | undefined): Promise<boolean> {
-    const { rightsOn } = this.#author;
-    if (!parent || !(await rightsOn(entry)).allows('write', 'entry')) return false;
-    return (await rightsOn(parent)).allows('add', 'children');
+  async #may(privilege: Privilege, attribute: string, entry: StoredEntry | undefined): Promise<boolean> {
+    return entry !== undefined && (await this.#author.rightsOn(entry)).allows(privilege, attribute);
   }
 
   #conform(dn: Dn, attributes: readonly Attribute[]): readonly Attribute[] {
@@ -185,7 +186,7 @@ export class Update {
   }
 
   async #checkRetyping(entry: StoredEntry): Promise<void> {
-    if ((await this.#author.rightsOn(entry)).allows('manage', 'structuralObjectClass')) return;
+    if (await this.#may('manage', 'structuralObjectClass', entry)) return;
     throw new LdapError(Code.insufficientAccessRights, 'changing the structural object class needs manage access');
   }
 
