@@ -26,6 +26,8 @@ export function schemaReference(shape: Shape): string {
 
 const ajvOf = memoize((catalog: Catalog) => createAjv(catalog));
 
+const builtFor = memoize((shape: Shape) => precompiled(definitionName(shape)));
+
 export function validatorOf(shape: Shape, catalog: Catalog): ValidateFunction {
-  return precompiled[definitionName(shape)] ?? ajvOf(catalog).getSchema(schemaReference(shape))!;
+  return builtFor(shape) ?? ajvOf(catalog).getSchema(schemaReference(shape))!;
 }

@@ -76,7 +76,7 @@ export function parseUrl(text: string): LdapUrl {
 
 export function formatAddress({ scheme, host, port }: Address): string {
   if (scheme === 'ldapi') return `ldapi://${encodeURIComponent(host)}`;
-  const name = isIPv6(host) ? `[${host.replace('%', '%25')}]` : encodeURIComponent(host);
+  const name = host.includes(':') && isIPv6(host) ? `[${host.replace('%', '%25')}]` : encodeURIComponent(host);
   return `${scheme}://${name}${port === DEFAULT_PORTS[scheme] ? '' : `:${port}`}`;
 }
 
