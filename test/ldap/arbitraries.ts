@@ -17,7 +17,7 @@ export const bytes = fc.oneof(
   { weight: 2, arbitrary: soup('()*\\=é \0').map((text) => Buffer.from(text)) },
   { weight: 1, arbitrary: fc.integer({ min: 110, max: 260 }).map((size) => Buffer.alloc(size, size)) },
 );
-export const someBytes = bytes.filter((value) => value.length > 0);
+const someBytes = bytes.filter((value) => value.length > 0);
 export const text = fc.oneof(fc.string(), fc.string({ unit: 'binary', maxLength: 80, size: 'max' }));
 export const someText = text.filter((value) => value !== '');
 export const description = kind('cn', 'objectClass', '2.5.4.3', 'cn;lang-ja', 'x_y', 'dn');

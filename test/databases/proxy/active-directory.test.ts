@@ -72,7 +72,7 @@ describe.skipIf(noSamba)('the recipe in docs/active-directory.md', () => {
   });
 
   test('pages hold what one search finds', async () => {
-    const pages = [];
+    const pages: string[][] = [];
     for await (const page of client.pages(SUFFIX, '(objectClass=group)', 7)) pages.push(page);
     expect(Math.max(...pages.map((page) => page.length))).toBe(7);
     expect(pages.flat().sort()).toEqual((await client.search(SUFFIX, '(objectClass=group)', ['1.1'])).dns);
