@@ -1,7 +1,7 @@
 import { lookup } from 'node:dns/promises';
 import { once } from 'node:events';
 import { chmodSync, lstatSync, rmSync } from 'node:fs';
-import { type AddressInfo, connect, createServer, isIP, type ListenOptions, type Server } from 'node:net';
+import { type AddressInfo, createServer, isIP, type ListenOptions, type Server } from 'node:net';
 import { Code, LdapError } from '../ldap/result.ts';
 import { type Address, DEFAULT_LDAPI_PATH, formatAddress, type LdapUrl, parseUrl } from '../ldap/url.ts';
 import { type Handle, takeConnections } from './accept.ts';
@@ -60,16 +60,6 @@ async function bound(
   return listener;
 }
 
-/** A server that was killed leaves its socket behind. One that still answers is left alone. */
-async function removeStaleSocket(path: string): Promise<void> {
-  if (!lstatSync(path, { throwIfNoEntry: false })?.isSocket()) return;
-  const probe = connect(path);
-  await once(probe, 'connect').catch(({ code }: NodeJS.ErrnoException) => {
-    if (code === 'ECONNREFUSED') rmSync(path, { force: true });
-  });
-  probe.destroy();
-}
-
 /** Anybody may connect, as to slapd, unless `x-mod=0660` or `x-mod=-rw-rw----` says otherwise. */
 function socketMode(extensions: readonly string[]): number {
   if (extensions.length === 0) return 0o777;
@@ -84,7 +74,8 @@ async function listenOnPath(url: string, { host, extensions }: LdapUrl, acceptor
   const mode = socketMode(extensions);
   if (Buffer.byteLength(path) > LONGEST_SOCKET_PATH)
     throw refusal(`the path is over ${LONGEST_SOCKET_PATH} bytes long`);
-  await removeStaleSocket(path);
+  // As in slapd the last to start takes the path, so that a new server can come up before the old one leaves.
+  if (lstatSync(path, { throwIfNoEntry: false })?.isSocket()) rmSync(path, { force: true });
   const listener = await bound({ path }, () => ({ scheme: 'ldapi', url, name: `PATH=${path}` }), acceptor);
   chmodSync(path, mode);
   return listener;
@@ -103,12 +94,13 @@ export class Listeners {
   /** One for each URL given, with its real port. */
   readonly urls: string[] = [];
 
-  /** Opens all of them or none. */
+  /** Opens all of them or none. Ports come first, so that a second start by mistake fails before it takes a path. */
   async open(urls: readonly string[], family: 4 | 6 | undefined, acceptor: Acceptor): Promise<void> {
-    for (const url of urls) {
+    const isPath = (url: string): number => Number(/^ldapi:/i.test(url));
+    for (const [position, url] of [...urls.entries()].sort(([, a], [, b]) => isPath(a) - isPath(b))) {
       try {
         await this.#open(url, family, acceptor);
-        this.urls.push(this.all.at(-1)!.url);
+        this.urls[position] = this.all.at(-1)!.url;
       } catch (error) {
         this.close();
         const { code = '', message } = error as NodeJS.ErrnoException;

@@ -60,13 +60,15 @@ test('a cut PROXY header is waited for, and a damaged one never throws', () => {
   );
 });
 
-test('an ldapi socket replaces that of a killed server, not that of a live one, and takes its mode from x-mod', async () => {
+test('an ldapi socket replaces another server's unless a port is in use, and takes its mode from x-mod', async () => {
   const path = join(scratchFolder(), 'ldapi');
   const url = `ldapi://${encodeURIComponent(path)}`;
   const script = `net.createServer().listen(${JSON.stringify(path)}, () => console.log('up'))`;
-  const other = await new Daemon([process.execPath, '-e', script], /up/).start();
-  await expect(serveScript({}, { urls: [url] })).rejects.toThrow('the address is in use');
-  await other.stop('SIGKILL');
+  await new Daemon([process.execPath, '-e', script], /up/).start();
+  const { ino } = statSync(path);
+  const taken = await serveScript({});
+  await expect(serveScript({}, { urls: [url, taken.url] })).rejects.toThrow('the address is in use');
+  expect(statSync(path).ino).toBe(ino);
   await serveScript({}, { urls: [`${url}/????x-mod=-rw-rw----`] });
   expect(statSync(path).mode & 0o777).toBe(0o660);
   expect(await (await Client.to(url)).code(whoAmI)).toBe(0);
