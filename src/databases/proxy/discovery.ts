@@ -11,6 +11,8 @@ import { Visit } from './upstream/visit.ts';
 
 /** The longest that operations wait for a schema, counted from when it was asked for. */
 const PATIENCE = 1500;
+/** How long a URI has before the next is asked as well, which leaves that one time within the patience. */
+const HEAD_START = 500;
 const SILENCE = 10_000;
 const REFRESH_AFTER = 10 * 60_000;
 const RETRY_AFTER = 30_000;
@@ -24,19 +26,30 @@ async function readOne(visit: Visit, dn: string, filter: Filter, attributes: str
   return found.entries[0] ?? { dn, attributes: [] };
 }
 
+/** Undefined if the promise takes longer. */
+async function within<T>(milliseconds: number, promise: Promise<T>): Promise<T | undefined> {
+  let timer: NodeJS.Timeout | undefined;
+  const late = new Promise<undefined>(
+    (resolve) => (timer = setTimeout(() => resolve(undefined), milliseconds).unref()),
+  );
+  return Promise.race([promise, late]).finally(() => clearTimeout(timer));
+}
+
 /** What a target says of itself: its root DSE and its schema. Asking never counts for or against its health. */
 export class Discovery implements Resource {
   /** A new function whenever the schema was read. */
   types: Learned = NOTHING;
   #supported: ReadonlySet<string> = new Set();
   #routes: readonly Route[];
-  #visit: Visit | undefined;
+  readonly #visits = new Set<Visit>();
   #running = false;
   /** Set while operations should wait. */
   #waiting: Promise<void> | undefined;
   /** `absent` targets are asked again by the next operation, which waits; the others now and then, in the background. */
   #state: 'absent' | 'settled' | 'closed' = 'absent';
   #staleAt = 0;
+  /** Whether any URI has ever answered. */
+  #heard = false;
 
   constructor(routes: readonly Route[]) {
     this.#routes = routes;
@@ -64,24 +77,33 @@ export class Discovery implements Resource {
     return this.#waiting;
   }
 
+  /** For a target that does not answer operations either: once it is back, its schema is worth waiting for again. */
+  expectReturn(): void {
+    if (this.#state === 'settled' && !this.#heard && !this.#running) this.#state = 'absent';
+  }
+
   close(): void {
     this.#state = 'closed';
     this.#routes = [];
-    this.#visit?.close();
+    this.#endVisits();
+  }
+
+  #endVisits(): void {
+    for (const visit of this.#visits) visit.close();
+    this.#visits.clear();
   }
 
   async #withPatience(learning: Promise<void>): Promise<void> {
-    let timer: NodeJS.Timeout | undefined;
-    await Promise.race([learning, new Promise((resolve) => (timer = setTimeout(resolve, PATIENCE).unref()))]);
-    clearTimeout(timer);
+    await within(PATIENCE, learning);
     this.#waiting = undefined;
   }
 
   async #learn(): Promise<void> {
     this.#running = true;
     const began = performance.now();
-    let learned = false;
-    for (let i = 0; !learned && i < this.#routes.length; i++) learned = await this.#ask(this.#routes[i]!);
+    const learned = await this.#askFrom(0);
+    this.#endVisits();
+    this.#heard ||= learned;
     this.#running = false;
     if (this.#state === 'closed') return;
     const now = performance.now();
@@ -90,9 +112,20 @@ export class Discovery implements Resource {
     this.#staleAt = now + (this.knowsSchema ? REFRESH_AFTER : RETRY_AFTER);
   }
 
+  /** True once this URI or a later one has answered. A silent one must not keep the others from being asked. */
+  async #askFrom(position: number): Promise<boolean> {
+    const route = this.#running ? this.#routes[position] : undefined;
+    if (!route) return false;
+    const own = this.#ask(route);
+    if (await within(HEAD_START, own)) return true;
+    const later = this.#askFrom(position + 1);
+    return Promise.race([own.then((answered) => answered || later), later.then((answered) => answered || own)]);
+  }
+
   /** False if the next URI should be asked instead. */
   async #ask(route: Route): Promise<boolean> {
-    const visit = (this.#visit = new Visit(route, SILENCE));
+    const visit = new Visit(route, SILENCE);
+    this.#visits.add(visit);
     try {
       await visit.opened();
     } catch (error) {
@@ -111,8 +144,6 @@ export class Discovery implements Resource {
       // It takes connections and will not say: let nobody wait for it again.
       if (this.#state === 'absent') this.#state = 'settled';
       return false;
-    } finally {
-      visit.close();
     }
   }
 }

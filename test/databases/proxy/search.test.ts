@@ -1,9 +1,12 @@
+import { once } from 'node:events';
+import { connect, createServer } from 'node:net';
+import { pipeline } from 'node:stream';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { ControlOid } from '../../../src/ldap/oids.ts';
 import { serve } from '../../support/metadir.ts';
 import { scripted, send, silence } from '../../support/scripted.ts';
 import { noSlapd, startDirectory } from '../../support/slapd.ts';
-import { DEAD_URL } from '../../support/system.ts';
+import { atEnd, DEAD_URL } from '../../support/system.ts';
 import { logIn, META, person, plainClient, replace, ROOT, target, targetEntry } from './fixtures.ts';
 
 const BADGE = `attributetype ( 1.3.6.1.4.1.32473.7.1 NAME 'badgeOwner' SUP distinguishedName )`;
@@ -61,6 +64,26 @@ describe.skipIf(noSlapd)('searching slapd', () => {
   test("the first operation knows the target's own attributes", async () => {
     const client = await plainClient((await serve(`${META}\n${target('b', b)}`)).url);
     expect((await client.search(ROOT, `(BADGEOWNER=${person('b1')})`)).values('badgeOwner')).toEqual([person('b1')]);
+  });
+
+  test.each([
+    ['a silent first URI', true],
+    ['a target that took connections and dropped them', false],
+  ])("%s does not keep the target's schema from being read", async (_, silent) => {
+    let faulty = true;
+    const front = createServer((socket) => {
+      socket.on('error', () => {});
+      if (!faulty) pipeline(socket, connect(Number(new URL(b.url).port), '127.0.0.1'), socket, () => {});
+      else if (!silent) socket.once('data', () => socket.destroy());
+    }).listen(0, '127.0.0.1');
+    await once(front, 'listening');
+    atEnd(() => front.close());
+    const servers = [{ url: `ldap://127.0.0.1:${front.address().port}` }, ...(silent ? [b] : [])];
+    const client = await plainClient((await serve(`${META}\ntimeout 1\n${target('b', ...servers)}`)).url);
+    const search = () => client.search(ROOT, `(badgeOwner=${person('b1')})`);
+    expect((await search()).dns).toHaveLength(silent ? 1 : 0);
+    faulty = false;
+    expect((await search()).values('badgeOwner')).toEqual([person('b1')]);
   });
 
   test("a relay rewrites the DNs in a target's own attributes", async () => {
