@@ -6,6 +6,7 @@ import { type Filter, filterItems } from '../ldap/filter.ts';
 import { compilePattern } from '../rewrite/posix.ts';
 import { valueKey } from '../schema/attributes.ts';
 import { evaluate } from '../schema/evaluate.ts';
+import { holdsClasses } from '../schema/value-tests.ts';
 import type { AttributeType, Schema } from '../schema/model.ts';
 import { AttributeList } from './attribute-list.ts';
 import { compileDnPattern, parseDnStyle, splitAt } from './names.ts';
@@ -61,6 +62,9 @@ function parseValue(left: string, text: string, type: AttributeType, schema: Sch
     };
   }
   if (style !== 'base') throw new ConfigError(`${type.name} holds no DNs, so val takes only exact or regex`);
+  // As in a filter, a class stands for its subclasses too.
+  const wanted = ruleName === undefined && holdsClasses(type) ? schema.objectClass(text) : undefined;
+  if (wanted) return (value) => (schema.objectClass(value.toString())?.lineage.has(wanted) ? [] : undefined);
   const rule = ruleName === undefined ? type.equality : schema.matchingRule(ruleName);
   if (!rule) throw new ConfigError(`val needs an equality rule that is known; write val/RULE= or val.regex=`);
   const key = rule.normalize(Buffer.from(text), schema);
