@@ -4,6 +4,7 @@ import type { Dn } from '../ldap/dn.ts';
 import type { Entry } from '../ldap/entry.ts';
 import type { Schema } from '../schema/model.ts';
 import { describe } from './attribute-list.ts';
+import { auditDecision } from './audit.ts';
 import { BITS } from './grants.ts';
 import { isAnonymous } from './names.ts';
 import type { AccessPolicy, EntryRights, Peer, Privilege, Requester } from './policy.ts';
@@ -23,10 +24,12 @@ function everybody(level: string, source: string, schema: Schema): Rule {
 class Rights implements EntryRights {
   readonly #view: View;
   readonly #subject: Subject;
+  readonly #audited: boolean;
 
   constructor(view: View, subject: Subject) {
     this.#view = view;
     this.#subject = subject;
+    this.#audited = subject.requester.audit !== undefined;
   }
 
   allows(privilege: Privilege, attribute: string, value?: Buffer): boolean {
@@ -36,6 +39,7 @@ class Rights implements EntryRights {
     if (bits & BITS.write && plan.attribute.type?.noUserModification) return true;
     const granted = plan.grants(bits, this.#subject, value);
     if (granted === undefined) throw this.#subject.lookups.refusal();
+    if (this.#audited) auditDecision(plan, privilege, this.#subject, value);
     return granted;
   }
 }

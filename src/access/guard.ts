@@ -73,8 +73,11 @@ export function guardSearch(
 ): Promise<Result> {
   const view = policy.viewFor(requester);
   const strict = policy.judge === 'guard' && !view.searchesEverything;
-  if (!strict)
-    return view.readsEverything ? run(request, sink) : screenSearch(policy, view, request, requester, sink, run);
+  if (!strict && view.readsEverything) {
+    requester.audit?.(`read access to all of "${request.dn.text}" granted: no rule hides anything from this client`);
+    return run(request, sink);
+  }
+  if (!strict) return screenSearch(policy, view, request, requester, sink, run);
   return checkAssertion(policy, requester, request).then(() =>
     screenSearch(policy, view, screened(request), requester, sink, run),
   );

@@ -32,6 +32,8 @@ export interface Requester {
   readonly authenticated: Dn;
   /** Set for the server's own look-ups, which no rule restricts. */
   readonly privileged: boolean;
+  /** Takes a line for each decision, while log level `acl` is on. */
+  readonly audit?: ((text: string) => void) | undefined;
   /** Searches any database with full rights, as groups and sets need. Rejects if the answer cannot be had. */
   lookUp(request: SearchRequest<Dn>): Promise<Entry[]>;
 }

@@ -8,6 +8,7 @@ import type { SearchSink } from '../ldap/sink.ts';
 import { selector } from '../schema/attributes.ts';
 import { evaluate } from '../schema/evaluate.ts';
 import type { Schema } from '../schema/model.ts';
+import { auditEntry } from './audit.ts';
 import { BITS } from './grants.ts';
 import type { Lookups } from './lookups.ts';
 import type { Requester } from './requester.ts';
@@ -52,6 +53,7 @@ export class Screen {
   readonly #schema: Schema;
   readonly #trimming: Trimming;
   readonly #entryPlan: Plan;
+  readonly #audited: boolean;
   readonly #reader = new BerReader(NO_BYTES);
   /** Of the entry in hand. */
   #start = 0;
@@ -64,6 +66,7 @@ export class Screen {
     this.#schema = schema;
     this.#trimming = trimming;
     this.#entryPlan = view.plan('entry');
+    this.#audited = requester.audit !== undefined;
   }
 
   /** Sends what may be read of an entry. If that hangs on look-ups, it sends nothing and returns them. */
@@ -76,7 +79,9 @@ export class Screen {
     if (this.#readable(this.#entryPlan) && (!filterCheck || this.#holds(filterCheck.passes(this.#about())))) {
       this.#send(sink);
     }
-    return this.#openLookups();
+    const open = this.#openLookups();
+    if (this.#audited && !open) auditEntry(bytes.subarray(start, end), this.#view, this.#requester, this.#schema);
+    return open;
   }
 
   /** Whether a reference may be seen, given the entry that stands for it. */

@@ -2,11 +2,10 @@ import { OperationTag, type Request, ResultTag } from '../ldap/request.ts';
 import { writeBody, writeResult } from '../ldap/response-codec.ts';
 import { Code, type Result } from '../ldap/result.ts';
 import type { SearchSink } from '../ldap/sink.ts';
-import { Level } from '../log/logger.ts';
 import { failure, RequestedOperation } from './base-operation.ts';
 import type { Connection } from './connection.ts';
 import type { Arrival } from './scheduler.ts';
-import { Trace } from './trace.ts';
+import { OPERATION_LEVELS, Trace } from './trace.ts';
 
 /** A source that cannot wait may pile up this much for one client before the client is dropped. */
 const LARGEST_BACKLOG = 64 * 1024 * 1024;
@@ -20,7 +19,7 @@ export class ClientOperation extends RequestedOperation implements SearchSink {
   readonly kind: Request['kind'];
   /** The size of the request, in bytes. */
   readonly size: number;
-  /** Only while `stats` are logged. */
+  /** Only while operations are logged. */
   readonly trace: Trace | undefined;
   /** Once answered or abandoned, it sends nothing more. */
   over = false;
@@ -33,8 +32,12 @@ export class ClientOperation extends RequestedOperation implements SearchSink {
     this.kind = kind;
     this.size = size;
     const { log } = connection.host;
-    this.trace = log.enabled(Level.stats | Level.stats2) ? new Trace(log, this, arrivedAt) : undefined;
+    this.trace = log.enabled(OPERATION_LEVELS) ? new Trace(log, this, arrivedAt) : undefined;
     connection.activeAt = this.#startedAt;
+  }
+
+  get audit(): Trace['audit'] {
+    return this.trace?.audit;
   }
 
   get lagging(): boolean {

@@ -10,6 +10,7 @@ import { Level } from '../log/logger.ts';
 import type { Handle } from './accept.ts';
 import type { ConnectionActivity } from './activity.ts';
 import { certificateName, processName } from './external-name.ts';
+import { hostNameOf } from './host-names.ts';
 import type { Host } from './host.ts';
 import type { Listener } from './listeners.ts';
 import type { Session, SessionState } from './operation.ts';
@@ -17,9 +18,12 @@ import type { Quota } from './options.ts';
 import { Scheduler } from './scheduler.ts';
 import { SessionStates } from './session-states.ts';
 import type { Protection } from './tls.ts';
+import { quoted } from './trace.ts';
 import { Transport } from './transport.ts';
 
 const HANDSHAKE_MS = 30_000;
+/** The levels that show what becomes of a connection. */
+const TRACED = Level.stats | Level.conns;
 
 const KINDS = new Map((Object.keys(ResultTag) as Request['kind'][]).map((kind) => [OperationTag[kind], kind]));
 
@@ -51,6 +55,7 @@ export class Connection extends Transport implements Session, Binding, Connectio
   /** Whether there has been a bind, and whether the last was a SASL one. */
   bound = false;
   sasl = false;
+  domain: string | undefined;
   readonly #states = new SessionStates();
   #descriptor = -1;
   #counted = 0;
@@ -153,7 +158,9 @@ export class Connection extends Transport implements Session, Binding, Connectio
 
   protected opened(): void {
     const { log, options } = this.host;
-    if (log.enabled(Level.stats)) this.#trace(`ACCEPT from ${this.peerName} (${this.socketName})`);
+    if (log.enabled(TRACED)) this.#trace(`ACCEPT from ${this.peerName} (${this.socketName})`);
+    if (this.listener.scheme === 'ldapi') this.domain = 'local';
+    else if (options.reverseLookup) this.scheduler.holdUntil(this.#lookUpHost());
     if (this.listener.scheme !== 'ldaps') return;
     if (options.tls) this.secure(options.tls);
     else this.drop('TLS negotiation failure: no TLSCertificateFile is set');
@@ -176,6 +183,11 @@ export class Connection extends Transport implements Session, Binding, Connectio
     this.#states.close(this.host.log);
     this.#countBytes();
     this.host.departed(this);
+  }
+
+  async #lookUpHost(): Promise<void> {
+    this.domain = await hostNameOf(this.peerName);
+    this.host.log.write(Level.conns, `conn=${this.id} HOST name=${quoted(this.domain ?? 'unknown')}`);
   }
 
   #submit(messageId: number, kind: Request['kind'], request: Request | LdapError, size: number): void {
@@ -204,8 +216,8 @@ export class Connection extends Transport implements Session, Binding, Connectio
 
   #trace(text: string): void {
     const { log } = this.host;
-    if (!log.enabled(Level.stats)) return;
+    if (!log.enabled(TRACED)) return;
     if (this.#descriptor < 0) this.#descriptor = this.descriptor;
-    log.write(Level.stats, `conn=${this.id} fd=${this.#descriptor} ${text}`);
+    log.write(TRACED, `conn=${this.id} fd=${this.#descriptor} ${text}`);
   }
 }

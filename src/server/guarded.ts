@@ -43,7 +43,7 @@ function strictChecks(below: Database, access: AccessPolicy): Partial<Database> 
 export function guarded(below: Database, access: AccessPolicy): Database {
   return decorate(below, {
     search: (request, operation, sink) =>
-      access.readsEverything(operation)
+      access.readsEverything(operation) && !operation.audit
         ? below.search(request, operation, sink)
         : guardSearch(access, request, operation, sink, (asked, inner) => below.search(asked, operation, inner)),
     write: (request, operation) => guardWrite(access, request, operation, (asked) => below.write(asked, operation)),

@@ -11,6 +11,7 @@ import { Code } from '../ldap/result.ts';
 import type { Database, Mount } from './database.ts';
 import { guarded } from './guarded.ts';
 import type { CompileContext, DatabaseKind, OverlayKind } from './kind.ts';
+import { recordingBinds } from './last-bind.ts';
 import { presented } from './presentation.ts';
 import { readSecret } from './secrets.ts';
 import * as settings from './settings/database.ts';
@@ -145,10 +146,10 @@ function binder(database: Database, { rootDn, rootPassword, access }: Rules): Mo
     rootPassword && request.dn.key === rootDn!.key ? asRoot(request, operation) : database.bind(request, operation);
 }
 
-function mounted(section: Section, rules: Rules, bare: Database, unguarded: Database, { frontend }: Site): Mount {
+function mounted(section: Section, rules: Rules, bare: Database, unguarded: Database, site: Site): Mount {
   const { rootPassword: _, ...shown } = rules;
-  const database = guarded(overlaysOf(frontend).length > 0 ? presented(unguarded) : unguarded, rules.access);
-  return {
+  const database = guarded(overlaysOf(site.frontend).length > 0 ? presented(unguarded) : unguarded, rules.access);
+  const mount: Mount = {
     id: section.entry.id,
     type: section.entry.name.toLowerCase(),
     index: section.placed.index!,
@@ -159,6 +160,7 @@ function mounted(section: Section, rules: Rules, bare: Database, unguarded: Data
     unguarded,
     bind: binder(database, rules),
   };
+  return recordingBinds(mount, section, site);
 }
 
 export function compileMount(section: Section, site: Site): Mount {

@@ -24,6 +24,7 @@ export interface Options {
   readonly slowOperation: number;
   readonly maxFilterDepth: number;
   readonly localSsf: number;
+  readonly reverseLookup: boolean;
   readonly referrals: readonly LdapUrl[];
   readonly sasl: settings.SaslProperties & { readonly realm: string | undefined };
   readonly tls: ServerTls | undefined;
@@ -82,6 +83,7 @@ export function compileOptions(global: Section, build: Build): Options {
     slowOperation: global.get(logging.slowOperation),
     maxFilterDepth: global.get(settings.maxFilterDepth),
     localSsf: global.get(settings.localSsf),
+    reverseLookup: global.get(settings.reverseLookup),
     referrals: global.all(settings.referral),
     sasl: { ...global.get(settings.saslProperties), realm: global.get(settings.saslRealm) },
     tls: compileTls(global, build),

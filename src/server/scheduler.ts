@@ -42,8 +42,8 @@ export class Scheduler {
   readonly #connection: Connection;
   #queue: Arrival[] = [];
   #queuedBytes = 0;
-  /** A bind or StartTLS, behind which all else waits. */
-  #exclusive: ClientOperation | undefined;
+  /** A bind, a StartTLS or the look-up of the client's name, behind which all else waits. */
+  #exclusive: ClientOperation | Promise<void> | undefined;
   #advancing = false;
   #awaitingDrain = false;
   #grace: NodeJS.Timeout | undefined;
@@ -63,6 +63,14 @@ export class Scheduler {
     this.#queuedBytes += arrival.size;
     // A burst is not an offence. It waits in the kernel, and is judged only if nothing moves.
     if (this.#overfull() || this.#queuedBytes > LARGEST_QUEUE_BYTES) this.#connection.pauseReading();
+  }
+
+  /** Starts nothing until `ready` resolves. Only before the first request. */
+  holdUntil(ready: Promise<void>): void {
+    this.#exclusive = ready.then(() => {
+      this.#exclusive = undefined;
+      this.#advanceSoon();
+    });
   }
 
   find(messageId: number): ClientOperation | undefined {

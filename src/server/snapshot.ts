@@ -30,13 +30,14 @@ export interface Snapshot {
 }
 
 function connectionSnapshot(connection: ConnectionActivity): ConnectionSnapshot {
-  const { id, version, peerName, socketName, socketUrl, openedAt, activeAt } = connection;
+  const { id, version, peerName, domain, socketName, socketUrl, openedAt, activeAt } = connection;
   const { received, executing, pending, completed, blocked } = connection;
   const counts = { received, executing, pending, completed, blocked };
   return {
     id,
     version,
     peerName,
+    domain,
     socketName,
     socketUrl,
     openedAt,

@@ -1,3 +1,4 @@
+import type { Requester } from '../access/policy.ts';
 import { BerReader } from '../ldap/ber-reader.ts';
 import type { Dn } from '../ldap/dn.ts';
 import { type Filter, formatFilter, mapFilter } from '../ldap/filter.ts';
@@ -17,6 +18,9 @@ import type { ClientOperation } from './client-operation.ts';
 const SCOPE_NUMBERS = { base: 0, one: 1, sub: 2, children: 3 } as const;
 const UPDATE_WORDS = { add: 'ADD', modify: 'MOD', delete: 'DEL', rename: 'MODRDN' } as const;
 const MAX_NOTES = 32;
+
+/** The levels that have lines for an operation. */
+export const OPERATION_LEVELS = Level.stats | Level.stats2 | Level.filter | Level.acl;
 
 /** Text in double quotes that it cannot close. */
 export function quoted(text: string): string {
@@ -62,15 +66,20 @@ export class Trace {
     this.#waited = now - this.#arrivedAt;
   }
 
-  line(text: string): void {
-    this.#log.write(Level.stats, this.#prefix + text);
+  get audit(): Requester['audit'] {
+    return this.#log.enabled(Level.acl) ? (text) => this.line(`ACL ${text}`, Level.acl) : undefined;
+  }
+
+  line(text: string, level: number = Level.stats): void {
+    this.#log.write(level, this.#prefix + text);
   }
 
   request(request: SearchRequest<Dn> | CompareRequest<Dn> | WriteRequest<Dn>): void {
     const dn = `"${request.dn.text}"`;
     if (request.kind === 'search') {
       const filter = quoted(loggedFilter(request.filter, this.#operation.directory.schema));
-      this.line(`SRCH base=${dn} scope=${SCOPE_NUMBERS[request.scope]} deref=${request.derefAliases} filter=${filter}`);
+      const where = `base=${dn} scope=${SCOPE_NUMBERS[request.scope]} deref=${request.derefAliases}`;
+      this.line(`SRCH ${where} filter=${filter}`, Level.stats | Level.filter);
       // Unlike other descriptions these are not checked, so one could pass for the rest of a line.
       const names = request.attributes.map((name) => name.replace(/[ "]/g, '?'));
       if (names.length > 0) this.line(`SRCH attr=${names.join(' ')}`);

@@ -21,7 +21,7 @@ function connectionNode(connection: ConnectionSnapshot): MonitorNode {
       monitorConnectionMask: `r${blocked ? 'w' : ''}${executing > 0 ? 'x' : ''}${pending > 0 ? 'p' : ''}`,
       monitorConnectionAuthzDN: connection.identity || undefined,
       monitorConnectionListener: connection.socketUrl,
-      monitorConnectionPeerDomain: 'unknown',
+      monitorConnectionPeerDomain: connection.domain ?? 'unknown',
       monitorConnectionPeerAddress: connection.peerName,
       monitorConnectionLocalAddress: connection.socketName,
       monitorConnectionStartTime: new Date(connection.openedAt),

@@ -36,6 +36,7 @@ export class PagedSearch extends RequestedOperation implements SearchSink {
   /** When the last page ended. */
   idleSince = 0;
   closed = false;
+  readonly audit: ClientOperation['audit'];
   readonly #spool = new Spool();
   #page: Page | undefined;
   #entries = 0;
@@ -48,6 +49,7 @@ export class PagedSearch extends RequestedOperation implements SearchSink {
     super(first.session, first.number);
     this.identity = first.identity;
     this.pageSize = pageSize;
+    this.audit = first.audit;
   }
 
   get lagging(): boolean {

@@ -87,6 +87,24 @@ export const lastMod = setting({
   summary: 'Whether a database that stores entries records who made and changed each, and when.',
 });
 
+export const lastBind = setting({
+  attribute: 'olcLastBind',
+  directive: 'lastbind',
+  oid: 'OLcfgDbAt:0.22',
+  syntax: boolean,
+  default: 'FALSE',
+  summary: 'Whether a database that stores entries records the time of each successful bind in `pwdLastSuccess`.',
+});
+
+export const lastBindPrecision = setting({
+  attribute: 'olcLastBindPrecision',
+  directive: 'lastbind-precision',
+  oid: 'OLcfgDbAt:0.23',
+  syntax: integer(),
+  default: '0',
+  summary: 'Seconds for which `lastbind` leaves a recorded time as it is, to save writes.',
+});
+
 export const maxDerefDepth = setting({
   attribute: 'olcMaxDerefDepth',
   directive: 'maxderefdepth',
@@ -136,6 +154,8 @@ export const databaseSettings = [
   suffix,
   subordinate,
   lastMod,
+  lastBind,
+  lastBindPrecision,
   maxDerefDepth,
   rootDn,
   rootPassword,

@@ -100,6 +100,15 @@ export const localSsf = setting({
   summary: 'The security strength factor that ldapi:// connections are credited with.',
 });
 
+export const reverseLookup = setting({
+  attribute: 'olcReverseLookup',
+  directive: 'reverse-lookup',
+  oid: 'OLcfgGlAt:49',
+  syntax: boolean,
+  default: 'FALSE',
+  summary: 'Looks up the host name of each new client, unverified, for `domain=` in access rules.',
+});
+
 export const referral = setting({
   attribute: 'olcReferral',
   directive: 'referral',
@@ -200,6 +209,7 @@ export const globalSettings = [
   maxIncomingAuthenticated,
   maxFilterDepth,
   localSsf,
+  reverseLookup,
   referral,
   rootDseFile,
   saslRealm,

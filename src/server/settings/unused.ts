@@ -72,11 +72,6 @@ export const unusedGlobalSettings = [
     ['olcSaslAuxprops', 'sasl-auxprops', 'OLcfgGlAt:89', anyWords('PLUGIN...'), 'Where Cyrus SASL finds passwords.'],
     { default: 'slapd' },
   ),
-  refused(
-    "metadir does not look up clients' host names; use peername.ip in access rules",
-    ['olcReverseLookup', 'reverse-lookup', 'OLcfgGlAt:49', boolean, "Looks up each client's host name."],
-    off,
-  ),
 ];
 
 export const unusedDatabaseSettings = [
@@ -94,13 +89,7 @@ export const unusedDatabaseSettings = [
   inert(['olcReplicaPidFile', 'replica-pidfile', 'OLcfgGlAt:44', text, SLURPD]),
   inert(['olcReplicationInterval', 'replicationInterval', 'OLcfgGlAt:45', number, SLURPD]),
   replogFile,
-  inert(['olcLastBindPrecision', 'lastbind-precision', 'OLcfgDbAt:0.23', number, 'Matters only with `lastbind`.']),
-  inert(['olcLastBindSendAssert', 'lastbind-send-assert', 'OLcfgDbAt:0.24', boolean, 'Matters only with `lastbind`.']),
-  refused(
-    'metadir does not record binds in pwdLastSuccess; turn it on at the target',
-    ['olcLastBind', 'lastbind', 'OLcfgDbAt:0.22', boolean, 'Records the time of the last bind in each entry.'],
-    off,
-  ),
+  inert(['olcLastBindSendAssert', 'lastbind-send-assert', 'OLcfgDbAt:0.24', boolean, 'Matters only to a replica.']),
   refused(NO_PLUGINS, ['olcPlugin', 'plugin', 'OLcfgGlAt:38', anyWords('TYPE PATH FUNCTION'), 'A plugin.'], ordered),
   refused(
     NO_REPLICATION,
