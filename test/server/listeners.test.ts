@@ -60,7 +60,7 @@ test('a cut PROXY header is waited for, and a damaged one never throws', () => {
   );
 });
 
-test('an ldapi socket replaces another server's unless a port is in use, and takes its mode from x-mod', async () => {
+test('an ldapi socket replaces that of another server unless a port is in use, and takes its mode from x-mod', async () => {
   const path = join(scratchFolder(), 'ldapi');
   const url = `ldapi://${encodeURIComponent(path)}`;
   const script = `net.createServer().listen(${JSON.stringify(path)}, () => console.log('up'))`;
