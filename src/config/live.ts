@@ -11,8 +11,8 @@ import { Resources } from './resources.ts';
 import type { ChangeOptions, ChangeOutcome, Edit, RunningConfig } from './running.ts';
 import type { Catalog } from './setting.ts';
 import type { ChangeNote, Revision, Store, Stored } from './store.ts';
-import { Turns } from './store/turns.ts';
 import type { ConfigNode } from './tree.ts';
+import { Turns } from './turns.ts';
 
 export { checkTree } from './compile.ts';
 

@@ -2,7 +2,7 @@ import { EventEmitter, once } from 'node:events';
 import type { FleetNode, Serving } from '../config/fleet.ts';
 import type { ChangeNote, Revision, Store, Stored } from '../config/store.ts';
 import { changedMeanwhile } from '../config/store/refusals.ts';
-import { Turns } from '../config/store/turns.ts';
+import { Turns } from '../config/turns.ts';
 import { pack, type PackedTree, unpack } from './packed-tree.ts';
 
 /** How long a change waits for a worker. It has to outlast the probes of a change that the worker is trying itself. */
