@@ -1,3 +1,5 @@
+import type { Stored } from './store.ts';
+
 /** What one server says of itself. */
 export interface Serving {
   readonly revision: number;
@@ -17,4 +19,6 @@ export interface SharedStore {
   report(serving: Serving): void;
   /** By name. Empty where the store belongs to one server. Throws unavailable if it cannot say. */
   nodes(): Promise<FleetNode[]>;
+  /** What this server served before it was last stopped, if that is known. Others may have moved the store on since. */
+  lastServed(): Promise<Stored | undefined>;
 }

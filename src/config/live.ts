@@ -41,6 +41,8 @@ export class LiveConfig<G = unknown> implements RunningConfig {
   #stored: Stored;
   #current!: Generation<G>;
   #fault: Error | undefined;
+  /** The stored revision, if the fault is that it does not compile. */
+  #rejected: Stored | undefined;
   #waitingRefresh: Promise<void> | undefined;
   #closing: Promise<void> | undefined;
 
@@ -59,9 +61,10 @@ export class LiveConfig<G = unknown> implements RunningConfig {
     try {
       const stored = await store.load();
       live = new LiveConfig(options, stored);
-      live.#swap(generationOf(live.#compile(stored.tree)), stored);
+      await live.#begin();
       if (mode === 'serve') store.watch(() => void live!.refresh());
-      live.#report();
+      if (live.#fault) await live.refresh();
+      else live.#report();
       return live;
     } catch (error) {
       await (live ?? store).close();
@@ -92,15 +95,15 @@ export class LiveConfig<G = unknown> implements RunningConfig {
   change(edit: Edit, note: ChangeNote, options: ChangeOptions = {}): Promise<ChangeOutcome> {
     return this.#turns.take(async () => {
       if (this.#closing) throw new LdapError(Code.unavailable, 'the server is shutting down');
-      if (this.#fault) await this.#catchUp();
+      if (this.#fault) await this.#catchUp(options);
       for (let attempt = 1; ; attempt++) {
         const last = attempt === MAX_ATTEMPTS;
         try {
           const outcome = await this.#apply(edit, note, options);
           // An edit that changes nothing in what we serve may well change what is stored by now.
-          if (outcome || last || !(await this.#catchUp())) return outcome ?? { warnings: [] };
+          if (outcome || last || !(await this.#catchUp(options))) return outcome ?? { warnings: [] };
         } catch (error) {
-          if (last || !(await this.#worthRetrying(error))) throw error;
+          if (last || !(await this.#worthRetrying(error, options))) throw error;
         }
       }
     });
@@ -142,6 +145,19 @@ export class LiveConfig<G = unknown> implements RunningConfig {
     }));
   }
 
+  /** A node that kept its previous revision while it ran does the same when it is restarted. */
+  async #begin(): Promise<void> {
+    const { generation, errors } = this.#compile(this.#stored.tree);
+    if (generation) return this.#swap(generation, this.#stored);
+    const last = this.#options.mode === 'serve' ? await this.#store.lastServed?.() : undefined;
+    const previous = last && this.#compile(last.tree).generation;
+    if (!previous) throw errors[0];
+    const problem = `revision ${this.revision} cannot be served: ${errors[0]!.message}`;
+    this.#swap(previous, last);
+    this.#fault = errors[0];
+    this.#log.error(`starting from the local copy of revision ${last.revision}, since ${problem}`);
+  }
+
   #compile(tree: ConfigNode): Attempt<G> {
     return compileTree(tree, { ...this.#options, live: this, resources: this.#resources }, this.#current);
   }
@@ -149,7 +165,7 @@ export class LiveConfig<G = unknown> implements RunningConfig {
   /** Undefined if the edit changes nothing. */
   async #apply(edit: Edit, note: ChangeNote, { dryRun, probe }: ChangeOptions): Promise<ChangeOutcome | undefined> {
     const tree = await edit(this.tree);
-    if (tree === this.tree) return undefined;
+    if (tree === this.tree && !this.#rejected) return undefined;
     const next = generationOf(this.#compile(tree));
     const warnings = this.#newWarnings(next);
     try {
@@ -159,6 +175,7 @@ export class LiveConfig<G = unknown> implements RunningConfig {
       if (next !== this.#current) next.release();
     }
     if (dryRun) return { warnings };
+    this.#fault = this.#rejected = undefined;
     this.#report();
     this.#log.write(Level.config, `revision ${this.revision} by ${note.author}: ${note.summary}`);
     return { warnings };
@@ -172,23 +189,25 @@ export class LiveConfig<G = unknown> implements RunningConfig {
   }
 
   #commit(tree: ConfigNode, note: ChangeNote): Promise<Stored> {
-    return this.#store.commit(this.#stored, tree, note).catch((error: unknown) => {
+    return this.#store.commit(this.#rejected ?? this.#stored, tree, note).catch((error: unknown) => {
       throw error instanceof LdapError && error.result.code === Code.busy ? new StoreConflict(error) : error;
     });
   }
 
-  async #worthRetrying(error: unknown): Promise<boolean> {
-    if (error instanceof StoreConflict) return this.#catchUp().then(() => true);
+  async #worthRetrying(error: unknown, options: ChangeOptions): Promise<boolean> {
+    if (error instanceof StoreConflict) return this.#catchUp(options).then(() => true);
     // The missing entry may be one that another server of the fleet has just added.
-    return error instanceof LdapError && this.#store.nodes !== undefined && this.#catchUp().catch(() => false);
+    return error instanceof LdapError && this.#store.nodes !== undefined && this.#catchUp(options).catch(() => false);
   }
 
   /** A change must build on what is stored, or it would silently undo somebody's edit. Says whether that was news. */
-  async #catchUp(): Promise<boolean> {
+  async #catchUp({ overrule }: ChangeOptions): Promise<boolean> {
     const { tree } = this;
     await this.#reload().catch((error: unknown) => {
       if (!(error instanceof ConfigError)) throw error;
-      const reason = `the stored configuration was edited and cannot be served; mend or undo that first: ${error.message}`;
+      if (overrule && this.#rejected) return;
+      const undo = this.#rejected ? `, as with "metadir rollback ${this.revision}"` : '';
+      const reason = `the stored configuration cannot be served; mend or undo that first${undo}: ${error.message}`;
       throw new LdapError(Code.unwillingToPerform, reason);
     });
     return tree !== this.tree;
@@ -204,16 +223,16 @@ export class LiveConfig<G = unknown> implements RunningConfig {
 
   async #serveStored(): Promise<void> {
     const stored = await this.#store.load(this.#stored).catch((error: unknown) => {
-      if (error instanceof ConfigError) this.#fault = error;
+      if (error instanceof ConfigError) [this.#fault, this.#rejected] = [error, undefined];
       throw error;
     });
-    this.#fault = undefined;
+    this.#fault = this.#rejected = undefined;
     const edited = stored.tree !== this.#stored.tree;
     if (edited || this.#current.holdings.staleFiles().size > 0) {
       const attempt = this.#compile(edited ? stored.tree : this.tree);
       // The file whose absence is the fault may yet arrive.
       this.#files.follow([...this.#current.holdings.files, ...attempt.holdings.files]);
-      if (edited) this.#fault = attempt.errors[0];
+      if (edited && !attempt.generation) [this.#fault, this.#rejected] = [attempt.errors[0], stored];
       const known = this.#stored;
       this.#swap(generationOf(attempt), stored);
       this.#log.write(Level.none, edited ? `now serving revision ${stored.revision}` : 'changed files were read again');

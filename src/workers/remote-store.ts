@@ -55,6 +55,11 @@ export class RemoteStore implements Store {
     return this.#host.call('nodes');
   }
 
+  async lastServed(): Promise<Stored | undefined> {
+    const last = await this.#host.call('lastServed');
+    return last && { revision: last.revision, tree: (this.#shared = unpack(last.packed, this.#shared)) };
+  }
+
   history(): Promise<Revision[]> {
     return this.#host.call('history');
   }

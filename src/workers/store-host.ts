@@ -8,8 +8,14 @@ import { pack, type PackedTree, unpack } from './packed-tree.ts';
 /** How long a change waits for a worker. It has to outlast the probes of a change that the worker is trying itself. */
 const CATCH_UP_MS = 30_000;
 
+interface PackedRevision {
+  readonly revision: number;
+  readonly packed: PackedTree;
+}
+
 export interface StoreMethods {
-  load(): Promise<{ revision: number; packed: PackedTree }>;
+  load(): Promise<PackedRevision>;
+  lastServed(): Promise<PackedRevision | undefined>;
   commit(from: number, packed: PackedTree, note: ChangeNote): Promise<number>;
   adopt(revision: number): Promise<void>;
   watch(): void;
@@ -58,6 +64,10 @@ export class StoreHost {
     const store = this.#store;
     return {
       load: () => this.#load(follower),
+      lastServed: async () => {
+        this.#served ??= await store.lastServed?.();
+        return this.#served && this.#share(follower, this.#served);
+      },
       commit: (from, packed, note) => this.#commit(follower, from, packed, note),
       adopt: (revision) =>
         this.#turns.take(async () => (this.#latest?.revision === revision ? store.adopt(this.#latest) : undefined)),
@@ -81,11 +91,14 @@ export class StoreHost {
     return this.#turns.take(() => this.#store.close());
   }
 
-  async #load(follower: Follower): ReturnType<StoreMethods['load']> {
+  async #load(follower: Follower): Promise<PackedRevision> {
     // A newcomer starts on what the others serve, since the store may be down or hold a broken edit.
     const served = follower.shared ? undefined : this.#served;
     if (served && (this.#unreadable || served !== this.#latest)) follower.changed();
-    const stored = served ?? (await this.#turns.take(() => this.#read()));
+    return this.#share(follower, served ?? (await this.#turns.take(() => this.#read())));
+  }
+
+  #share(follower: Follower, stored: Stored): PackedRevision {
     const packed = pack(stored.tree, follower.shared?.tree);
     follower.shared = stored;
     if (follower.reached !== Infinity) this.#followers.add(follower);

@@ -188,6 +188,12 @@ describe('a change by somebody else', () => {
     expect(commit).not.toHaveBeenCalled();
     expect(served()).toEqual(['a']);
   });
+
+  it('can be overruled if it is broken, also by what is served', async () => {
+    const { live, served } = await behindItsBack(toy('broken'));
+    await live.change((tree) => tree, note, { overrule: true });
+    expect([live.revision, live.fault, served()]).toEqual([3, undefined, ['a']]);
+  });
 });
 
 it('reads a file again when a link on the way to it is swapped, and recompiles only its reader', async () => {

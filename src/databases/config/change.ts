@@ -64,7 +64,8 @@ export class Change {
   finish(orders: readonly Order[]): ConfigNode {
     const { live } = this.#view.parts;
     const pending = pendingRollback(this.tree);
-    if (this.tree === this.before) return this.tree;
+    // A rollback to what is served is still a change while the store holds something else.
+    if (this.tree === this.before && !live.fault) return this.tree;
     if (pending) {
       const reason = `an earlier change is rolled back at ${pending.deadline.toISOString()} unless confirmed, and this one would go with it`;
       throw new LdapError(

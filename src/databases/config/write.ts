@@ -76,8 +76,9 @@ export async function transact(view: View, updates: readonly WriteRequest<Dn>[])
   };
   try {
     for (const update of updates) steps.push(await prepare(view, update));
-    const probe = steps.some(({ orders }) => orders.some(({ kind }) => kind === 'probe'));
-    const outcome = await live.change(edit, noteOf(view, steps), { dryRun, probe });
+    const ordered = new Set(steps.flatMap(({ orders }) => orders.map(({ kind }) => kind)));
+    const options = { dryRun, probe: ordered.has('probe'), overrule: ordered.has('restore') };
+    const outcome = await live.change(edit, noteOf(view, steps), options);
     const overrides = overrideWarnings(change!.before, change!.tree);
     if (!dryRun) for (const { message } of overrides) log.warn(message);
     const warnings = [...outcome.warnings, ...overrides];

@@ -82,7 +82,8 @@ describe.skipIf(noEtcd)('three nodes on three members of etcd', () => {
     await allServe([]);
   });
 
-  it('keep the previous revision while they lack a file that the latest needs', async () => {
+  /** Stores a revision that names a certificate which no node has, and waits until all have said so. */
+  async function storeUnservable() {
     const [{ cert, key }, late] = [await certificate(), join(scratchFolder(), 'late.pem')];
     const store = await open(etcd.url('fleet'));
     const stored = await store.load();
@@ -98,10 +99,25 @@ describe.skipIf(noEtcd)('three nodes on three members of etcd', () => {
       summary: '',
     });
     const states = async () => (await store.nodes()).map((node) => [node.revision, node.fault?.includes('late.pem')]);
-    await eventually(async () => expect(await states()).toEqual(Array(3).fill([revision - 1, true])));
+    const allRefuse = () => eventually(async () => expect(await states()).toEqual(Array(3).fill([revision - 1, true])));
+    await allRefuse();
+    return { revision, states, allRefuse, deliver: () => copyFileSync(cert, late) };
+  }
+
+  it('roll back a revision that none of them can serve', async () => {
+    const { revision, states } = await storeUnservable();
+    expect(await addSuffix(admins[1], 'refused')).toBe(53);
+    expect(await remote('rollback', 1, '--wait', String(revision - 1))).toMatchObject({ code: 0 });
+    expect(await states()).toEqual(Array(3).fill([revision + 1, undefined]));
+  });
+
+  it('keep the previous revision, also across a restart, while they lack a file that the latest needs', async () => {
+    const { revision, states, allRefuse, deliver } = await storeUnservable();
+    await Promise.all([0, 1].map((node) => nodes[node].stop().then(() => start(node))));
+    await allRefuse();
     expect(await (await fetch(`${nodes[0].http}/readyz`)).text()).toContain('late.pem');
     await allServe([]);
-    copyFileSync(cert, late);
+    deliver();
     await eventually(async () => expect(await states()).toEqual(Array(3).fill([revision, undefined])));
   });
 

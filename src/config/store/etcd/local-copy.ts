@@ -23,7 +23,7 @@ function stateFolder({ options }: EtcdAddress): string {
   return process.getuid?.() === 0 ? '/var/lib/metadir' : join(homedir(), '.local/state/metadir');
 }
 
-/** The revision that this node served last, from which it can start while etcd is down. */
+/** The revision that this node served last, from which it can start while etcd is down or holds one that it cannot serve. */
 export class LocalCopy {
   readonly #address: EtcdAddress;
   readonly #log: StoreLog;

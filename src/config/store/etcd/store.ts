@@ -108,6 +108,10 @@ export class EtcdStore implements Store {
     return listNodes(this.#cluster);
   }
 
+  async lastServed(): Promise<Stored | undefined> {
+    return this.#copy.read();
+  }
+
   async history(): Promise<Revision[]> {
     await this.#revisions.follow();
     return this.#revisions.history.revisions();
