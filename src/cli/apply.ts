@@ -2,7 +2,7 @@ import { Command } from 'commander';
 import { catalog } from '../catalog.ts';
 import { formatDiff } from '../config/diff.ts';
 import { dumpTree } from '../config/store/records.ts';
-import { encodeState, Steer } from '../databases/config/steering.ts';
+import { encodeState, Steer, UNCHANGED } from '../databases/config/steering.ts';
 import type { WriteRequest } from '../ldap/request.ts';
 import { type ChangeFlags, readServed, sendChange, steer, waitForFleet, withChangeFlags } from './remote-config.ts';
 import { Remote, type RemoteOptions, succeeded, usageError, withRemoteOptions } from './remote.ts';
@@ -24,20 +24,24 @@ function updatesFor(wanted: Wanted, revision: number): WriteRequest[] {
 async function bringAbout(remote: Remote, wanted: Wanted, options: Options): Promise<void> {
   const { tree, revision } = await readServed(remote);
   const diff = formatDiff(tree, outcomeOf(wanted, tree), catalog);
-  console.log(diff || 'Nothing to change.');
-  if (diff !== '') await sendChange(remote, updatesFor(wanted, revision), options);
-  else if (options.wait) await waitForFleet(remote);
+  if (diff !== '') console.log(diff);
+  // Only the server knows whether what it serves is also what is stored, so a state goes to it even without a diff.
+  if (diff !== '' || wanted.kind === 'state') return sendChange(remote, updatesFor(wanted, revision), options);
+  console.log(UNCHANGED);
+  if (options.wait) await waitForFleet(remote);
 }
 
-async function confirm(remote: Remote): Promise<void> {
+async function confirm(remote: Remote, { wait }: Options): Promise<void> {
   succeeded(await remote.perform(steer([{ operation: 'delete', name: Steer.rollback, values: [] }])), 'not confirmed');
   console.log('Confirmed.');
+  if (wait) await waitForFleet(remote);
 }
 
 async function apply(path: string | undefined, options: Options): Promise<void> {
   if (options.confirm) {
-    if (path !== undefined || options.dryRun) throw usageError('--confirm takes neither a file nor --dry-run');
-    return Remote.with(options, confirm);
+    if (path !== undefined || options.dryRun || options.probe || options.confirmWithin)
+      throw usageError('--confirm takes no file, --dry-run, --probe or --confirm-within');
+    return Remote.with(options, (remote) => confirm(remote, options));
   }
   if (path === undefined) throw usageError(`give ${FILE_HELP}`);
   const wanted = await readWanted(path);

@@ -37,7 +37,7 @@ async function history(options: Options): Promise<void> {
 export function command(): Command {
   return withRemoteOptions(new Command())
     .description('Show who changed the configuration, when and how, newest first. Secrets are masked.')
-    .option('-F <directory>', 'read a slapd.d instead of asking a server')
+    .option('-F <directory>', 'read a slapd.d or an etcd URL instead of asking a server')
     .option('-n <count>', 'how many revisions to show', wholeNumber(1, 10_000), 20)
     .option('--json', 'print JSON')
     .addHelpText('after', '\nExample:\n  metadir history -H ldapi:/// -n 5')

@@ -4,7 +4,7 @@ import { type Command, InvalidArgumentError } from 'commander';
 import { catalog } from '../catalog.ts';
 import { treeFromRecords } from '../config/store/records.ts';
 import { CONFIG_DN, type ConfigNode } from '../config/tree.ts';
-import { asRecords, MAX_CONFIRM_SECONDS, NODE_ATTRIBUTE, Steer } from '../databases/config/steering.ts';
+import { asRecords, MAX_CONFIRM_SECONDS, NODE_ATTRIBUTE, Steer, UNCHANGED } from '../databases/config/steering.ts';
 import { encodeSequence } from '../ldap/ber-writer.ts';
 import { encodeAssertion } from '../ldap/control-values.ts';
 import type { Control } from '../ldap/control.ts';
@@ -21,6 +21,8 @@ import { Code, LdapError, type Result } from '../ldap/result.ts';
 import { type Remote, succeeded, usageError } from './remote.ts';
 
 const WAIT_SECONDS = 60;
+/** The fault that a node reports may be about an earlier revision, until it has had time to try this one. */
+const FAULT_GRACE_SECONDS = 3;
 const POLL_INTERVAL = 50;
 
 export interface ChangeFlags {
@@ -103,15 +105,25 @@ async function readRoot(remote: Remote, attribute: string): Promise<string[]> {
 
 export async function waitForFleet(remote: Remote): Promise<void> {
   const revision = Number((await readRoot(remote, Steer.revision))[0]);
-  for (const deadline = Date.now() + WAIT_SECONDS * 1000; ; await sleep(POLL_INTERVAL)) {
+  if (Number.isNaN(revision)) throw usageError('cannot wait: this identity may no longer read the revision');
+  for (const since = Date.now(); ; await sleep(POLL_INTERVAL)) {
     const behind = (await readRoot(remote, NODE_ATTRIBUTE))
       .map((node) => node.split(' '))
       .filter(([served]) => Number(served) < revision);
     if (behind.length === 0) return;
-    if (Date.now() < deadline && behind.every((words) => words.length === 2)) continue;
+    const patience = behind.every((words) => words.length > 2) ? FAULT_GRACE_SECONDS : WAIT_SECONDS;
+    if (Date.now() - since < patience * 1000) continue;
     const names = behind.map(([, name, ...fault]) => (fault.length > 0 ? `${name} (${fault.join(' ')})` : name));
     throw new LdapError(Code.unavailable, `revision ${revision} is stored, but not served by ${names.join(', ')}`);
   }
+}
+
+function verdict({ message }: Result, { dryRun, confirmWithin }: ChangeFlags): string {
+  if (message === UNCHANGED) return UNCHANGED;
+  if (dryRun) return 'The change is valid, and was not made.';
+  return confirmWithin
+    ? `Applied. Run "metadir apply --confirm" within ${confirmWithin} s, or it is undone.`
+    : 'Applied.';
 }
 
 /** Makes the updates as one change, and says how it went. */
@@ -130,12 +142,7 @@ export async function sendChange(remote: Remote, updates: readonly WriteRequest[
     );
   }
   if (result.code !== Code.noOperation) succeeded(result, 'nothing was changed');
-  if (result.message) console.error(result.message);
-  if (flags.dryRun) return console.log('The change is valid, and was not made.');
-  console.log(
-    flags.confirmWithin
-      ? `Applied. Run "metadir apply --confirm" within ${flags.confirmWithin} s, or it is undone.`
-      : 'Applied.',
-  );
-  if (flags.wait) await waitForFleet(remote);
+  if (result.message && result.message !== UNCHANGED) console.error(result.message);
+  console.log(verdict(result, flags));
+  if (flags.wait && !flags.dryRun) await waitForFleet(remote);
 }

@@ -101,7 +101,7 @@ export class LiveConfig<G = unknown> implements RunningConfig {
         try {
           const outcome = await this.#apply(edit, note, options);
           // An edit that changes nothing in what we serve may well change what is stored by now.
-          if (outcome || last || !(await this.#catchUp(options))) return outcome ?? { warnings: [] };
+          if (outcome || last || !(await this.#catchUp(options))) return outcome ?? { changed: false, warnings: [] };
         } catch (error) {
           if (last || !(await this.#worthRetrying(error, options))) throw error;
         }
@@ -174,11 +174,11 @@ export class LiveConfig<G = unknown> implements RunningConfig {
     } finally {
       if (next !== this.#current) next.release();
     }
-    if (dryRun) return { warnings };
+    if (dryRun) return { changed: true, warnings };
     this.#fault = this.#rejected = undefined;
     this.#report();
     this.#log.write(Level.config, `revision ${this.revision} by ${note.author}: ${note.summary}`);
-    return { warnings };
+    return { changed: true, warnings };
   }
 
   async #probe({ holdings }: Generation<G>): Promise<void> {

@@ -18,6 +18,8 @@ export interface ChangeOptions {
 }
 
 export interface ChangeOutcome {
+  /** False if the edit left everything as it was, so that there is no new revision. */
+  readonly changed: boolean;
   /** Those that the configuration did not draw before. */
   readonly warnings: readonly ConfigError[];
 }

@@ -3,9 +3,9 @@ import { join } from 'node:path';
 import { describe, expect, it, vi } from 'vitest';
 import { startServer } from '../../src/index.ts';
 import { addTarget, dumpOf, META, modify, serveConfig, target } from '../databases/config/support.ts';
-import { metadir, serve } from '../support/metadir.ts';
+import { CLI, metadir, serve } from '../support/metadir.ts';
 import { noSlapd } from '../support/slapd.ts';
-import { atEnd, certificate, DEAD_URL, scratchFolder } from '../support/system.ts';
+import { atEnd, certificate, DEAD_URL, run, scratchFolder } from '../support/system.ts';
 
 async function start() {
   const server = await serveConfig();
@@ -58,6 +58,26 @@ describe.skipIf(noSlapd)('apply', () => {
     const dump = Buffer.from(`\uFEFF${(await dumpOf(url)).replaceAll('\n', '\r\n')}`, 'utf16le');
     for (const wanted of [file(dump), configDirectory])
       expect(await cli('diff', wanted)).toEqual({ code: 0, stdout: '', stderr: '' });
+  });
+
+  it('does not take a slapd.conf from a pipe for an empty one', async () => {
+    const { configFile, url, state } = await start();
+    const before = await state();
+    const script = 'cat "$0" | "$1" "$2" apply -H "$3" -D cn=config -w secret /dev/stdin';
+    const piped = await run('sh', ['-c', script, configFile, process.execPath, CLI, url]);
+    expect(piped).toMatchObject({ code: 1, stderr: expect.stringContaining('save it as a file') });
+    expect(await state()).toEqual(before);
+  });
+
+  it('does not call a broken edit up to date, and rolls it back into the history', async () => {
+    const { cli, configFile, configDirectory, log } = await start();
+    const entry = 'dn: olcDatabase={9}bogus\nobjectClass: olcDatabaseConfig\nolcDatabase: {9}bogus\n';
+    writeFileSync(join(configDirectory, 'cn=config/olcDatabase={9}bogus.ldif'), entry);
+    await vi.waitFor(() => expect(log.join()).toContain('keeps serving'), 20_000);
+    expect(await cli('apply', configFile)).toMatchObject({ code: 1, stderr: expect.stringContaining('rollback 1') });
+    expect((await cli('rollback', '1')).stdout).toBe('Applied.\n');
+    expect((await cli('history')).stdout).toMatch(/^- dn: .*bogus.*^\+ dn: .*bogus/ms);
+    expect((await cli('rollback', '--confirm-within', '600', '1')).stdout).toBe('Nothing to change.\n');
   });
 
   it('makes change records one change, and names the line of a bad one', async () => {

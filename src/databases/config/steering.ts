@@ -27,6 +27,9 @@ export const Steer = {
 /** Read-only, and only when asked for by name: `REVISION NAME [FAULT]` for each server on the same store. */
 export const NODE_ATTRIBUTE = 'olcMetadirNode';
 
+/** The diagnostic of a request with orders that succeeds and makes no revision. */
+export const UNCHANGED = 'Nothing to change.';
+
 export const MAX_CONFIRM_SECONDS = 86_400;
 
 export type Order =

@@ -11,7 +11,7 @@ import { Change, type Step } from './change.ts';
 import { overrideWarnings } from './overrides.ts';
 import { keptTree } from './pending-rollback.ts';
 import { checkDefinitionsUnused } from './schema-use.ts';
-import { splitOrders } from './steering.ts';
+import { splitOrders, UNCHANGED } from './steering.ts';
 import { noAccess, type View } from './view.ts';
 
 const MAX_SUMMARIZED = 3;
@@ -81,10 +81,10 @@ export async function transact(view: View, updates: readonly WriteRequest<Dn>[])
     const outcome = await live.change(edit, noteOf(view, steps), options);
     const overrides = overrideWarnings(change!.before, change!.tree);
     if (!dryRun) for (const { message } of overrides) log.warn(message);
-    const warnings = [...outcome.warnings, ...overrides];
+    const warnings = [...outcome.warnings, ...overrides].map((warning) => `warning: ${inClientTerms(warning).message}`);
     return {
       code: dryRun ? Code.noOperation : Code.success,
-      message: warnings.map((warning) => `warning: ${inClientTerms(warning).message}`).join('; '),
+      message: ordered.size > 0 && !outcome.changed ? UNCHANGED : warnings.join('; '),
       updateControls: change!.done.map(({ controls }) => controls.result().controls),
     };
   } catch (error) {

@@ -14,6 +14,7 @@ it.each([
   ['etcd://127.0.0.1:1/p?password=hunter2', 'no option "password"'],
   ['etcd://127.0.0.1:1/p?cacert=ca.pem', 'write etcds://'],
   ['etcds://127.0.0.1:1/p?cert=me.pem', 'give both'],
+  ['etcd://127.0.0.1:1/p?name=a%20b', 'is one word'],
   ['etcd://127.0.0.1:1/p?user=me', 'needs password-file='],
 ])('refuses %s', async (url, message) => {
   const error = await open(url).catch((thrown) => thrown);

@@ -29,6 +29,7 @@ function parseOptions(query: string | undefined, secure: boolean): EtcdAddress['
     if (value === '') throw new ConfigError(`${name}= of the etcd URL needs a value`);
     options[known] = value;
   }
+  if (/\s/.test(options.name ?? '')) throw new ConfigError('name= of the etcd URL is one word; take out the spaces');
   const { cacert, cert, key, user } = options;
   if (!secure && (cacert ?? cert ?? key)) throw new ConfigError('certificates need TLS; write etcds:// for etcd://');
   if (!cert !== !key) throw new ConfigError('cert= and key= of the etcd URL go together; give both');
