@@ -5,7 +5,7 @@ import { decodeText } from '../../ldap/text-file.ts';
 import { BUNDLED_SCHEMAS } from '../../schema/bundled.ts';
 import { ConfigError, type Origin } from '../error.ts';
 import { onlyWord } from '../syntaxes.ts';
-import { bundledDefinitions, ldifDefinitions, schemaNameOf } from './schema-files.ts';
+import { bundledDefinitions, isRareSchema, ldifDefinitions, schemaNameOf } from './schema-files.ts';
 import type { Findings, Statement } from './statement.ts';
 import { tokenize } from './tokenizer.ts';
 
@@ -65,9 +65,15 @@ class Reader {
     }
   }
 
-  #include({ args, origin }: Statement): void {
-    const path = onlyWord(args, 'FILE');
-    if (existsSync(path)) return this.read(path);
+  #include({ args, rest, origin }: Statement): void {
+    const word = onlyWord(args, 'FILE');
+    if (existsSync(word)) return this.read(word);
+    // The single backslashes of a Windows path are gone from the word.
+    const path = /\\\w/.test(rest) ? rest.replaceAll('"', '').replaceAll('\\\\', '\\') : word;
+    if (isRareSchema(path)) {
+      const advice = "if entries here use its definitions, copy it from slapd's host";
+      return this.#findings.warn(`"${path}" does not exist, is not bundled, and is left out; ${advice}`, origin);
+    }
     const definitions = bundledDefinitions(path, origin);
     if (!definitions) throw new ConfigError(`"${path}" does not exist${missingFileAdvice(path, origin)}`);
     this.#findings.warn(`"${path}" does not exist; the bundled schema of that name is used`, origin);

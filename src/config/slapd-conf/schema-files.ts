@@ -26,10 +26,20 @@ export function schemaNameOf(path: string): string {
   return basename(path, extname(path)).replaceAll(/[^\w.-]/g, '_') || 'local';
 }
 
+/** The name of a `.schema` or `.ldif` file, in a path of Unix or of Windows. */
+function standardNameOf(path: string): string {
+  return /\.(schema|ldif)$/i.test(path) ? schemaNameOf(path.replaceAll('\\', '/')).toLowerCase() : '';
+}
+
+/** Whether this is one of slapd's own schema files that metadir lacks. Sample files include them; few sites use them. */
+export function isRareSchema(path: string): boolean {
+  return ['dsee', 'msuser', 'namedobject', 'pmi'].includes(standardNameOf(path));
+}
+
 /** The definitions that stand in for a missing `.schema` or `.ldif` file, if it has the name of a standard one. */
 export function bundledDefinitions(path: string, origin: Origin): Statement[] | undefined {
-  const schemaName = schemaNameOf(path.replaceAll('\\', '/')).toLowerCase();
-  const set = /\.(schema|ldif)$/i.test(path) ? bundledSchema(schemaName) : undefined;
+  const schemaName = standardNameOf(path);
+  const set = bundledSchema(schemaName);
   if (!set) return undefined;
   return SCHEMA_LISTS.flatMap(({ directive, list }) =>
     (set[list] ?? []).map((text) => ({ ...implied(origin, directive, [text]), schemaName })),

@@ -3,7 +3,7 @@ import type { Findings, Statement } from '../statement.ts';
 import { drop, respell, type Rewrite, type Section } from './section.ts';
 
 /** Up to OpenLDAP 2.1, `dn=` took a pattern. */
-const PATTERN_AS_DN = /^dn=.*(\.[*+]|\[\^)/i;
+const PATTERN_AS_DN = /^dn=(\^|.*(\.[*+]|\[\^))/i;
 
 function isDn(text: string): boolean {
   try {

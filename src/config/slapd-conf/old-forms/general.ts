@@ -8,6 +8,7 @@ const RENAMED = new Map([
   ['sasl-regexp', 'authz-regexp'],
   ['saslregexp', 'authz-regexp'],
   ['sasl-authz-policy', 'authz-policy'],
+  ['idassert-authz', 'idassert-authzFrom'],
   ['mirrormode', 'multiprovider'],
   ['proxycache', 'pcache'],
   ['proxyattrset', 'pcacheAttrset'],
@@ -82,3 +83,28 @@ export const storageInProxy: Rewrite = (section, findings) => {
     return stray ? drop(statement, findings, `database ${section.type} stores nothing`) : statement;
   });
 };
+
+/** A `backend` section skipped them too, and Debian's file of the time had a `checkpoint` there. */
+export const storageInBackend: Rewrite = ({ statements }, findings) =>
+  statements.flatMap((statement) =>
+    statements[0]!.key === 'backend' && STORAGE.has(statement.key)
+      ? drop(statement, findings, 'this belongs after a database line, not in a backend section')
+      : statement,
+  );
+
+/** Kinds of index up to 2.1 that ask for nothing, or for what every index does now. */
+const SETTLED_INDEX = /^(none|(auto)?(lang|subtypes))$/i;
+
+export const indexes: Rewrite = ({ statements }, findings) =>
+  statements.flatMap((statement) => {
+    const [names, kinds, ...more] = statement.args;
+    if (statement.key !== 'index' || names === undefined) return statement;
+    const modernNames = names.replace(/(?<=^|,)queryid(?=,|$)/i, 'pcacheQueryID');
+    const kept = kinds
+      ?.split(',')
+      .filter((kind) => !SETTLED_INDEX.test(kind))
+      .join(',');
+    if (modernNames === names && kept === kinds) return statement;
+    if (kept === '') return drop(statement, findings, 'this asks for no index');
+    return respell(statement, findings, [statement.name, modernNames, ...(kept ? [kept] : []), ...more]);
+  });

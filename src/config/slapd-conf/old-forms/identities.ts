@@ -77,6 +77,10 @@ function aclAccount(statements: readonly Statement[], type: string, findings: Fi
   );
 }
 
+function accountIn(words: readonly string[]): string | undefined {
+  return words.findLast((word) => /^binddn=/i.test(word))?.toLowerCase();
+}
+
 function pseudoroot(
   statements: readonly Statement[],
   rootDn: string | undefined,
@@ -85,6 +89,9 @@ function pseudoroot(
   const rival = statements.find(({ key }) => key === 'idassert-bind');
   return gather(statements, { table: PSEUDOROOT }, findings, (old, words) => {
     if (rootDn === undefined) return drop(old, findings, 'this account stands in for the rootdn, and there is none');
+    if (rival && accountIn(rival.args) === accountIn(words)) {
+      return drop(old, findings, `idassert-bind on line ${rival.origin.line} gives the rootdn this account already`);
+    }
     if (rival) {
       const reason = `the rootdn could act as this account, or as that of idassert-bind on line ${rival.origin.line}`;
       findings.fail(`${reason}; a target has one service account, so keep one of the two`, old.origin);

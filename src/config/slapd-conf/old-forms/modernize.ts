@@ -1,6 +1,14 @@
 import type { Findings, Statement } from '../statement.ts';
 import { accessRules, defaultAccess, features } from './access.ts';
-import { berkeleyTypes, cachePrefix, defaultDirectory, renamed, storageInProxy } from './general.ts';
+import {
+  berkeleyTypes,
+  cachePrefix,
+  defaultDirectory,
+  indexes,
+  renamed,
+  storageInBackend,
+  storageInProxy,
+} from './general.ts';
 import { serviceAccounts } from './identities.ts';
 import { backslashReferences, rewritingOverlay } from './rewriting.ts';
 import { firstArgument, type Rewrite, type Section, splitBefore } from './section.ts';
@@ -12,6 +20,8 @@ const REWRITES: readonly Rewrite[] = [
   renamed,
   berkeleyTypes,
   storageInProxy,
+  storageInBackend,
+  indexes,
   defaultDirectory,
   accessRules,
   features,
