@@ -210,7 +210,7 @@ export class LiveConfig<G = unknown> implements RunningConfig {
       const reason = `the stored configuration cannot be served; mend or undo that first${undo}: ${error.message}`;
       throw new LdapError(Code.unwillingToPerform, reason);
     });
-    return tree !== this.tree;
+    return tree !== this.tree || this.#rejected !== undefined;
   }
 
   #report(): void {
