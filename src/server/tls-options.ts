@@ -5,7 +5,7 @@ import { createRequire } from 'node:module';
 import { join } from 'node:path';
 import type * as Tls from 'node:tls';
 import type { Build } from '../config/build.ts';
-import { ConfigError } from '../config/error.ts';
+import { ConfigError, locate, type Place } from '../config/error.ts';
 
 /** Loaded on first use, since it adds to every start. */
 export function tls(): typeof Tls {
@@ -81,40 +81,58 @@ function filesIn(directory: string): string[] {
   }
 }
 
+/** Where a word was written, so that a fault is reported on its own line. */
+type PlaceOf = (word: keyof TlsWords) => Place;
+
 /** Reads the files through `build`, so that a renewed one is picked up. Without CA files, `ca` is undefined. */
-export function tlsOptions(words: TlsWords, build: Build): Tls.SecureContextOptions {
-  const { caFile, caDirectory, certificateFile, keyFile = certificateFile, crlFile, dhParametersFile } = words;
-  if (caFile) requireBlocks(caFile, '(?:TRUSTED )?CERTIFICATE', 'certificate', build);
-  const authorityFiles = [...(caFile ? [caFile] : []), ...(caDirectory ? filesIn(caDirectory) : [])];
-  const authorities = authorityFiles.map((file) => build.readFile(file));
-  const crl = crlFile ? requireBlocks(crlFile, 'X509 CRL', 'revocation list', build) : [];
-  if ((words.crlCheck ?? 'none') !== 'none') {
+export function tlsOptions(words: TlsWords, build: Build, placeOf?: PlaceOf): Tls.SecureContextOptions {
+  const using = <T>(word: keyof TlsWords, use: (value: string) => T): T | undefined => {
+    try {
+      return words[word] ? use(words[word]) : undefined;
+    } catch (error) {
+      throw placeOf ? locate(error, placeOf(word)) : error;
+    }
+  };
+  const read = (file: string): Buffer => build.readFile(file);
+  const { caFile, caDirectory, certificateFile } = words;
+  using('caFile', (file) => requireBlocks(file, '(?:TRUSTED )?CERTIFICATE', 'certificate', build));
+  const authorities = [
+    ...(caFile ? [read(caFile)] : []),
+    ...(using('caDirectory', (it) => filesIn(it).map(read)) ?? []),
+  ];
+  const crl = using('crlFile', (file) => requireBlocks(file, 'X509 CRL', 'revocation list', build)) ?? [];
+  using('crlCheck', (check) => {
+    if (check === 'none') return;
     crl.push(...authorities.flatMap((content) => blocks(content, 'X509 CRL')));
     if (crl.length === 0)
       throw new ConfigError('revocation is to be checked, but the CA files hold no revocation list');
-  }
+  });
   const ca = new Set(authorities.flatMap((content) => blocks(content, '(?:TRUSTED )?CERTIFICATE')));
   return {
     ca: caFile || caDirectory ? [...ca] : undefined,
-    cert: certificateFile && requireBlocks(certificateFile, 'CERTIFICATE', 'certificate', build).join('\n'),
-    key: keyFile && build.readFile(keyFile),
+    cert: using('certificateFile', (file) => requireBlocks(file, 'CERTIFICATE', 'certificate', build).join('\n')),
+    key: using('keyFile', read) ?? (certificateFile && read(certificateFile)),
     crl: crl.length > 0 ? crl : undefined,
-    dhparam: dhParametersFile && build.readFile(dhParametersFile),
+    dhparam: using('dhParametersFile', read),
     ciphers: words.ciphers,
     minVersion: words.minVersion,
     ecdhCurve: words.curves,
   };
 }
 
-const FIXES: [RegExp, string][] = [
-  [/key values mismatch|different key types/i, 'the key file does not belong to the certificate'],
-  [/no cipher match/i, 'the cipher list selects no cipher; try it with `openssl ciphers -v`'],
-  [/bad decrypt|bad password|interrupted or cancelled/i, 'the key is protected by a passphrase; store it without'],
-  [/DECODER routines|no start line/i, 'the key file holds no private key in PEM form'],
+const FIXES: [symptom: RegExp, fix: string, word: keyof TlsWords][] = [
+  [/key values mismatch|different key types/i, 'the key file does not belong to the certificate', 'keyFile'],
+  [/no cipher match/i, 'the cipher list selects no cipher; try it with `openssl ciphers -v`', 'ciphers'],
+  [
+    /bad decrypt|bad password|interrupted or cancelled/i,
+    'the key is protected by a passphrase; store it without',
+    'keyFile',
+  ],
+  [/DECODER routines|no start line/i, 'the key file holds no private key in PEM form', 'keyFile'],
 ];
 
 /** Throws a ConfigError where OpenSSL refuses the options. */
-export function secureContext(options: Tls.SecureContextOptions): Tls.SecureContext {
+export function secureContext(options: Tls.SecureContextOptions, placeOf?: PlaceOf): Tls.SecureContext {
   try {
     const context = tls().createSecureContext(options);
     // OpenSSL keeps a pair for each type of key, so it does not notice a key of another type than the certificate's.
@@ -123,6 +141,7 @@ export function secureContext(options: Tls.SecureContextOptions): Tls.SecureCont
     throw new Error('key values mismatch');
   } catch (error) {
     const { message } = error as Error;
-    throw new ConfigError(`TLS cannot be set up: ${FIXES.find(([symptom]) => symptom.test(message))?.[1] ?? message}`);
+    const [, fix = message, word] = FIXES.find(([symptom]) => symptom.test(message)) ?? [];
+    throw new ConfigError(`TLS cannot be set up: ${fix}`, word && placeOf?.(word));
   }
 }

@@ -2,10 +2,10 @@ import type { X509Certificate } from 'node:crypto';
 import type { Socket } from 'node:net';
 import type { SecureContext, TLSSocket } from 'node:tls';
 import type { Build } from '../config/build.ts';
-import { locate } from '../config/error.ts';
+import { locate, type Place } from '../config/error.ts';
 import type { Section } from '../config/section.ts';
 import { tlsSettings } from './settings/tls.ts';
-import { secureContext, tls, tlsOptions } from './tls-options.ts';
+import { secureContext, tls, tlsOptions, type TlsWords } from './tls-options.ts';
 
 export interface ServerTls {
   readonly context: SecureContext;
@@ -27,6 +27,8 @@ export function compileTls(global: Section, build: Build): ServerTls | undefined
   const keyFile = global.get(tlsSettings.keyFile);
   if (!certificateFile && !keyFile) return undefined;
   const place = global.place(certificateFile ? tlsSettings.certificateFile : tlsSettings.keyFile);
+  const placeOf = (word: keyof TlsWords): Place =>
+    global.has(tlsSettings[word]) ? global.place(tlsSettings[word]) : place;
   try {
     if (!certificateFile || (!keyFile && !build.readFile(certificateFile).includes('PRIVATE KEY'))) {
       build.warn('TLS is off until both TLSCertificateFile and TLSCertificateKeyFile are set', place);
@@ -46,11 +48,15 @@ export function compileTls(global: Section, build: Build): ServerTls | undefined
         minVersion: global.get(tlsSettings.minVersion),
       },
       build,
+      placeOf,
     );
     const verify = global.get(tlsSettings.verifyClient);
     return {
       // Without a list Node would trust the public authorities to vouch for our clients.
-      context: secureContext({ ...options, ca: options.ca ?? [], honorCipherOrder: true, sessionIdContext: 'metadir' }),
+      context: secureContext(
+        { ...options, ca: options.ca ?? [], honorCipherOrder: true, sessionIdContext: 'metadir' },
+        placeOf,
+      ),
       verifyClient: verify === 'hard' || verify === 'true' ? 'demand' : verify,
     };
   } catch (error) {

@@ -165,6 +165,13 @@ test('the cipher list and the lowest version hold', async () => {
   await expect((await serveTls('TLSProtocolMin 3.4')).secure(undefined, older)).rejects.toThrow();
 });
 
+test.for(['TLSCACertificatePath', 'TLSCRLFile', 'TLSDHParamFile', 'TLSCipherSuite'])(
+  'a fault in %s is reported on its own line',
+  async (directive) => {
+    await expect(serveTls(`${directive} MISSING`)).rejects.toThrow(new RegExp(`line \\d+: ${directive}:`, 'i'));
+  },
+);
+
 test('faulty settings say what to do', async () => {
   await expect(serveTls('TLSCipherSuite SECURE256:-VERS-SSL3.0')).rejects.toThrow(/GnuTLS.*HIGH:!aNULL/);
   await expect(serveTls('TLSCipherSuite NOSUCH')).rejects.toThrow('selects no cipher');
