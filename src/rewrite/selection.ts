@@ -41,9 +41,9 @@ export class Selection {
     this.#vocabulary = vocabulary;
     this.#requested = requested;
     for (const name of requested) {
-      const own = (vocabulary.toTarget(name) ?? { own: vocabulary.own(name) }).own;
-      this.entryDn ||= name === '+' || own === 'entryDN';
-      this.subschema ||= name === '+' || own === 'subschemaSubentry';
+      const own = vocabulary.toTarget(name)?.own;
+      this.entryDn ||= (name === '+' || own === 'entryDN') && vocabulary.shows('entryDN');
+      this.subschema ||= (name === '+' || own === 'subschemaSubentry') && vocabulary.shows('subschemaSubentry');
     }
   }
 

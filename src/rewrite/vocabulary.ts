@@ -79,8 +79,12 @@ export class Vocabulary {
     return this.#dropUnknown && local !== undefined && !this.schema.objectClass(local) ? undefined : local;
   }
 
-  /** Which of the server's own attributes this is, whatever the maps say. */
-  own(description: string): Term['own'] {
+  /** Whether the maps let clients see an attribute that the server gives itself. */
+  shows(own: NonNullable<Term['own']>): boolean {
+    return this.toTarget(own)?.renamed || this.maps.attribute.toLocal(own) !== undefined;
+  }
+
+  #own(description: string): Term['own'] {
     const name = this.schema.attribute(description)?.name;
     return name === 'entryDN' || name === 'subschemaSubentry' ? name : undefined;
   }
@@ -97,7 +101,7 @@ export class Vocabulary {
       renamed: localKey !== foreignKey,
       holds: type?.holds ?? HOLDS.get(type?.name),
       format: this.#formats.get(foreignKey) ?? this.#formats.get(localKey),
-      own: this.own(local),
+      own: this.#own(local),
     };
   }
 }

@@ -88,9 +88,12 @@ describe('returned entries', () => {
   });
 
   it("carry the server's own entryDN and subschemaSubentry, when asked", async () => {
-    const compiled = compile(`${MASSAGE}\nmap attribute *`);
+    const compiled = compile(MASSAGE);
     const entry = entryOf(REAL, { entryDN: [REAL], subschemaSubentry: ['cn=Aggregate'] });
     expect(await returned(asking(compiled), entry)).toEqual([{ dn: VIRTUAL }]);
+    expect(await returned(asking(compile(`${MASSAGE}\nmap attribute *`), '+', 'entryDN'), entry)).toEqual([
+      { dn: VIRTUAL },
+    ]);
     expect(await returned(asking(compiled, 'entrydn'), entryOf(REAL))).toEqual([{ dn: VIRTUAL, entryDN: [VIRTUAL] }]);
     expect(await returned(asking(compiled, '+'), entry)).toEqual([
       { dn: VIRTUAL, entryDN: [VIRTUAL], subschemaSubentry: ['cn=Subschema'] },
