@@ -8,8 +8,11 @@ function suffixOf({ suffixes }: Proxy, dn: Dn): string | undefined {
 
 /** The result for a name that no target serves. */
 export function noSuchObject(proxy: Proxy, dn: Dn): Result {
-  return { code: Code.noSuchObject, matchedDn: suffixOf(proxy, dn), message: 'no target serves this name' };
+  const matchedDn = proxy.matchesSuffix ? suffixOf(proxy, dn) : undefined;
+  return { code: Code.noSuchObject, matchedDn, message: 'no target serves this name' };
 }
+
+export const NO_TARGET_FOR_FILTER: Result = { code: Code.noSuchObject, message: 'no target takes this filter' };
 
 /** Where targets are joined, a missing entry is matched at least as far as the suffix, and a success never is. */
 export function withMatchedDn(proxy: Proxy, dn: Dn, result: Result): Result {

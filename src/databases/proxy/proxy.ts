@@ -19,6 +19,8 @@ export interface Proxy {
   readonly virtualRoot: boolean;
   /** False for `database ldap`, which passes its server's results on as they are. */
   readonly joinsTargets: boolean;
+  /** Whether a name that no target serves is matched as far as the suffix. slapd's asyncmeta matches nothing. */
+  readonly matchesSuffix: boolean;
   readonly schema: Schema;
   readonly access: AccessPolicy;
   readonly log: Logger;

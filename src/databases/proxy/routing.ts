@@ -72,11 +72,12 @@ export class Routing {
     return covering.every(serves) ? covering : covering.filter(serves);
   }
 
-  branches(base: Dn, scope: Scope, filter: Filter, schema: Schema): Branch[] {
+  /** Without a filter, the targets' `filter` patterns are not consulted. */
+  branches(base: Dn, scope: Scope, filter: Filter | undefined, schema: Schema): Branch[] {
     const junction = this.#nearest(base);
     const branches: Branch[] = [];
     const add = (branch: Branch | undefined): void => {
-      if (branch && !subtreeVeto(branch.target, base, scope) && !filterVeto(branch.target, filter, schema))
+      if (branch && !subtreeVeto(branch.target, base, scope) && !(filter && filterVeto(branch.target, filter, schema)))
         branches.push(branch);
     };
     for (const target of junction?.covering ?? NONE) add(branchAt(target, base, scope));

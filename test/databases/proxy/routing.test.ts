@@ -120,6 +120,19 @@ describe.skipIf(noSlapd)('routing', () => {
     expect([(await client.search(ROOT)).code, (await client.search(`ou=a,${ROOT}`)).code]).toEqual(codes);
   });
 
+  test.each([
+    ['meta', ROOT],
+    ['asyncmeta', undefined],
+  ])('%s matches an unserved name as far as %s, and an unserved filter not at all', async (type, matched) => {
+    const { url } = await serve(`database ${type}\nsuffix ${ROOT}\n${target('a', a)}\nfilter uid=`);
+    const client = await plainClient(url);
+    const answers = [await client.search(`ou=none,${ROOT}`, '(uid=a1)'), await client.search(ROOT, '(cn=x)')];
+    expect(answers.map(({ code, matchedDn }) => [code, matchedDn])).toEqual([
+      [32, matched],
+      [32, undefined],
+    ]);
+  });
+
   test('??subordinate leaves out the entry at the top of a target', async () => {
     const proxy = await serve(`${META}\nuri ${a.url}/ou=a,${ROOT}??subordinate\nsuffixmassage ou=a,${ROOT} dc=a`);
     const client = await proxy.connect();

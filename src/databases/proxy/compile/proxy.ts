@@ -54,6 +54,7 @@ export function compileProxy(database: Section, backend: Backend, context: Compi
     onError: database.get(onError),
     virtualRoot: database.get(virtualRoot),
     joinsTargets: backend.children !== undefined,
+    matchesSuffix: backend.type !== 'asyncmeta',
     schema,
     access,
     log,

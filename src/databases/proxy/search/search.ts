@@ -4,7 +4,7 @@ import { Code, type Result, SUCCESS } from '../../../ldap/result.ts';
 import type { SearchSink } from '../../../ldap/sink.ts';
 import { Level } from '../../../log/logger.ts';
 import type { Operation } from '../../../server/operation.ts';
-import { noSuchObject, withMatchedDn } from '../missing.ts';
+import { NO_TARGET_FOR_FILTER, noSuchObject, withMatchedDn } from '../missing.ts';
 import type { Proxy } from '../proxy.ts';
 import { admitControls } from '../request-controls.ts';
 import type { Branch } from '../routing.ts';
@@ -61,6 +61,11 @@ function reportSkipped({ log }: Proxy, results: readonly BranchResult[], operati
   log.write(Level.stats, `conn=${operation.session.id} op=${operation.number} PARTIAL ${message}`);
 }
 
+function unserved(proxy: Proxy, { dn, scope }: SearchRequest<Dn>): Result {
+  const reached = proxy.routing.branches(dn, scope, undefined, proxy.schema);
+  return reached.length > 0 ? NO_TARGET_FOR_FILTER : noSuchObject(proxy, dn);
+}
+
 export async function search(
   proxy: Proxy,
   request: SearchRequest<Dn>,
@@ -70,7 +75,7 @@ export async function search(
   const branches = proxy.routing.branches(request.dn, request.scope, request.filter, proxy.schema);
   const baseExists = proxy.virtualRoot && searchVirtualEntries(proxy, request, sink);
   const [first] = branches;
-  if (!first) return baseExists ? SUCCESS : noSuchObject(proxy, request.dn);
+  if (!first) return baseExists ? SUCCESS : unserved(proxy, request);
   if (branches.length === 1) {
     const branch = new BranchSearch({ proxy, target: first.target, operation, soleTarget: true });
     const result = await branch.run(partOf(request, first), sink);
