@@ -33,6 +33,15 @@ export const accessRules: Rewrite = ({ statements }, findings) =>
     return changed ? respell(statement, findings, ['access', ...args]) : statement;
   });
 
+/** Up to OpenLDAP 2.2, so did `dn:` in a rule that says who may be asserted. */
+export const assertionRules: Rewrite = ({ statements }, findings) =>
+  statements.flatMap((statement) => {
+    const { key, name, args } = statement;
+    const text = key === 'idassert-authzfrom' && args.length === 1 && /^dn:(.*)/i.exec(args[0]!)?.[1];
+    const isPattern = text && PATTERN_AS_DN.test(`dn=${text}`) && !isDn(text);
+    return isPattern ? respell(statement, findings, [name, `dn.regex:${text}`]) : statement;
+  });
+
 /** Features that are now the only behaviour, by directive. */
 const SETTLED_FEATURES = new Map([
   ['allow', ['tls_2_anon']],

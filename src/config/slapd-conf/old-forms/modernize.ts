@@ -1,5 +1,5 @@
 import type { Findings, Statement } from '../statement.ts';
-import { accessRules, defaultAccess, features } from './access.ts';
+import { accessRules, assertionRules, defaultAccess, features } from './access.ts';
 import {
   berkeleyTypes,
   cachePrefix,
@@ -24,6 +24,7 @@ const REWRITES: readonly Rewrite[] = [
   indexes,
   defaultDirectory,
   accessRules,
+  assertionRules,
   features,
   uriLists,
   defaultTarget,
