@@ -66,6 +66,10 @@ function logSettings(global: Section): LogSettings {
   };
 }
 
+function timeoutOf(seconds: number): number {
+  return seconds > 0 ? seconds * 1000 : Infinity;
+}
+
 export function compileOptions(global: Section, build: Build): Options {
   // A check may run as another user, or on another machine, than the server will.
   for (const error of build.mode === 'syntax' ? [] : unwritableFiles(global)) {
@@ -78,8 +82,8 @@ export function compileOptions(global: Section, build: Build): Options {
       messageSize: global.get(settings.maxIncomingAuthenticated) || Infinity,
       pending: global.get(settings.maxPendingAuthenticated),
     },
-    idleTimeout: global.get(settings.idleTimeout) * 1000 || Infinity,
-    writeTimeout: global.get(settings.writeTimeout) * 1000 || Infinity,
+    idleTimeout: timeoutOf(global.get(settings.idleTimeout)),
+    writeTimeout: timeoutOf(global.get(settings.writeTimeout)),
     slowOperation: global.get(logging.slowOperation),
     maxFilterDepth: global.get(settings.maxFilterDepth),
     localSsf: global.get(settings.localSsf),

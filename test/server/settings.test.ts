@@ -1,9 +1,10 @@
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
+import { openOffline } from '../../src/assemble.ts';
 import { textAttribute } from '../../src/ldap/entry.ts';
 import { ControlOid } from '../../src/ldap/oids.ts';
 import { searchRequest } from '../../src/ldap/request.ts';
-import { serve } from '../support/metadir.ts';
+import { serve, writeConfig } from '../support/metadir.ts';
 import { scratchFolder } from '../support/system.ts';
 import { bindAs, Client, eventually } from './support.ts';
 
@@ -95,4 +96,11 @@ test('the levels acl, conns and filter log without stats, and show no value', as
   expect(log).toContain('filter="(uid=ada)"');
   expect(log).toContain('ACCEPT from');
   expect(log).not.toMatch(/RESULT|hunter2|ada@x/);
+});
+
+test('a negative timeout is never', async () => {
+  const { configFile } = writeConfig('idletimeout -1\nwritetimeout -1');
+  const offline = await openOffline({ configFile, mode: 'syntax' });
+  await offline.close();
+  expect(offline.directory).toMatchObject({ options: { idleTimeout: Infinity, writeTimeout: Infinity } });
 });

@@ -3,6 +3,9 @@ import { setting } from '../../config/setting.ts';
 import { boolean, integer, parseInteger, parseKeyword, path, word, words } from '../../config/syntaxes.ts';
 import { parseUrl } from '../../ldap/url.ts';
 
+/** slapd takes a negative number for never, as it does 0. */
+const timeout = integer(-(2 ** 31));
+
 export const pidFile = setting({
   attribute: 'olcPidFile',
   directive: 'pidfile',
@@ -50,7 +53,7 @@ export const idleTimeout = setting({
   attribute: 'olcIdleTimeout',
   directive: 'idletimeout',
   oid: 'OLcfgGlAt:18',
-  syntax: integer(),
+  syntax: timeout,
   default: '0',
   summary: 'Seconds after which a connection with nothing to do is closed; 0 is never.',
 });
@@ -59,7 +62,7 @@ export const writeTimeout = setting({
   attribute: 'olcWriteTimeout',
   directive: 'writetimeout',
   oid: 'OLcfgGlAt:88',
-  syntax: integer(),
+  syntax: timeout,
   default: '0',
   summary: 'Seconds after which a client that does not take its answers is dropped; 0 is never.',
 });
