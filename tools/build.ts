@@ -33,4 +33,5 @@ await build({
   target: 'node20',
   logLevel: 'warning',
 });
-execFileSync('npx', ['tsc', '--noCheck'], { stdio: 'inherit' });
+// Not through npx, which looks elsewhere during a global install.
+execFileSync('node_modules/.bin/tsc', ['--noCheck'], { stdio: 'inherit' });

@@ -18,7 +18,7 @@ function whyNot(target: Target, dn: Dn, { schema }: Proxy, search?: SearchReques
   const { context } = target;
   const served = `it serves ${target.childrenOnly ? 'what lies below ' : ''}"${context.text}"`;
   if (!isWithin(dn, context) && !(search && isWithin(context, dn))) return `${served}, another part of the tree`;
-  const veto = subtreeVeto(target, dn) ?? (search && filterVeto(target, search.filter, schema));
+  const veto = subtreeVeto(target, dn, search?.scope) ?? (search && filterVeto(target, search.filter, schema));
   return veto ?? (search ? `${served}, which a search with scope ${search.scope} does not reach` : served);
 }
 

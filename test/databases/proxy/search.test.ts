@@ -119,6 +119,12 @@ describe.skipIf(noSlapd)('searching slapd', () => {
     ]);
   });
 
+  test('in meta, noundeffilter leaves unknown attributes to the target', async () => {
+    const client = await plainClient((await serve(`${META}\nnoundeffilter yes\n${target('b', b)}`)).url);
+    const found = async (item: string) => (await client.search(ROOT, `(|(uid=b1)${item})`)).dns.length;
+    expect([await found('(unheardOf=1)'), await found('(uidNumber=x)')]).toEqual([1, 0]);
+  });
+
   test.each([
     ['chase-referrals no', 0, 2],
     ['chase-referrals no\nnorefs yes', 0, 0],

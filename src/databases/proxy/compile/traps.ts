@@ -6,6 +6,7 @@ import { quarantine } from '../settings/connection.ts';
 import { aclAccount, assertFrom, assertion } from '../settings/identity.ts';
 import { subtreeExclude } from '../settings/routing.ts';
 import type { Target, Ways } from '../target.ts';
+import type { ServiceAccount } from '../values/service-account.ts';
 import type { TargetSection } from './inheritance.ts';
 
 function sendsPasswordInClear({ clearClients }: Ways): boolean {
@@ -15,14 +16,22 @@ function sendsPasswordInClear({ clearClients }: Ways): boolean {
   });
 }
 
+function flawOf(account: ServiceAccount | undefined): string | undefined {
+  if (!account) return 'without bindmethod=simple or bindmethod=sasl this account is never used';
+  if (account.mechanism === 'EXTERNAL' || (account.name === '') === (account.password === '')) return undefined;
+  const missing = account.name !== '' ? 'credentials' : account.mechanism === 'simple' ? 'binddn' : 'authcID';
+  return `a target refuses this bind, or takes it as anonymous; add ${missing}=`;
+}
+
 function warnOfAccounts({ ways, identity }: Target, own: Section, build: Build): void {
-  for (const [setting, used] of [
-    [assertion, ways.service],
-    [aclAccount, ways.privileged],
-  ] as const) {
-    if (own.has(setting) && sendsPasswordInClear(used)) {
-      build.warn('this password is sent in clear; use an ldaps:// URI, or add "tls start"', own.place(setting));
-    }
+  const accounts = [
+    [assertion, identity.assertion?.account, ways.service],
+    [aclAccount, own.get(aclAccount), ways.privileged],
+  ] as const;
+  for (const [setting, account, used] of accounts.filter(([each]) => own.has(each))) {
+    const inClear = sendsPasswordInClear(used) && 'this password is sent in clear; use an ldaps:// URI, or add "tls start"';
+    const warning = flawOf(account) ?? inClear;
+    if (warning) build.warn(warning, own.place(setting));
   }
   const mode = identity.assertion?.mode;
   const position = identity.assertFrom.indexOf('everybody');

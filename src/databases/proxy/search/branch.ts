@@ -57,7 +57,7 @@ export class BranchSearch {
     if (prepared.kind === 'refusal') return unsent(prepared, target);
     if (this.#stopped) return STOPPED;
     const { noUndefinedFilter, noReferences, chaseReferrals, fetchRanges } = target.searches;
-    if (noUndefinedFilter && isPartlyUndefined(prepared.request.filter, target, proxy.schema)) return SUCCESS;
+    if (noUndefinedFilter && isPartlyUndefined(prepared.request.filter, target, proxy)) return SUCCESS;
     const request = adapt(prepared.request, target);
     const call = (this.#call = new Call(target, operation, prepared.credentials));
     const translating = prepared.translation.sink(sink);

@@ -2,7 +2,7 @@ import { EVERYTHING, type Filter, filterItems } from '../../../ldap/filter.ts';
 import type { SearchRequest } from '../../../ldap/request.ts';
 import { UNMAPPED } from '../../../rewrite/filters.ts';
 import { evaluate } from '../../../schema/evaluate.ts';
-import type { Schema } from '../../../schema/model.ts';
+import type { Proxy } from '../proxy.ts';
 import type { Target } from '../target.ts';
 
 const NO_ENTRY = { dn: '', attributes: [] };
@@ -26,12 +26,13 @@ function holdsUnmapped(filter: Filter): boolean {
 }
 
 /** Whether a translated filter names an attribute that neither side knows or a map drops, or has an invalid value. */
-export function isPartlyUndefined(filter: Filter, { discovery }: Target, schema: Schema): boolean {
+export function isPartlyUndefined(filter: Filter, { discovery }: Target, { schema, joinsTargets }: Proxy): boolean {
   return (
     holdsUnmapped(filter) ||
     filterItems(filter).some((item) => {
       if (item.attribute === undefined) return false;
-      if (!schema.attribute(item.attribute)) return !discovery.types(item.attribute);
+      // slapd's meta, unlike its ldap, leaves an unknown attribute for the targets to judge.
+      if (!schema.attribute(item.attribute)) return !joinsTargets && !discovery.types(item.attribute);
       // Classes and matching rules may be the target's own.
       const judgeable = item.kind !== 'extensible' && schema.attribute(item.attribute)?.name !== 'objectClass';
       return judgeable && evaluate(item, NO_ENTRY, schema) === undefined;

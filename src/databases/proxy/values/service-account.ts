@@ -65,9 +65,6 @@ const FLAGS = [
 
 function readMechanism(options: Options): ServiceAccount['mechanism'] | undefined {
   const method = options.read('bindmethod', (value) => parseKeyword(value, ['none', 'simple', 'sasl']));
-  if (method === undefined && (options.get('binddn') || options.get('credentials'))) {
-    throw new ConfigError('without a method the account would never be used; add bindmethod=simple');
-  }
   if (method !== 'sasl') return method === 'simple' ? method : undefined;
   const mechanism = options.get('saslmech')?.toUpperCase();
   if (mechanism === 'EXTERNAL' || mechanism === 'PLAIN') return mechanism;
@@ -83,12 +80,6 @@ function readAccount(options: Options, authzId: string): ServiceAccount | undefi
   const source = options.read('credentials-from', parseSecretSource);
   const password = source ?? options.get('credentials') ?? '';
   if (source && options.get('credentials')) throw new ConfigError('give credentials or credentials-from, not both');
-  // With a name and no password many servers report success, and serve the connection as anonymous.
-  if (mechanism !== 'EXTERNAL' && name !== '' && password === '')
-    throw new ConfigError('the account has no password; add credentials=');
-  if (mechanism !== 'EXTERNAL' && name === '' && password !== '') {
-    throw new ConfigError(`the password belongs to nobody; add ${mechanism === 'simple' ? 'binddn' : 'authcID'}=`);
-  }
   return {
     mechanism,
     name,
