@@ -141,3 +141,14 @@ export function bindRequest<Name>(dn: Name, credentials: Buffer, mechanism?: str
 export function extendedRequest(oid: string, value?: Buffer): ExtendedRequest {
   return { kind: 'extended', oid, value, controls: NO_CONTROLS };
 }
+
+/** A search under a checked name and the limits that apply. Spelled out, since a spread is several times slower. */
+export function searchAt<Name>(
+  request: SearchRequest<unknown>,
+  dn: Name,
+  sizeLimit = request.sizeLimit,
+  timeLimit = request.timeLimit,
+): SearchRequest<Name> {
+  const { scope, derefAliases, typesOnly, filter, attributes, controls } = request;
+  return { kind: 'search', dn, scope, derefAliases, sizeLimit, timeLimit, typesOnly, filter, attributes, controls };
+}

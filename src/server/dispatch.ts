@@ -2,7 +2,7 @@ import { findControl, withoutControl } from '../ldap/control.ts';
 import { type Dn, EMPTY_DN } from '../ldap/dn.ts';
 import { type Filter, MAX_FILTER_DEPTH } from '../ldap/filter.ts';
 import { ControlOid } from '../ldap/oids.ts';
-import type { Request, SearchRequest, WriteRequest } from '../ldap/request.ts';
+import { type Request, searchAt, type SearchRequest, type WriteRequest } from '../ldap/request.ts';
 import { Code, LdapError, type Result } from '../ldap/result.ts';
 import { bind } from './bind.ts';
 import type { ClientOperation } from './client-operation.ts';
@@ -28,24 +28,12 @@ function depthOf(filter: Filter): number {
 
 function search(given: SearchRequest, operation: ClientOperation): Promise<Result> | Result {
   const { entrance, defaultSearchBase, options } = operation.directory;
-  const { scope, derefAliases, sizeLimit, timeLimit, typesOnly, filter, attributes, controls } = given;
+  const { scope, filter, controls } = given;
   if (options.maxFilterDepth < MAX_FILTER_DEPTH && depthOf(filter) > options.maxFilterDepth) {
     throw new LdapError(Code.protocolError, `the filter is nested more than ${options.maxFilterDepth} deep`);
   }
   const dn = given.dn === '' && scope !== 'base' ? (defaultSearchBase ?? EMPTY_DN) : nameOf(given.dn, operation);
-  // Spelled out, since a spread that changes the type of a field is several times slower.
-  const request = {
-    kind: 'search',
-    dn,
-    scope,
-    derefAliases,
-    sizeLimit,
-    timeLimit,
-    typesOnly,
-    filter,
-    attributes,
-    controls,
-  } as const;
+  const request = searchAt(given, dn);
   operation.trace?.request(request);
   if (controls.length === 0) return entrance.search(request, operation, operation);
   const paging = findControl(controls, ControlOid.pagedResults);

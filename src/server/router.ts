@@ -9,7 +9,7 @@ import type {
   SearchRequest,
   WriteRequest,
 } from '../ldap/request.ts';
-import { extendedRequest } from '../ldap/request.ts';
+import { extendedRequest, searchAt } from '../ldap/request.ts';
 import { Code, LdapError, type Result, SUCCESS } from '../ldap/result.ts';
 import type { SearchSink } from '../ldap/sink.ts';
 import { formatUrl } from '../ldap/url.ts';
@@ -88,23 +88,10 @@ function searchWithin(
   sink: SearchSink,
 ): Promise<Result> {
   operation.limit(size, time, unchecked);
-  const { dn, scope, derefAliases, typesOnly, filter, attributes, controls } = request;
   const sizeLimit = size === Infinity ? 0 : size;
   // The time limit of a paged search holds for each page, and the database sees only one long search.
   const timeLimit = time === Infinity || operation.pageSize !== undefined ? 0 : time;
-  const limited = {
-    kind: 'search',
-    dn,
-    scope,
-    derefAliases,
-    sizeLimit,
-    timeLimit,
-    typesOnly,
-    filter,
-    attributes,
-    controls,
-  } as const;
-  return database.search(limited, operation, sink);
+  return database.search(searchAt(request, request.dn, sizeLimit, timeLimit), operation, sink);
 }
 
 /**

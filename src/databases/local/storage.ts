@@ -65,17 +65,6 @@ export interface Storage extends Tree, Resource {
   commit(changes: readonly Change[], version: number): Promise<boolean>;
 }
 
-/** Runs tasks one after another. */
-export class Queue {
-  #last: Promise<unknown> = Promise.resolve();
-
-  run<T>(task: () => Promise<T>): Promise<T> {
-    const result = this.#last.then(task);
-    this.#last = result.catch(() => {});
-    return result;
-  }
-}
-
 export function plainEntry({ dn, attributes }: StoredEntry): Entry {
   return { dn: dn.text, attributes };
 }

@@ -43,15 +43,18 @@ export class Call implements Caller {
 
   /** Whatever goes wrong is returned as a `Failure` that names the target. */
   async send(request: Request, sharing: Sharing, sink?: SearchSink): Promise<Result> {
-    const { health, delivery, name } = this.target;
+    const { health, delivery } = this.target;
     const began = performance.now();
     const admission = health.admit(delivery.quarantine, began);
-    if (typeof admission !== 'string') return admission;
+    if (typeof admission !== 'string') {
+      this.operation.note(this.#url(), 0, admission.code);
+      return admission;
+    }
     const trial = admission === 'trial';
     const result = await this.#deliver(request, sharing, trial && sink ? this.#endingTrial(sink) : sink);
     const milliseconds = performance.now() - began;
     health.record(request.kind, result, milliseconds, delivery.quarantine, trial);
-    this.operation.note(name, milliseconds, result.code);
+    this.operation.note(this.#url(), milliseconds, result.code);
     return result;
   }
 
@@ -91,6 +94,12 @@ export class Call implements Caller {
 
   end(): void {
     this.#connector.release();
+  }
+
+  /** The URI in use; or, where none could be had, the one that is tried first. */
+  #url(): string {
+    const { ways, health } = this.target;
+    return (this.#connector.engaged?.link ?? ways.binding.clearClients[health.replicas.preferred]!).route.url;
   }
 
   /** The first entry decides a trial, since a long answer must not keep everybody else out. */

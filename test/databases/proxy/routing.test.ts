@@ -76,6 +76,7 @@ describe.skipIf(noSlapd)('routing', () => {
     const proxy = await serve(`${META}\nonerr ${policy}\n${target('z', dead)}\n${target('a', a)}`);
     const answer = await (await plainClient(proxy.url)).search(ROOT, '(uid=a1)');
     expect(answer).toMatchObject({ code, dns: [person('a1')], message: expect.stringMatching(message) });
+    expect(proxy.log.join('\n')).toContain(`TARGET name="${DEAD_URL}" result=52`);
   });
 
   test('onerr stop does not wait for the other targets', async () => {

@@ -2,13 +2,13 @@ import { closeSync, openSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Resource } from '../../../config/build.ts';
 import { tryLock } from '../../../native.ts';
-import { Queue } from '../storage.ts';
+import { Turns } from '../../../config/turns.ts';
 import { finishSteps, hasUnfinishedSteps } from './journal.ts';
 
 /** What all generations that serve one folder share. */
 export class LdifFolder implements Resource {
   readonly path: string;
-  readonly #writers = new Queue();
+  readonly #writers = new Turns();
 
   constructor(path: string) {
     this.path = path;
@@ -16,7 +16,7 @@ export class LdifFolder implements Resource {
 
   /** Keeps out other processes too, and first finishes what one that crashed left undone. */
   exclusively<T>(write: () => Promise<T>): Promise<T> {
-    return this.#writers.run(async () => {
+    return this.#writers.take(async () => {
       const descriptor = openSync(this.path, 'r');
       try {
         while (!tryLock(descriptor)) await sleep(2);
@@ -40,6 +40,6 @@ export class LdifFolder implements Resource {
   }
 
   close(): Promise<void> {
-    return this.#writers.run(() => Promise.resolve());
+    return this.#writers.take(() => Promise.resolve());
   }
 }

@@ -1,11 +1,12 @@
 import { existsSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { ConfigError } from '../../../config/error.ts';
+import { Turns } from '../../../config/turns.ts';
 import type { Dn } from '../../../ldap/dn.ts';
 import { Code, LdapError } from '../../../ldap/result.ts';
 import { Level, type Logger } from '../../../log/logger.ts';
 import { flushFolder } from '../folder.ts';
-import { type Change, type Query, Queue, type Storage, type StoredEntry } from '../storage.ts';
+import { type Change, type Query, type Storage, type StoredEntry } from '../storage.ts';
 import type { Catalog } from './catalog.ts';
 import type { LmdbOptions } from './options.ts';
 import { Reader } from './reader.ts';
@@ -31,7 +32,7 @@ export function refuseSlapdData(folder: string): void {
 /** One LMDB file, which several processes may share. Until the first write there is no file, and it reads as empty. */
 export class LmdbStorage implements Storage {
   readonly #path: string;
-  readonly #writers = new Queue();
+  readonly #writers = new Turns();
   #options: LmdbOptions;
   #tables: Tables | undefined;
   #reader: Reader | undefined;
@@ -105,7 +106,7 @@ export class LmdbStorage implements Storage {
   }
 
   exclusively<T>(write: () => Promise<T>): Promise<T> {
-    return this.#writers.run(write);
+    return this.#writers.take(write);
   }
 
   async commit(changes: readonly Change[], version: number): Promise<boolean> {
@@ -131,7 +132,7 @@ export class LmdbStorage implements Storage {
   async close(): Promise<void> {
     this.#closed = true;
     await this.#upkeep;
-    await this.#writers.run(async () => this.#tables?.root.close());
+    await this.#writers.take(async () => this.#tables?.root.close());
   }
 
   #create(): Tables {

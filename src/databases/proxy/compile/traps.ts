@@ -29,7 +29,8 @@ function warnOfAccounts({ ways, identity }: Target, own: Section, build: Build):
     [aclAccount, own.get(aclAccount), ways.privileged],
   ] as const;
   for (const [setting, account, used] of accounts.filter(([each]) => own.has(each))) {
-    const inClear = sendsPasswordInClear(used) && 'this password is sent in clear; use an ldaps:// URI, or add "tls start"';
+    const inClear =
+      sendsPasswordInClear(used) && 'this password is sent in clear; use an ldaps:// URI, or add "tls start"';
     const warning = flawOf(account) ?? inClear;
     if (warning) build.warn(warning, own.place(setting));
   }
