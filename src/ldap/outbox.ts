@@ -7,8 +7,8 @@ const FLUSH_SIZE = 64 * 1024;
 const SPARE_WRITERS = 64;
 const LARGEST_SPARE = 1024 * 1024;
 
-/** How long, in milliseconds, part of an answer waits for the rest. */
-const PATIENCE = 2;
+/** The longest, in milliseconds, that part of an answer waits for the rest. */
+const PATIENCE = 25;
 
 const spareWriters: BerWriter[] = [];
 
