@@ -1,4 +1,3 @@
-#!/usr/bin/env node
 import { basename } from 'node:path';
 import type { Command } from 'commander';
 import { LdapError } from './ldap/result.ts';
@@ -48,12 +47,14 @@ async function loadCommand(name: string | undefined): Promise<Command> {
   return process.exit(1);
 }
 
-const [name, args] = chooseCommand(process.argv[1]!, process.argv.slice(2));
-try {
+async function main(): Promise<void> {
+  const [name, args] = chooseCommand(process.argv[1]!, process.argv.slice(2));
   await (await loadCommand(name)).parseAsync(args, { from: 'user' });
-} catch (error) {
+}
+
+main().catch((error: unknown) => {
   // A refusal or a failed system call is the user's to mend, and needs no stack. Anything else is our bug.
   const expected = error instanceof LdapError || (error instanceof Error && 'syscall' in error);
   console.error('metadir:', expected ? error.message : error);
   process.exit(1);
-}
+});

@@ -17,21 +17,41 @@ function writeValidators() {
   }
 }
 
+/** Dependencies stay packages, so that they can be updated alone. */
+async function bundle() {
+  const common = {
+    bundle: true,
+    packages: 'external',
+    platform: 'node',
+    target: 'node20',
+    logLevel: 'warning',
+  } as const;
+  const modules = { ...common, format: 'esm', outdir: 'dist', splitting: true, chunkNames: 'chunk-[hash]' } as const;
+  await build({ ...modules, entryPoints: { index: 'src/index.ts' } });
+  await build({ ...modules, entryPoints: { cli: 'src/bin.ts' } });
+  await build({ ...modules, entryPoints: { 'fill-cache': 'tools/fill-cache.ts' } });
+  // V8 caches the code of scripts, not of modules.
+  await build({
+    ...common,
+    entryPoints: ['src/cli.ts'],
+    outfile: 'dist/metadir.cjs',
+    format: 'cjs',
+    define: { 'import.meta.url': 'bundleUrl' },
+    supported: { 'dynamic-import': false },
+  });
+}
+
+/** Checking a proxy's configuration runs most of the code that a start does. A plain node has the flags that users' has. */
+function fillCodeCache() {
+  execFileSync(process.execPath, ['dist/fill-cache.js', 'test', '-Q', '-u', '-f', 'tools/fill-cache.conf'], {
+    stdio: 'inherit',
+  });
+  rmSync('dist/fill-cache.js');
+}
+
 rmSync('dist', { recursive: true, force: true });
 writeValidators();
-
-// A few chunks start faster than hundreds of modules; dependencies stay packages, so they can be updated alone.
-await build({
-  entryPoints: ['src/cli.ts', 'src/index.ts'],
-  outdir: 'dist',
-  chunkNames: 'chunk-[hash]',
-  bundle: true,
-  splitting: true,
-  packages: 'external',
-  format: 'esm',
-  platform: 'node',
-  target: 'node20',
-  logLevel: 'warning',
-});
+await bundle();
+fillCodeCache();
 // Not through npx, which looks elsewhere during a global install.
 execFileSync('node_modules/.bin/tsc', ['--noCheck'], { stdio: 'inherit' });
