@@ -71,8 +71,9 @@ function openClient(map: SearchMap, { build, global }: CompileContext): MapClien
 /** Takes the resources that a program's maps need. */
 export function compileScopes(program: Program, context: CompileContext): ScopeMaker {
   const { schema, log } = context;
-  const remote = program.searchMaps.filter((map) => map.kind === 'ldap');
-  const clients = new Map(remote.map((map) => [map, openClient(map, context)]));
+  // A loop, since a closure over `context` would keep this generation's tree alive as long as the program.
+  const clients = new Map<SearchMap, MapClient>();
+  for (const map of program.searchMaps) if (map.kind === 'ldap') clients.set(map, openClient(map, context));
 
   async function search(map: SearchMap, argument: string, operation: Operation): Promise<string | undefined> {
     const request = requestFor(map, argument);

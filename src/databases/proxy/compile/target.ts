@@ -1,4 +1,5 @@
-import { ConfigError } from '../../../config/error.ts';
+import type { Build } from '../../../config/build.ts';
+import { ConfigError, type Place } from '../../../config/error.ts';
 import type { Section } from '../../../config/section.ts';
 import { type Dn, isWithin } from '../../../ldap/dn.ts';
 import { Code } from '../../../ldap/result.ts';
@@ -63,14 +64,9 @@ function translatorSource(section: TargetSection, rewriting: Rewriting, discover
   };
 }
 
-function startBackgroundWork(
-  target: Target,
-  section: TargetSection,
-  backend: Backend,
-  { build }: CompileContext,
-): void {
+/** These closures live as long as the target, so they get no Section: one would keep a whole old tree alive. */
+function startBackgroundWork(target: Target, interval: number | undefined, place: Place, build: Build): void {
   const { health, discovery, delivery, ways } = target;
-  const interval = section.get(healthCheck);
   build.whileLive(() => {
     health.quarantine.reconfigured(delivery.quarantine);
     if (!health.isBarred(delivery.quarantine)) void discovery.refresh();
@@ -79,7 +75,7 @@ function startBackgroundWork(
   for (const { route } of new Set([ways.service, ways.privileged].flatMap(({ clearClients }) => clearClients))) {
     build.probe(fingerprint(route), async () => {
       const fault = await probe(route);
-      if (fault) throw section.own.error(`the probe of ${route.url} failed: ${fault}`, backend.uri, Code.unavailable);
+      if (fault) throw new ConfigError(`the probe of ${route.url} failed: ${fault}`, place, Code.unavailable);
     });
   }
 }
@@ -131,6 +127,6 @@ export function compileTarget(own: Section, backend: Backend, context: CompileCo
     rewriteScope: compileScopes(rewriting.program, context),
   };
   warnOfTraps(target, section, build);
-  startBackgroundWork(target, section, backend, context);
+  startBackgroundWork(target, section.get(healthCheck), own.place(backend.uri), build);
   return target;
 }
