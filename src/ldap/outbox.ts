@@ -4,13 +4,26 @@ import { BerWriter } from './ber-writer.ts';
 
 /** Past this much, waiting for the end of the tick saves no system calls and only delays the reader. */
 const FLUSH_SIZE = 64 * 1024;
-const SPARE_WRITERS = 64;
-const LARGEST_SPARE = 1024 * 1024;
+/** Enough for the sockets that a busy tick writes to, each of which would otherwise allocate a buffer. */
+const SPARE_BYTES = 4 * 1024 * 1024;
 
 /** The longest, in milliseconds, that part of an answer waits for the rest. */
 const PATIENCE = 25;
 
 const spareWriters: BerWriter[] = [];
+let spareBytes = 0;
+
+function borrowWriter(): BerWriter {
+  const writer = spareWriters.pop();
+  spareBytes -= writer?.bytes.length ?? 0;
+  return writer ?? new BerWriter(1024);
+}
+
+function returnWriter(writer: BerWriter): void {
+  if (spareBytes + writer.bytes.length > SPARE_BYTES) return;
+  spareBytes += writer.bytes.length;
+  spareWriters.push(writer);
+}
 
 /** The file descriptor of a connected socket, or -1. Node has no public way to ask. */
 export function descriptorOf(socket: Socket): number {
@@ -28,6 +41,8 @@ export class Outbox {
 
   #socket: Socket;
   #writer: BerWriter | undefined;
+  /** Asked once, since asking is a call into Node's C++. It is used only while the socket is writable. */
+  #descriptor = -1;
   #isDue = false;
   #isWaiting = false;
   /** Bytes handed to the socket so far. */
@@ -64,7 +79,7 @@ export class Outbox {
     if (!writer) return;
     this.#writer = undefined;
     this.#write(writer);
-    if (spareWriters.length < SPARE_WRITERS && writer.bytes.length <= LARGEST_SPARE) spareWriters.push(writer);
+    returnWriter(writer);
   }
 
   /** Sends what is gathered on the present socket, and all later messages on another: StartTLS. */
@@ -89,7 +104,7 @@ export class Outbox {
 
   #room(): BerWriter {
     if (this.#writer && this.#writer.length >= FLUSH_SIZE) this.#write(this.#writer);
-    return (this.#writer ??= spareWriters.pop() ?? new BerWriter(4096));
+    return (this.#writer ??= borrowWriter());
   }
 
   #write(writer: BerWriter): void {
@@ -101,7 +116,8 @@ export class Outbox {
     let written = 0;
     if (socket.writableLength === 0 && !('encrypted' in socket)) {
       try {
-        written = writeSync(descriptorOf(socket), bytes, 0, length);
+        if (this.#descriptor < 0) this.#descriptor = descriptorOf(socket);
+        written = writeSync(this.#descriptor, bytes, 0, length);
       } catch {
         // Full, or broken. The write below waits for the first and reports the second.
       }

@@ -52,7 +52,8 @@ export async function bind(proxy: Proxy, request: BindRequest<Dn>, operation: Op
   // Whether a name exists is not for the unauthenticated to learn.
   if ('code' in target) return target.code === Code.noSuchObject ? INVALID_CREDENTIALS : target;
   const errand = { proxy, target, operation, soleTarget: true, credentials: AS_NEW_BIND };
-  const prepared = await prepare(errand, request);
+  const preparing = prepare(errand, request);
+  const prepared = preparing instanceof Promise ? await preparing : preparing;
   if (prepared.kind === 'refusal') return prepared.result;
   const result = await bindOn(errand, prepared.request, request.dn);
   if (result.code !== Code.success) proxy.dnCache.forget(request.dn);

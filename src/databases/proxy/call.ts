@@ -42,20 +42,21 @@ export class Call implements Caller {
   }
 
   /** Whatever goes wrong is returned as a `Failure` that names the target. */
-  async send(request: Request, sharing: Sharing, sink?: SearchSink): Promise<Result> {
+  send(request: Request, sharing: Sharing, sink?: SearchSink): Promise<Result> {
     const { health, delivery } = this.target;
     const began = performance.now();
     const admission = health.admit(delivery.quarantine, began);
     if (typeof admission !== 'string') {
       this.operation.note(this.#url(), 0, admission.code);
-      return admission;
+      return Promise.resolve(admission);
     }
     const trial = admission === 'trial';
-    const result = await this.#deliver(request, sharing, trial && sink ? this.#endingTrial(sink) : sink);
-    const milliseconds = performance.now() - began;
-    health.record(request.kind, result, milliseconds, delivery.quarantine, trial);
-    this.operation.note(this.#url(), milliseconds, result.code);
-    return result;
+    return this.#deliver(request, sharing, trial && sink ? this.#endingTrial(sink) : sink).then((result) => {
+      const milliseconds = performance.now() - began;
+      health.record(request.kind, result, milliseconds, delivery.quarantine, trial);
+      this.operation.note(this.#url(), milliseconds, result.code);
+      return result;
+    });
   }
 
   /** Sends one request, and gives the link back. */

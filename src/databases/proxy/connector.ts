@@ -43,6 +43,9 @@ export interface Caller {
   bindAnew(request: BindRequest): Promise<{ result: Result; held: Held | undefined }>;
 }
 
+/** A promise only where a link has to be opened or bound first. */
+type Acquiring = Engaged | Result | Promise<Engaged | Result>;
+
 function failureToOpen(where: string, { reason, timedOut: silent, refusal }: OpenFailure): Failure {
   const message = `${where}: ${reason}`;
   if (silent) return timedOut(message);
@@ -60,7 +63,7 @@ export class Connector {
   }
 
   /** Gives back the link that it holds, and gets the next. */
-  acquire(attempts: Attempts): Engaged | Promise<Engaged | Result> {
+  acquire(attempts: Attempts): Acquiring {
     const { credentials, target } = this.#caller;
     this.release();
     if (credentials.kind !== 'client') return this.#connect(target.ways[credentials.kind], attempts);
@@ -108,25 +111,27 @@ export class Connector {
   }
 
   /** Takes a link from the pool of the best URI that can be reached. */
-  async #connect(ways: Ways, attempts: Attempts): Promise<Engaged | Result> {
-    const { target, operation } = this.#caller;
-    const choices = operation.session.tlsSsf > 0 ? ways.tlsClients : ways.clearClients;
-    for (;;) {
-      if (this.#caller.stopped) return STOPPED;
-      const replica = target.health.replicas.choose(target.delivery.balance, attempts.givenUp);
-      if (replica === undefined) return attempts.failure!;
-      const way = choices[replica]!;
-      const link =
-        ways === target.ways.binding ? way.pool.take(way.route, !!attempts.failure) : this.#borrow(way, attempts);
-      if (!link) return busy(target.name);
-      const engaged = this.#engage({ link, pool: way.pool }, replica, false);
-      const fault = link.opening && (await link.opening);
-      if (!fault) return engaged;
-      this.release();
-      attempts.failure = failureToOpen(`${target.name}: ${way.route.url}`, fault);
-      if (attempts.failure.failure === 'refused') return attempts.failure;
-      this.giveUp(replica, attempts);
-    }
+  #connect(ways: Ways, attempts: Attempts): Acquiring {
+    const { target, operation, stopped } = this.#caller;
+    if (stopped) return STOPPED;
+    const replica = target.health.replicas.choose(target.delivery.balance, attempts.givenUp);
+    if (replica === undefined) return attempts.failure!;
+    const way = (operation.session.tlsSsf > 0 ? ways.tlsClients : ways.clearClients)[replica]!;
+    const link =
+      ways === target.ways.binding ? way.pool.take(way.route, !!attempts.failure) : this.#borrow(way, attempts);
+    if (!link) return busy(target.name);
+    const engaged = this.#engage({ link, pool: way.pool }, replica, false);
+    return link.opening ? this.#onceOpen(engaged, ways, attempts) : engaged;
+  }
+
+  async #onceOpen(engaged: Engaged, ways: Ways, attempts: Attempts): Promise<Engaged | Result> {
+    const fault = await engaged.link.opening;
+    if (!fault) return engaged;
+    this.release();
+    attempts.failure = failureToOpen(`${this.#caller.target.name}: ${engaged.link.route.url}`, fault);
+    if (attempts.failure.failure === 'refused') return attempts.failure;
+    this.giveUp(engaged.replica, attempts);
+    return this.#connect(ways, attempts);
   }
 
   #borrow({ pool, route }: Way, { sharing, failure }: Attempts): Link | undefined {

@@ -11,7 +11,7 @@ import type { Proxy } from './proxy.ts';
 import { type Branch, filterVeto, subtreeVeto } from './routing.ts';
 import { whenKnown } from './schema-needs.ts';
 import { adapt } from './search/branch.ts';
-import { partOf } from './search/search.ts';
+import { partOf } from './search/fan-out.ts';
 import type { Target } from './target.ts';
 
 function whyNot(target: Target, dn: Dn, { schema }: Proxy, search?: SearchRequest<Dn>): string {

@@ -9,6 +9,7 @@ import type { Proxy } from './proxy.ts';
 import { admitControls } from './request-controls.ts';
 import { whenKnown } from './schema-needs.ts';
 import type { Target } from './target.ts';
+import type { Failure } from './upstream/failure.ts';
 
 /** A request as one target is to get it, and the translation that takes its answer back. */
 export interface Prepared<R> {
@@ -44,24 +45,37 @@ export function controlsFor(errand: Errand, credentials: Credentials, controls: 
   return admitControls(controls, target, { soleTarget, transparent });
 }
 
-/** The steps that every request takes before it is sent: schema, identity, controls, rewriting. */
-export async function prepare<R extends NamedRequest<Dn>>(
+type Preparing<R extends NamedRequest<Dn>> = Prepared<Translated<R>> | Refusal;
+
+function translate<R extends NamedRequest<Dn>>(
   errand: Errand,
   request: R,
-): Promise<Prepared<Translated<R>> | Refusal> {
-  const { proxy, target, operation } = errand;
-  const learning = whenKnown(target, proxy.schema, request);
-  if (learning) await learning;
-  const chosen = errand.credentials ?? credentialsFor(proxy, target, operation);
-  const credentials = chosen instanceof Promise ? await chosen : chosen;
+  credentials: Credentials | Failure,
+): Preparing<R> | Promise<Preparing<R>> {
   if ('failure' in credentials) return { kind: 'refusal', result: credentials, skip: false };
+  const { target, operation, trace } = errand;
+  const { controls } = request;
   const admitted =
-    request.controls.length === 0
-      ? request
-      : { ...request, controls: controlsFor(errand, credentials, request.controls) };
-  const translation = target.translator().begin(target.rewriteScope(operation, errand.trace));
+    controls.length === 0 ? request : { ...request, controls: controlsFor(errand, credentials, controls) };
+  const translation = target.translator().begin(target.rewriteScope(operation, trace));
+  const pack = (translated: Translated<R> | Refusal): Preparing<R> =>
+    isRefusal(translated) ? translated : { kind: 'prepared', request: translated, credentials, translation };
   const translating = translation.request(admitted);
-  const translated = translating instanceof Promise ? await translating : translating;
-  if (isRefusal(translated)) return translated;
-  return { kind: 'prepared', request: translated, credentials, translation };
+  return translating instanceof Promise ? translating.then(pack) : pack(translating);
+}
+
+function identify<R extends NamedRequest<Dn>>(errand: Errand, request: R): Preparing<R> | Promise<Preparing<R>> {
+  const chosen = errand.credentials ?? credentialsFor(errand.proxy, errand.target, errand.operation);
+  return chosen instanceof Promise
+    ? chosen.then((found) => translate(errand, request, found))
+    : translate(errand, request, chosen);
+}
+
+/**
+ * The steps that every request takes before it is sent: schema, identity, controls, rewriting.
+ * Each of them seldom has to wait, and only then is the result a promise.
+ */
+export function prepare<R extends NamedRequest<Dn>>(errand: Errand, request: R): Preparing<R> | Promise<Preparing<R>> {
+  const learning = whenKnown(errand.target, errand.proxy.schema, request);
+  return learning ? learning.then(() => identify(errand, request)) : identify(errand, request);
 }

@@ -53,7 +53,8 @@ export class BranchSearch {
 
   async run(original: SearchRequest<Dn>, sink: SearchSink): Promise<Result> {
     const { proxy, target, operation } = this.#errand;
-    const prepared = await prepare(this.#errand, original);
+    const preparing = prepare(this.#errand, original);
+    const prepared = preparing instanceof Promise ? await preparing : preparing;
     if (prepared.kind === 'refusal') return unsent(prepared, target);
     if (this.#stopped) return STOPPED;
     const { noUndefinedFilter, noReferences, chaseReferrals, fetchRanges } = target.searches;
@@ -69,6 +70,7 @@ export class BranchSearch {
     } finally {
       call.end();
     }
+    learnBreadth(call, request);
     const unfinished = translating.finished();
     if (unfinished) await unfinished;
     return prepared.translation.result(result);
@@ -81,13 +83,14 @@ export class BranchSearch {
 }
 
 function sendWhole(call: Call, request: SearchRequest, sink: SearchSink): Promise<Result> {
-  if (call.credentials.kind === 'client') return call.send(request, 'client', sink);
-  const attributes = isPersistent(request.controls) ? undefined : narrowedBy(request, call.target);
-  if (!attributes) return call.send(request, 'client', sink);
-  return call.send(request, 'anybody', sink).then((result) => {
-    if (call.delivered > FEW_ENTRIES) for (const attribute of attributes) call.target.health.noteBroad(attribute);
-    return result;
-  });
+  const mayShare = call.credentials.kind !== 'client' && !isPersistent(request.controls);
+  return call.send(request, mayShare && narrowedBy(request, call.target) ? 'anybody' : 'client', sink);
+}
+
+/** A search that looked small and was not gets a link of its own next time. */
+function learnBreadth({ delivered, target }: Call, request: SearchRequest): void {
+  if (delivered <= FEW_ENTRIES) return;
+  for (const attribute of narrowedBy(request, target) ?? []) target.health.noteBroad(attribute);
 }
 
 /** For a search that may take several requests: pages, ranges and referrals. */

@@ -32,6 +32,7 @@ function longestMatch(branches: readonly BranchResult[]): string | undefined {
  * `baseExists` says that the proxy made the base entry itself.
  */
 export function mergeResults(branches: readonly BranchResult[], forgiving: boolean, baseExists: boolean): Result {
+  if (branches.every(({ result }) => result === SUCCESS)) return SUCCESS;
   const errors = branches.filter(({ result }) => isError(result));
   const answered = branches.some(({ result }) => result.code === Code.success);
   const told = errors.find(({ result }) => mustBeTold(result)) ?? (forgiving ? undefined : errors[0]);
