@@ -67,6 +67,7 @@ export interface Result {
 }
 
 export const SUCCESS: Result = { code: Code.success };
+export const INVALID_CREDENTIALS: Result = { code: Code.invalidCredentials };
 
 /** Ends the operation in which it is thrown, with this result. */
 export class LdapError extends Error {

@@ -2,14 +2,12 @@ import { isUtf8 } from 'node:buffer';
 import { strengthOf } from '../access/requester.ts';
 import { type Dn, EMPTY_DN } from '../ldap/dn.ts';
 import type { BindRequest } from '../ldap/request.ts';
-import { Code, LdapError, type Result, SUCCESS } from '../ldap/result.ts';
+import { Code, INVALID_CREDENTIALS, LdapError, type Result, SUCCESS } from '../ldap/result.ts';
 import type { ClientOperation } from './client-operation.ts';
 import { honouring, NO_CONTROL } from './controls.ts';
 import type { BindResult } from './database.ts';
 import { mechanismsFor } from './sasl-mechanisms.ts';
 import { quoted } from './trace.ts';
-
-const INVALID_CREDENTIALS: BindResult = { code: Code.invalidCredentials };
 
 /** Makes the connection `identity`'s if the result is a success. */
 function conclude(result: Result, identity: Dn, mechanism: string, operation: ClientOperation): Result {

@@ -10,7 +10,7 @@ import type {
   WriteRequest,
 } from '../ldap/request.ts';
 import { extendedRequest, searchAt } from '../ldap/request.ts';
-import { Code, LdapError, type Result, SUCCESS } from '../ldap/result.ts';
+import { Code, INVALID_CREDENTIALS, LdapError, type Result, SUCCESS } from '../ldap/result.ts';
 import type { SearchSink } from '../ldap/sink.ts';
 import { formatUrl } from '../ldap/url.ts';
 import { RequestedOperation } from './base-operation.ts';
@@ -19,7 +19,6 @@ import type { BindResult, Database, Mount, PasswordRequest, TransactionResult } 
 import type { Generation } from './generation.ts';
 import type { Operation } from './operation.ts';
 
-const INVALID_CREDENTIALS: Result = { code: Code.invalidCredentials };
 const PASSWORD_MODIFY = extendedRequest(ExtendedOid.passwordModify);
 const SEVERAL_DATABASES = 'transaction cannot span multiple database contexts';
 const NO_TRANSACTIONS = "backend doesn't support transactions";

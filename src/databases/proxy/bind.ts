@@ -1,7 +1,7 @@
 import type { Dn } from '../../ldap/dn.ts';
 import { ExtendedOid } from '../../ldap/oids.ts';
 import { type BindRequest, extendedRequest, searchRequest } from '../../ldap/request.ts';
-import { Code, type Result, SUCCESS } from '../../ldap/result.ts';
+import { Code, INVALID_CREDENTIALS, type Result, SUCCESS } from '../../ldap/result.ts';
 import type { Operation } from '../../server/operation.ts';
 import { Call } from './call.ts';
 import { AS_NEW_BIND, AS_PROXY, credentialsFor } from './credentials.ts';
@@ -12,7 +12,6 @@ import { type Errand, prepare } from './prepare.ts';
 import type { Proxy } from './proxy.ts';
 import { failureOf, STOPPED } from './upstream/failure.ts';
 
-export const INVALID_CREDENTIALS: Result = { code: Code.invalidCredentials };
 const NO_RIVALS: readonly string[] = [];
 
 /** Sends a bind that is in the target's terms. If it succeeds, the client keeps the link, and is known there as `dn`. */

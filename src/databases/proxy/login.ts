@@ -1,12 +1,12 @@
 import type { Dn } from '../../ldap/dn.ts';
 import type { Filter } from '../../ldap/filter.ts';
 import { searchRequest } from '../../ldap/request.ts';
-import { Code, type Result } from '../../ldap/result.ts';
+import { Code, INVALID_CREDENTIALS, type Result } from '../../ldap/result.ts';
 import { EntryCollector } from '../../ldap/sink.ts';
 import type { LoginRequest, LoginView } from '../../overlays/rwm/login.ts';
 import type { BindResult } from '../../server/database.ts';
 import type { Operation } from '../../server/operation.ts';
-import { bindOn, INVALID_CREDENTIALS } from './bind.ts';
+import { bindOn } from './bind.ts';
 import { Call } from './call.ts';
 import { AS_NEW_BIND, AS_PROXY } from './credentials.ts';
 import { controlsFor } from './prepare.ts';

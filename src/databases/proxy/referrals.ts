@@ -1,7 +1,12 @@
 import { parseFilter } from '../../ldap/filter-parser.ts';
-import { bindRequest, type CompareRequest, type SearchRequest, type WriteRequest } from '../../ldap/request.ts';
+import {
+  bindRequest,
+  type CompareRequest,
+  OperationTag,
+  type SearchRequest,
+  type WriteRequest,
+} from '../../ldap/request.ts';
 import { decodeReference } from '../../ldap/response-codec.ts';
-import { OperationTag } from '../../ldap/request.ts';
 import { Code, LdapError, type Result } from '../../ldap/result.ts';
 import { divert, type SearchSink, sendReference } from '../../ldap/sink.ts';
 import { formatAddress, type LdapUrl, parseUrl } from '../../ldap/url.ts';
