@@ -2,7 +2,7 @@ import { ConfigError } from '../config/error.ts';
 import type { Section } from '../config/section.ts';
 import { setting } from '../config/setting.ts';
 import { keyword, text, words } from '../config/syntaxes.ts';
-import { type Dn, EMPTY_DN } from '../ldap/dn.ts';
+import { type Dn, EMPTY_DN, isInScope } from '../ldap/dn.ts';
 import type { Entry } from '../ldap/entry.ts';
 import { escapeFilterValue, filterItems } from '../ldap/filter.ts';
 import { type SearchRequest, searchRequest } from '../ldap/request.ts';
@@ -150,6 +150,8 @@ export class Authorization {
     const found = await find(applicant, { ...search, attributes });
     if (found.length !== 1) return undefined;
     const dn = this.#schema.dn(found[0]!.dn);
+    // A target can answer with any name, such as that of a rootdn.
+    if (!isInScope(dn, search.dn, search.scope)) return undefined;
     return access.judge === 'target' || (await mayIdentify(access, applicant, search, dn, found[0]!)) ? dn : undefined;
   }
 

@@ -73,6 +73,8 @@ export function glue(superior: Mount, subordinates: readonly Mount[]): Database 
     }
     const success = outcomes.find(({ result }) => result.code === Code.success)?.result;
     const failures = outcomes.filter(({ result }) => result.code !== Code.success && !ABSENT.has(result.code));
+    // A look-up decides a right or an identity, and must not do so from part of the tree.
+    if (operation.privileged && failures[0]) return failures[0].result;
     if (!success || failures.length === 0) return success ?? first;
     const reasons = failures.map(({ dn, result }) => `${dn.text}: ${describeResult(result)}`);
     return { ...success, message: `entries may be missing: ${reasons.join('; ')}` };
