@@ -6,7 +6,7 @@ import type { Operation } from '../../server/operation.ts';
 import { type Attempts, type Caller, Connector, type Engaged, type Sharing } from './connector.ts';
 import { AS_NEW_BIND, type Credentials } from './credentials.ts';
 import type { Held } from './lease.ts';
-import { isPersistent, sessionTrackingControl } from './request-controls.ts';
+import { isPersistent, sessionTrackingControl, suitsAnyLink } from './request-controls.ts';
 import type { Target } from './target.ts';
 import { Exchange, type Outcome } from './upstream/exchange.ts';
 import { type Failure, identityLost, STOPPED, timedOut, unreachable } from './upstream/failure.ts';
@@ -120,6 +120,9 @@ export class Call implements Caller {
       const engaged = acquired instanceof Promise ? await acquired : acquired;
       if (!('link' in engaged)) return engaged;
       if (this.stopped) return STOPPED;
+      if (engaged.standIn && request.controls.some((each) => each.critical && !suitsAnyLink(each, this.target))) {
+        return identityLost(this.target.name, "a critical control may not go on the service account's");
+      }
       const { heard } = engaged.link;
       const exchange = this.#start(request, engaged, sink);
       const outcome = await exchange.outcome;
@@ -141,6 +144,7 @@ export class Call implements Caller {
     const { cancel } = delivery;
     const assertion = standIn ?? this.credentials.assertion;
     let { controls } = request;
+    if (standIn) controls = controls.filter((control) => suitsAnyLink(control, this.target));
     if (assertion) controls = [...controls, assertion];
     if (delivery.trackSessions) controls = [...controls, sessionTrackingControl(this.operation)];
     this.#exchange = new Exchange(link, controls === request.controls ? request : { ...request, controls }, sink, {

@@ -38,10 +38,7 @@ export function controlsFor(errand: Errand, credentials: Credentials, controls: 
   const { proxy, target, operation, soleTarget } = errand;
   const transparent =
     credentials.kind === 'binding' ||
-    (credentials.kind === 'client' &&
-      credentials.lease.held !== undefined &&
-      !target.translator().hides &&
-      proxy.access.readsEverything(operation));
+    (credentials.kind === 'client' && !target.translator().hides && proxy.access.readsEverything(operation));
   return admitControls(controls, target, { soleTarget, transparent });
 }
 

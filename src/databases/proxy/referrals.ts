@@ -146,7 +146,8 @@ export class Chase {
     const password = target.delivery.rebindAsUser ? lease?.password : undefined;
     const bind = lease && password && bindRequest(lease.binding.realDn, Buffer.from(password));
     // A password that the target got under TLS does not travel on without it.
-    const inherited = bind && route.address.scheme === 'ldaps' ? 'require' : route.startTls;
+    const inherited =
+      bind && (route.address.scheme === 'ldaps' || route.startTls !== 'never') ? 'require' : route.startTls;
     return {
       ...route,
       address,

@@ -56,6 +56,13 @@ export function admitControls(controls: readonly Control[], target: Target, situ
   });
 }
 
+/** Whether a control that was admitted for the client's own link may go on the service account's instead. */
+export function suitsAnyLink({ oid }: Control, target: Target): boolean {
+  return (
+    KNOWN.has(oid) || oid === ControlOid.sortRequest || oid === ControlOid.pagedResults || target.passControls.has(oid)
+  );
+}
+
 export function isPersistent(controls: readonly Control[]): boolean {
   return controls.some(({ oid }) => PERSISTENT.has(oid));
 }

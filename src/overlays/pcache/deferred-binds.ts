@@ -45,13 +45,17 @@ export class DeferredBinds implements Resource {
     const state = operation.privileged ? undefined : this.#sessions.get(operation.session);
     if (!state?.request) return undefined;
     // The copy is the proxy's to keep, for rebind-as-user.
-    return (state.replay ??= bind({ ...state.request, credentials: Buffer.from(state.request.credentials) })
+    const replay = (state.replay ??= bind({ ...state.request, credentials: Buffer.from(state.request.credentials) })
       .then((result) => {
         if (result.code === Code.success) state.unbind();
         else if (result.code === Code.invalidCredentials) operation.session.disconnect(Code.unavailable, BIND_AGAIN);
         return result;
       })
       .finally(() => (state.replay = undefined)));
+    // The operation that was binding for all of them may have been abandoned.
+    return replay.then((result) =>
+      result.code === Code.canceled && !operation.stopped ? (this.settle(operation, bind) ?? result) : result,
+    );
   }
 
   /** For `whileLive`. Once the overlay is gone nobody would make up for these binds, so their clients must leave. */

@@ -233,6 +233,20 @@ describe('a control that the proxy does not know', () => {
     ]);
   });
 
+  test.each([
+    ['rebind-as-user yes', [true, 0]],
+    ['idassert-bind bindmethod=simple binddn=cn=x credentials=y mode=self', [false, 52]],
+  ])('with "%s" and a lost connection, being passed and the result if critical are %j', async (settings, expected) => {
+    const server = await scripted();
+    const client = await logIn((await serve(`${META}\n${target('a', server)}\n${settings}`)).url, 'a1');
+    const ask = (critical: boolean) => {
+      server.hangUp();
+      return client.search(ROOT, '(cn=*)', [], { controls: [{ oid: OID, critical, value: undefined }] });
+    };
+    expect((await ask(false)).code).toBe(0);
+    expect([server.seen.at(-1).controls.includes(OID), (await ask(true)).code]).toEqual(expected);
+  });
+
   test('is passed anywhere under metadir-pass-control', async () => {
     expect(await fate(`map attribute mail\nmetadir-pass-control ${OID}`, { bound: false })).toBe('passed');
   });

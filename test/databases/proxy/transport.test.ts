@@ -49,6 +49,9 @@ authz-regexp ^cn=proxy$ uid=a2,ou=people,dc=a\nauthz-regexp cn=peercred uid=a3,o
       message: expect.stringContaining('refused StartTLS'),
     });
     expect((await search(plain, 'tls try-start')).code).toBe(0);
+    const account =
+      'idassert-authzFrom *\nidassert-bind bindmethod=simple binddn=cn=admin,dc=a credentials=admin mode=none';
+    expect((await search(plain, `tls ldaps\n${account} starttls=yes`)).code).toBe(52);
   });
 
   test('propagate uses TLS for the clients that do', async () => {

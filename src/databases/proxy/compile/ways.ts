@@ -34,6 +34,12 @@ function startTlsFor(mode: TlsMode, address: Address, clientHasTls: boolean): Ro
   return mode.startsWith('try-') ? 'try' : 'require';
 }
 
+/** An account's `starttls=` can add to what the target asks for, and never takes from it. */
+function stricterMode(mode: TlsMode, startTls: ServiceAccount['startTls']): TlsMode {
+  if (startTls === 'critical') return 'start';
+  return startTls === 'yes' && (mode === 'none' || mode === 'try-propagate') ? 'try-start' : mode;
+}
+
 /** As in slapd, what the `tls_*` options leave out comes from the server's own TLS settings. */
 function serverChoices({ global }: CompileContext): TlsChoices {
   const { caFile, caDirectory, certificateFile, keyFile, ciphers, curves, minVersion } = tlsSettings;
@@ -96,7 +102,6 @@ class WayBuilder {
   /** A service account's own TLS options and timeouts go over the target's. */
   accountWays(base: Profile, account: ServiceAccount, source: Setting): Ways {
     const { settings } = base;
-    const wanted = account.startTls === 'critical' ? 'start' : 'try-start';
     let bind: BindRequest;
     try {
       bind = { ...serviceBind(account, this.#context), version: base.bind?.version ?? 3 };
@@ -105,7 +110,7 @@ class WayBuilder {
     }
     return this.ways({
       purpose: 'shared',
-      mode: account.startTls === 'no' || (base.mode === 'start' && wanted === 'try-start') ? base.mode : wanted,
+      mode: stricterMode(base.mode, account.startTls),
       choices: overlay(base.choices, account.tls),
       bind,
       settings: {
