@@ -2,6 +2,7 @@
 import { Command, InvalidArgumentError, Option } from 'commander';
 import { openOffline } from '../assemble.ts';
 import { type Choice, OfflineDatabases } from '../databases/local/offline.ts';
+import { wholeNumber } from './whole-number.ts';
 
 export interface ToolFlags {
   readonly f?: string;
@@ -12,13 +13,6 @@ export interface ToolFlags {
   readonly g?: boolean;
   readonly v?: boolean;
   readonly o?: Readonly<Record<string, string>>;
-}
-
-export function wholeNumber(most: number): (text: string) => number {
-  return (text) => {
-    if (/^\d+$/.test(text) && Number(text) <= most) return Number(text);
-    throw new InvalidArgumentError(`Write a whole number up to ${most}.`);
-  };
 }
 
 /** Reads `-o NAME=VALUE`. slapd's tools also take options for syslog, to which ours do not write. */
@@ -41,7 +35,7 @@ export function toolCommand(optionHelp = 'only syslog options, which have no eff
     .addOption(
       new Option('-b <suffix>', 'the database that holds this name; by default the first local one').conflicts('n'),
     )
-    .option('-n <number>', 'the database with this number; 0 is cn=config', wholeNumber(1_000_000))
+    .option('-n <number>', 'the database with this number; 0 is cn=config', wholeNumber(0, 1_000_000))
     .option('-g', 'leave out the databases that are glued below it')
     .option('-o <name=value>', optionHelp, optionReader(options))
     .option('-d <level>', 'has no effect; faults are always shown');

@@ -5,8 +5,8 @@ import { type PastChange, recentChanges } from '../config/history.ts';
 import { changeOfEntry, HISTORY_DN } from '../databases/config/history-entries.ts';
 import { searchRequest } from '../ldap/request.ts';
 import { withStore } from './offline-config.ts';
-import { wholeNumber } from './remote-config.ts';
 import { Remote, type RemoteOptions, withRemoteOptions } from './remote.ts';
+import { wholeNumber } from './whole-number.ts';
 
 type Options = RemoteOptions & { readonly F?: string; readonly n: number; readonly json?: boolean };
 

@@ -5,16 +5,9 @@ import { writeContextCsn } from '../databases/local/context-csn.ts';
 import { Loader } from '../databases/local/loader.ts';
 import type { OfflineDatabases } from '../databases/local/offline.ts';
 import { LdifError, type LdifRecord, readLdif } from '../ldap/ldif.ts';
-import {
-  meansConfig,
-  Progress,
-  sourceOf,
-  toolCommand,
-  type ToolFlags,
-  wholeNumber,
-  withDatabases,
-} from './database-tool.ts';
+import { meansConfig, Progress, sourceOf, toolCommand, type ToolFlags, withDatabases } from './database-tool.ts';
 import { addConfig, modifyConfig } from './offline-config.ts';
+import { wholeNumber } from './whole-number.ts';
 
 type Tool = 'add' | 'modify';
 
@@ -110,11 +103,11 @@ export function loadCommand(tool: Tool): Command {
   })
     .option('-l <file>', 'the LDIF to read; by default standard input')
     .option('-c', 'skip a bad record and go on; the exit code is still 1')
-    .option('-j <line>', 'skip the records before this line', wholeNumber(Number.MAX_SAFE_INTEGER))
+    .option('-j <line>', 'skip the records before this line', wholeNumber(0, Number.MAX_SAFE_INTEGER))
     .option('-s', 'do not check entries against the schema')
     .option('-u', 'check the input and store nothing')
     .option('-v', 'name each entry')
-    .option('-S <id>', 'the server ID in new entryCSN values', wholeNumber(4095))
+    .option('-S <id>', 'the server ID in new entryCSN values', wholeNumber(0, 4095))
     .option('-w', 'write contextCSN into the suffix entry')
     .option('-q', 'has no effect; loading is always both batched and safe')
     .action(async (flags: LoadFlags) => {

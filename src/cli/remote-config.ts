@@ -1,6 +1,6 @@
 // What the commands that change a running server's configuration say to it.
 import { setTimeout as sleep } from 'node:timers/promises';
-import { type Command, InvalidArgumentError } from 'commander';
+import type { Command } from 'commander';
 import { catalog } from '../catalog.ts';
 import { treeFromRecords } from '../config/store/records.ts';
 import { CONFIG_DN, type ConfigNode } from '../config/tree.ts';
@@ -19,6 +19,7 @@ import {
 } from '../ldap/request.ts';
 import { Code, LdapError, type Result } from '../ldap/result.ts';
 import { type Remote, succeeded, usageError } from './remote.ts';
+import { wholeNumber } from './whole-number.ts';
 
 const WAIT_SECONDS = 60;
 /** The fault that a node reports may be about an earlier revision, until it has had time to try this one. */
@@ -30,13 +31,6 @@ export interface ChangeFlags {
   readonly probe?: boolean;
   readonly confirmWithin?: number;
   readonly wait?: boolean;
-}
-
-export function wholeNumber(least: number, most: number): (text: string) => number {
-  return (text) => {
-    if (/^\d+$/.test(text) && Number(text) >= least && Number(text) <= most) return Number(text);
-    throw new InvalidArgumentError(`Write a whole number from ${least} to ${most}.`);
-  };
 }
 
 export function withChangeFlags(command: Command): Command {

@@ -1,7 +1,8 @@
 import { Command } from 'commander';
 import { Steer } from '../databases/config/steering.ts';
-import { type ChangeFlags, replacing, sendChange, steer, wholeNumber, withChangeFlags } from './remote-config.ts';
+import { type ChangeFlags, replacing, sendChange, steer, withChangeFlags } from './remote-config.ts';
 import { Remote, type RemoteOptions, withRemoteOptions } from './remote.ts';
+import { wholeNumber } from './whole-number.ts';
 
 function rollback(revision: number, options: RemoteOptions & ChangeFlags): Promise<void> {
   return Remote.with(options, (remote) => sendChange(remote, [steer([replacing(Steer.revision, revision)])], options));

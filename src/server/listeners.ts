@@ -1,6 +1,6 @@
 import { lookup } from 'node:dns/promises';
 import { once } from 'node:events';
-import { chmodSync, lstatSync, rmSync } from 'node:fs';
+import { chmodSync, lstatSync, renameSync, rmSync } from 'node:fs';
 import { type AddressInfo, createServer, isIP, type ListenOptions, type Server } from 'node:net';
 import { Code, LdapError } from '../ldap/result.ts';
 import { type Address, DEFAULT_LDAPI_PATH, formatAddress, type LdapUrl, parseUrl } from '../ldap/url.ts';
@@ -19,8 +19,8 @@ export interface Acceptor {
 
 /** Clients come in bursts after an outage; the kernel cuts this down to its own limit. */
 const BACKLOG = 4096;
-/** The size of `sun_path`. Node would cut a longer path short, and listen somewhere else. */
-const LONGEST_SOCKET_PATH = 107;
+/** The size of `sun_path`, less the `~` of the provisional name. Node would cut a longer path short, and listen somewhere else. */
+const LONGEST_SOCKET_PATH = 106;
 
 const FIXES: Record<string, string> = {
   EADDRINUSE: 'the address is in use; stop the other server, or choose another with -h',
@@ -74,11 +74,26 @@ async function listenOnPath(url: string, { host, extensions }: LdapUrl, acceptor
   const mode = socketMode(extensions);
   if (Buffer.byteLength(path) > LONGEST_SOCKET_PATH)
     throw refusal(`the path is over ${LONGEST_SOCKET_PATH} bytes long`);
+  const inodeAt = (): number | undefined => lstatSync(path, { throwIfNoEntry: false })?.ino;
+  if (inodeAt() !== undefined && !lstatSync(path).isSocket()) throw refusal('a file that is no socket has that path');
   // As in slapd the last to start takes the path, so that a new server can come up before the old one leaves.
-  if (lstatSync(path, { throwIfNoEntry: false })?.isSocket()) rmSync(path, { force: true });
-  const listener = await bound({ path }, () => ({ scheme: 'ldapi', url, name: `PATH=${path}` }), acceptor);
-  chmodSync(path, mode);
-  return listener;
+  // Node removes the name that it bound when it closes, and by then the real one may be a successor's.
+  const provisional = `${path}~`;
+  if (lstatSync(provisional, { throwIfNoEntry: false })?.isSocket()) rmSync(provisional);
+  const listener = await bound({ path: provisional }, () => ({ scheme: 'ldapi', url, name: `PATH=${path}` }), acceptor);
+  chmodSync(provisional, mode);
+  renameSync(provisional, path);
+  const inode = inodeAt();
+  const closeSocket = listener.close;
+  const close = (): void => {
+    try {
+      if (inodeAt() === inode) rmSync(path);
+    } catch {
+      // After -u the folder may be closed to us. The next start replaces the socket.
+    }
+    closeSocket();
+  };
+  return Object.assign(listener, { close });
 }
 
 /** Undefined stands for every address, of both families where there are two. */

@@ -69,7 +69,9 @@ test('an ldapi socket replaces that of another server unless a port is in use, a
   const taken = await serveScript({});
   await expect(serveScript({}, { urls: [url, taken.url] })).rejects.toThrow('the address is in use');
   expect(statSync(path).ino).toBe(ino);
+  const predecessor = await serveScript({}, { urls: [url] });
   await serveScript({}, { urls: [`${url}/????x-mod=-rw-rw----`] });
+  await predecessor.stop();
   expect(statSync(path).mode & 0o777).toBe(0o660);
   expect(await (await Client.to(url)).code(whoAmI)).toBe(0);
 });
