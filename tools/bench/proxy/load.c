@@ -38,6 +38,7 @@ typedef struct {
 
 static const Operation *operation;
 static SSL_CTX *tls_context;
+static bool anonymous;
 static int port, poller, busy_clients;
 static double deadline;
 static struct {
@@ -87,6 +88,11 @@ static void send_request(Client *client) {
   if (!client->sent && !must_wait(client, written)) FAIL("cannot send a request");
 }
 
+static void take_step(Client *client, Step step) {
+  prepare(&client->exchange, step);
+  send_request(client);
+}
+
 static void leave(Client *client) {
   prepare_unbind(&client->exchange);
   send_request(client);
@@ -99,10 +105,10 @@ static void leave(Client *client) {
 static void begin_operation(Client *client) {
   busy_clients++;
   client->began = now();
+  bool binds_first = !client->connected && !anonymous;
   if (!client->connected) open_connection(client);
   choose_person(&client->exchange);
-  prepare(&client->exchange, operation->first);
-  send_request(client);
+  take_step(client, binds_first ? BIND_APPLICATION : operation->first);
 }
 
 static void end_operation(Client *client) {
@@ -139,16 +145,12 @@ static bool receive(Client *client) {
 }
 
 static void on_readable(Client *client) {
-  if (!client->sent) {
-    send_request(client);
-  } else if (receive(client)) {
-    if (operation->logs_in && client->exchange.step != BIND_PERSON) {
-      prepare(&client->exchange, BIND_PERSON);
-      send_request(client);
-    } else {
-      end_operation(client);
-    }
-  }
+  Step step = client->exchange.step;
+  if (!client->sent) send_request(client);
+  else if (!receive(client)) return;
+  else if (step == BIND_APPLICATION) take_step(client, operation->first);
+  else if (operation->logs_in && step != BIND_PERSON) take_step(client, BIND_PERSON);
+  else end_operation(client);
 }
 
 static void run_until_all_rest(void) {
@@ -190,10 +192,16 @@ static const Operation *operation_named(const char *name) {
   FAIL("there is no operation %s", name);
 }
 
+/** The certificate is not verified: that would only take processor time from the server. */
+static void use_tls(const char *curve) {
+  tls_context = SSL_CTX_new(TLS_client_method());
+  if (!SSL_CTX_set1_groups_list(tls_context, curve)) FAIL("libssl does not know the curve %s", curve);
+}
+
 int main(int argc, char **argv) {
-  if (argc != 11) FAIL("usage: load ldap|ldaps PORT PID OPERATION CLIENTS SECONDS|hold BASE SUFFIX PEOPLE MEMBERS");
-  // The certificate is not verified: that would only take processor time from the server.
-  if (strcmp(argv[1], "ldaps") == 0) tls_context = SSL_CTX_new(TLS_client_method());
+  if (argc != 12)
+    FAIL("usage: load clear|CURVE PORT PID OPERATION CLIENTS SECONDS|hold BASE SUFFIX PEOPLE MEMBERS bound|anonymous");
+  if (strcmp(argv[1], "clear") != 0) use_tls(argv[1]);
   port = atoi(argv[2]);
   operation = operation_named(argv[4]);
   int count = atoi(argv[5]);
@@ -201,6 +209,7 @@ int main(int argc, char **argv) {
   directory.suffix = argv[8];
   directory.people = atoi(argv[9]);
   directory.members = atoi(argv[10]);
+  anonymous = strcmp(argv[11], "anonymous") == 0;
   signal(SIGPIPE, SIG_IGN);
   poller = epoll_create1(0);
 

@@ -13,7 +13,10 @@ export interface Load {
   readonly clients: number;
   /** Searches from above both targets. */
   readonly fromRoot?: boolean;
-  readonly tls?: boolean;
+  /** Otherwise each connection begins with a bind as the application. */
+  readonly anonymous?: boolean;
+  /** Connects over TLS, and offers this key exchange alone, whatever the machine's OpenSSL would prefer. */
+  readonly curve?: 'X25519' | 'P-256' | 'P-384';
 }
 
 export interface Sample {
@@ -29,14 +32,15 @@ export interface Sample {
 }
 
 function command(lab: Lab, server: Server, load: Load, duration: number | 'hold'): string[] {
-  const { protocol, port } = new URL(load.tls ? server.tlsUrl! : server.url);
+  const { port } = new URL(load.curve ? server.tlsUrl! : server.url);
   const [target] = lab.targets;
   const direct = server === target.server;
   const suffix = direct ? realSuffix(target.name) : virtualSuffix(target.name);
   const base = load.fromRoot && !direct ? ROOT : suffix;
-  const where = [protocol.slice(0, -1), port, server.pid];
+  const where = [load.curve ?? 'clear', port, server.pid];
   const directory = [base, suffix, lab.people, groupSize(lab.people)];
-  return [lab.generator, ...where, load.operation, load.clients, duration, ...directory].map(String);
+  const identity = load.anonymous ? 'anonymous' : 'bound';
+  return [lab.generator, ...where, load.operation, load.clients, duration, ...directory, identity].map(String);
 }
 
 /** Rejects at the first wrong answer. */
@@ -44,9 +48,9 @@ export async function applyLoad(lab: Lab, server: Server, load: Load, seconds = 
   return JSON.parse(await run(command(lab, server, load, seconds), seconds + GRACE_SECONDS)) as Sample;
 }
 
-/** Calls `observe` while `clients` connections, each of which has made one look-up, are open and silent. */
-export async function whileIdle<T>(lab: Lab, server: Server, clients: number, observe: () => T): Promise<T> {
-  const argv = command(lab, server, { operation: 'find', clients }, 'hold');
+/** Calls `observe` while the clients, each of which has made one operation, are connected and silent. */
+export async function whileIdle<T>(lab: Lab, server: Server, load: Load, observe: () => T): Promise<T> {
+  const argv = command(lab, server, load, 'hold');
   const generator = launch(argv, { timeout: GRACE_SECONDS * 1000 });
   const ended = outputOf(generator);
   await Promise.race([once(generator.stdout!, 'data'), ended]);

@@ -8,9 +8,9 @@ import { bindRequest, searchRequest } from '../../../src/ldap/request.ts';
 import { connect, succeed } from './client.ts';
 import { plainConfig, ROOT } from './configs.ts';
 import { type Lab, startTargets } from './lab.ts';
-import { applyLoad, whileIdle } from './load.ts';
+import { applyLoad, type Load, whileIdle } from './load.ts';
 import { ENTRIES_BESIDE_PEOPLE } from './people.ts';
-import { atMost, figure, median, type Report } from './report.ts';
+import { atMost, figure, type Goal, median, type Report } from './report.ts';
 import { METADIR, Server, SLAPD } from './server.ts';
 import { WORKLOADS } from './speed.ts';
 
@@ -22,24 +22,33 @@ const CHANGED_TARGET = 'olcMetaSub={0}uri,olcDatabase={1}meta,cn=config';
 const PAGE_SIZE = 500;
 const PAGING_FACTOR = 10;
 
-async function idleCost(lab: Lab, program: readonly string[]): Promise<[before: number, after: number, each: number]> {
+async function idleCost(
+  lab: Lab,
+  program: readonly string[],
+  load: Load,
+): Promise<[before: number, after: number, each: number]> {
   return (await Server.start(program, plainConfig(lab))).during(async (server) => {
-    const before = await whileIdle(lab, server, 1, () => server.residentMiB);
-    const after = await whileIdle(lab, server, lab.connections, () => server.residentMiB);
-    return [before, after, ((after - before) * 1024) / lab.connections];
+    const before = await whileIdle(lab, server, { ...load, clients: 1 }, () => server.residentMiB);
+    const after = await whileIdle(lab, server, load, () => server.residentMiB);
+    return [before, after, ((after - before) * 1024) / load.clients];
   });
 }
 
 export async function idle(lab: Lab): Promise<Report> {
-  const [slapd, metadir] = [await idleCost(lab, SLAPD), await idleCost(lab, METADIR)];
-  return {
-    table: [
-      ['Server', 'MiB with 1', `MiB with ${figure(lab.connections)}`, 'KiB each'],
-      ['slapd meta', ...slapd.map(figure)],
-      ['metadir', ...metadir.map(figure)],
-    ],
-    goals: [atMost('Memory for an idle connection', metadir[2], 20, ' KiB')],
-  };
+  const table = [['Clients', 'Server', 'MiB with one', 'MiB with all', 'KiB each']];
+  const goals: Goal[] = [];
+  for (const kind of ['anonymous', 'bound']) {
+    const anonymous = kind === 'anonymous';
+    // A bound client holds a second connection, to its target.
+    const load: Load = { operation: 'find', anonymous, clients: Math.ceil(lab.connections / (anonymous ? 1 : 2)) };
+    const [slapd, metadir] = [await idleCost(lab, SLAPD, load), await idleCost(lab, METADIR, load)];
+    table.push(
+      [`${figure(load.clients)} ${kind}`, 'slapd meta', ...slapd.map(figure)],
+      ['', 'metadir', ...metadir.map(figure)],
+    );
+    goals.push(atMost(`Memory for an idle ${kind} client`, metadir[2], 20, ' KiB'));
+  }
+  return { table, goals };
 }
 
 /** Returns how many changes it made. Each sets a value that differs from the one before. */

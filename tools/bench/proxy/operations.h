@@ -7,8 +7,11 @@ enum { SIMPLE_PASSWORD = 0x80, EQUALITY_FILTER = 0xa3, PRESENCE_FILTER = 0x87, S
 enum { FEWEST_ATTRIBUTES = 10 };
 /** The suffix, ou=people, ou=groups and the group. */
 enum { ENTRIES_BESIDE_PEOPLE = 4 };
+enum { DN_SIZE = 96 };
+/** The first person stands in for the account of an application. */
+static const char APPLICATION[] = "a0";
 
-typedef enum { FIND_PERSON, BIND_PERSON, READ_GROUP, READ_ALL } Step;
+typedef enum { BIND_APPLICATION, FIND_PERSON, BIND_PERSON, READ_GROUP, READ_ALL } Step;
 
 /** The directory as the client sees it; people.ts writes it. */
 static struct {
@@ -20,21 +23,26 @@ typedef struct {
   Step step;
   uint8_t id;
   int entries;
-  char uid[16], dn[96];
+  char uid[16], dn[DN_SIZE];
   Writer request;
 } Exchange;
 
+static void write_dn(char *dn, const char *uid) { snprintf(dn, DN_SIZE, "uid=%s,ou=people,%s", uid, directory.suffix); }
+
+static bool is_bind(Step step) { return step == BIND_APPLICATION || step == BIND_PERSON; }
+
 static void choose_person(Exchange *exchange) {
   snprintf(exchange->uid, sizeof exchange->uid, "a%d", rand() % directory.people);
-  snprintf(exchange->dn, sizeof exchange->dn, "uid=%s,ou=people,%s", exchange->uid, directory.suffix);
+  write_dn(exchange->dn, exchange->uid);
 }
 
-static void put_bind(Writer *out, const Exchange *exchange) {
-  char password[32];
-  snprintf(password, sizeof password, "pw-%s", exchange->uid);
+static void put_bind(Writer *out, const char *uid) {
+  char dn[DN_SIZE], password[32];
+  write_dn(dn, uid);
+  snprintf(password, sizeof password, "pw-%s", uid);
   size_t bind = begin_element(out, BIND);
   put_number(out, INTEGER, 3);
-  put_text(out, STRING, exchange->dn);
+  put_text(out, STRING, dn);
   put_text(out, SIMPLE_PASSWORD, password);
   end_element(out, bind);
 }
@@ -73,8 +81,9 @@ static void prepare(Exchange *exchange, Step step) {
   Writer *out = &exchange->request;
   size_t message = begin_request(exchange);
   switch (exchange->step = step) {
+    case BIND_APPLICATION: put_bind(out, APPLICATION); break;
     case FIND_PERSON: put_search(out, "uid", exchange->uid); break;
-    case BIND_PERSON: put_bind(out, exchange); break;
+    case BIND_PERSON: put_bind(out, exchange->uid); break;
     case READ_GROUP: put_search(out, "cn", "staff"); break;
     case READ_ALL: put_search(out, "objectClass", NULL); break;
   }
@@ -120,7 +129,7 @@ static void check_result(const Exchange *exchange, Span result) {
   take(&result, STRING); // matched DN
   Span diagnostic = take(&result, STRING);
   if (code != 0) FAIL("result %u: %.*s", code, TEXT(diagnostic));
-  int expected = exchange->step == READ_ALL ? directory.people + ENTRIES_BESIDE_PEOPLE : exchange->step != BIND_PERSON;
+  int expected = exchange->step == READ_ALL ? directory.people + ENTRIES_BESIDE_PEOPLE : !is_bind(exchange->step);
   if (exchange->entries != expected) FAIL("got %d entries, not %d", exchange->entries, expected);
 }
 
@@ -133,6 +142,6 @@ static bool check_message(Exchange *exchange, Span message) {
     exchange->entries++;
     return false;
   }
-  check_result(exchange, take(&message, exchange->step == BIND_PERSON ? BIND_RESULT : SEARCH_RESULT));
+  check_result(exchange, take(&message, is_bind(exchange->step) ? BIND_RESULT : SEARCH_RESULT));
   return true;
 }

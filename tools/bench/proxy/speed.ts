@@ -23,7 +23,15 @@ export const WORKLOADS = {
 
 export type Workload = keyof typeof WORKLOADS;
 
-const REALISTIC_WORKLOADS = ['lookup', 'bind', 'login', 'group'] as const;
+/** A login is mostly its handshake, so it is measured with OpenSSL's first choice, GnuTLS's, and a costly one. */
+const REALISTIC_LOADS: Record<string, Load> = {
+  lookup: { ...WORKLOADS.lookup, curve: 'X25519' },
+  bind: { ...WORKLOADS.bind, curve: 'X25519' },
+  group: { ...WORKLOADS.group, curve: 'X25519' },
+  'login, X25519': { ...WORKLOADS.login, curve: 'X25519' },
+  'login, P-256': { ...WORKLOADS.login, curve: 'P-256' },
+  'login, P-384': { ...WORKLOADS.login, curve: 'P-384' },
+};
 const STARTS = 5;
 
 interface Setup extends ServerOptions {
@@ -35,8 +43,8 @@ interface Setup extends ServerOptions {
 const PLAIN: Setup = { config: plainConfig, backends: ['meta', 'asyncmeta'] };
 const REALISTIC: Setup = { config: realisticConfig, backends: ['meta'], tls: true, stats: true };
 
-interface Comparison extends Outcome {
-  readonly workload: Workload;
+interface Comparison<Name extends string = string> extends Outcome {
+  readonly workload: Name;
   readonly metadir: Standing;
   /** The fastest of its backends. */
   readonly slapd: Standing;
@@ -44,7 +52,12 @@ interface Comparison extends Outcome {
 }
 
 /** Every workload meets newly started proxies, so that none inherits another's pools or memory. */
-async function compare(lab: Lab, workload: Workload, { config, backends, ...options }: Setup): Promise<Comparison> {
+async function compare<Name extends string>(
+  lab: Lab,
+  workload: Name,
+  load: Load,
+  { config, backends, ...options }: Setup,
+): Promise<Comparison<Name>> {
   console.error(`  ${workload}`);
   const proxies: Entrant[] = [];
   const enter = async (name: string, program: readonly string[], backend: Backend): Promise<void> => {
@@ -55,7 +68,7 @@ async function compare(lab: Lab, workload: Workload, { config, backends, ...opti
     for (const backend of backends) await enter(`slapd ${backend}`, SLAPD, backend);
     await enter('metadir', METADIR, 'meta');
     const direct = { name: 'no proxy', server: lab.targets[0].server };
-    const outcome = await race(lab, [direct, ...proxies], { ...WORKLOADS[workload], tls: options.tls });
+    const outcome = await race(lab, [direct, ...proxies], load);
     const metadir = outcome.standings.at(-1)!;
     const [slapd] = outcome.standings.slice(1, -1).sort((a, b) => b.rate - a.rate);
     if (!slapd) throw new Error(`there is nothing to compare with: ${outcome.failures.join('; ')}`);
@@ -76,9 +89,9 @@ function tabulate(comparisons: readonly Comparison[]): Pick<Report, 'table' | 'n
 }
 
 export async function throughput(lab: Lab, workloads: readonly Workload[]): Promise<Report> {
-  const comparisons: Comparison[] = [];
-  for (const workload of workloads) comparisons.push(await compare(lab, workload, PLAIN));
-  const kindsOfGoal: ((comparison: Comparison) => Goal)[] = [
+  const comparisons: Comparison<Workload>[] = [];
+  for (const workload of workloads) comparisons.push(await compare(lab, workload, WORKLOADS[workload], PLAIN));
+  const kindsOfGoal: ((comparison: Comparison<Workload>) => Goal)[] = [
     ({ workload, ratio }) => atLeast(`${workload}, throughput over slapd's`, ratio, WORKLOADS[workload].floor, '×'),
     ({ workload, metadir, slapd }) => atMost(`${workload}, CPU time over slapd's`, metadir.cpu / slapd.cpu, 0.5, '×'),
     ({ workload, metadir, slapd }) => atMost(`${workload}, p99 over slapd's`, metadir.p99 / slapd.p99, 1, '×'),
@@ -93,7 +106,8 @@ export async function throughput(lab: Lab, workloads: readonly Workload[]): Prom
 
 export async function realistic(lab: Lab): Promise<Report> {
   const comparisons: Comparison[] = [];
-  for (const workload of REALISTIC_WORKLOADS) comparisons.push(await compare(lab, workload, REALISTIC));
+  for (const [name, load] of Object.entries(REALISTIC_LOADS))
+    comparisons.push(await compare(lab, name, load, REALISTIC));
   const goals = comparisons.map(({ workload, ratio }) =>
     atLeast(`${workload}, throughput over slapd's`, ratio, 1.2, '×'),
   );
