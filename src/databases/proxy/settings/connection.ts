@@ -125,7 +125,7 @@ export const poolSize = setting({
   oid: 'OLcfgDbAt:3.23',
   syntax: integer(1, 256),
   default: '16',
-  summary: 'How many connections each pool spreads its load over, and keeps when they are idle.',
+  summary: 'How many connections each pool spreads its load over, and keeps once they have been idle for 30 s.',
 });
 
 export const singleConnection = setting({

@@ -5,6 +5,15 @@ import type { LinkSettings, Route } from './route.ts';
 /** slapd runs at most half its threads for one connection, so more than this in flight would only queue. */
 const SPREAD = 8;
 const SWEEP_INTERVAL = 1000;
+/** Clients come in waves, and opening a link costs as much as dozens of operations on it; hundreds, with TLS. */
+const SURPLUS_KEPT_FOR = 30_000;
+
+/** Returns whether it was there. */
+function remove(links: Link[], link: Link): boolean {
+  const position = links.indexOf(link);
+  if (position >= 0) links.splice(position, 1);
+  return position >= 0;
+}
 
 /**
  * The connections to one server that are alike in TLS settings and identity. A pool for clients' own binds is used
@@ -13,7 +22,7 @@ const SWEEP_INTERVAL = 1000;
 export class Pool implements Resource {
   readonly links = new Set<Link>();
   /** Most recently used last, so that the surplus ages at the front. */
-  #idle: Link[] = [];
+  readonly #idle: Link[] = [];
   readonly #shared: Link[] = [];
   readonly #owned = new Map<object, Link>();
   #settings: LinkSettings | undefined;
@@ -89,15 +98,14 @@ export class Pool implements Resource {
     link.connection.onClose = () => {
       this.links.delete(link);
       this.#unassign(link);
-      if (link.users === 0) this.#idle = this.#idle.filter((other) => other !== link);
+      if (link.users === 0) remove(this.#idle, link);
     };
     return link;
   }
 
   #unassign(link: Link): void {
-    const position = this.#shared.indexOf(link);
-    if (position >= 0) this.#shared.splice(position, 1);
-    else if (link.owner && this.#owned.get(link.owner) === link) this.#owned.delete(link.owner);
+    if (!remove(this.#shared, link) && link.owner && this.#owned.get(link.owner) === link)
+      this.#owned.delete(link.owner);
     link.owner = undefined;
   }
 
@@ -117,7 +125,7 @@ export class Pool implements Resource {
   /** Closes what has expired, and the surplus that a burst left and nobody has wanted for a while. */
   #trim(): void {
     const surplus = this.#idle.length - this.#settings!.poolSize;
-    const unwantedSince = performance.now() - SWEEP_INTERVAL;
+    const unwantedSince = performance.now() - SURPLUS_KEPT_FOR;
     const due = this.#idle.filter((link, i) => this.#expired(link) || (i < surplus && link.idleSince < unwantedSince));
     for (const link of due) link.connection.close();
     this.#scheduleSweep();

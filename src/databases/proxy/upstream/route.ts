@@ -12,7 +12,7 @@ export interface LinkSettings {
   /** Infinity where none is set, as is `lifetime`. */
   readonly idleTimeout: number;
   readonly lifetime: number;
-  /** How many idle connections a pool keeps, and how many it spreads its load over. */
+  /** How many idle connections a pool keeps for good, and how many it spreads its load over. */
   readonly poolSize: number;
   /** Past this many connections a pool only shares; past `maxPending` on each of them, it is busy. */
   readonly maxLinks: number;
