@@ -5,7 +5,7 @@ import { Framer, type MessageReceiver } from './framer.ts';
 import { InFlight } from './in-flight.ts';
 import { ExtendedOid } from './oids.ts';
 import { Outbox } from './outbox.ts';
-import { sharedRead } from './read-buffer.ts';
+import { readDecrypted, sharedRead } from './read-buffer.ts';
 import { writeRequest } from './request-codec.ts';
 import { extendedRequest, OperationTag, type Request, ResultTag } from './request.ts';
 import { readResult } from './response-codec.ts';
@@ -89,6 +89,7 @@ export class Connection implements MessageReceiver {
     else {
       this.#pending.add({ id, handler, resultTag: ResultTag[request.kind] });
       writeRequest(this.#outbox.writer, id, request);
+      this.#outbox.send();
     }
     return id;
   }
@@ -113,6 +114,7 @@ export class Connection implements MessageReceiver {
   abandon(messageId: number): void {
     if (!this.#pending.delete(messageId)) return;
     writeRequest(this.#outbox.writer, this.#pending.nextId(), { kind: 'abandon', messageId });
+    this.#outbox.send();
   }
 
   /** Unbinds and hangs up. */
@@ -188,10 +190,10 @@ export class Connection implements MessageReceiver {
     if (this.#closedBy) throw this.#closedBy;
     const host = this.address.scheme === 'ldapi' || !this.address.host ? 'localhost' : this.address.host;
     const socket = tls.connect({ ...(isIP(host) ? {} : { servername: host }), host, ...options, socket: this.#socket });
-    this.#outbox.moveTo(socket);
+    this.#outbox.secure(socket);
     this.#socket = socket;
     this.#watch(socket);
-    socket.on('data', (bytes: Buffer) => this.#receive(bytes, bytes.length));
+    readDecrypted(socket, (bytes, length) => this.#receive(bytes, length));
     await this.#until('secureConnect');
   }
 }

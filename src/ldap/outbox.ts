@@ -1,5 +1,6 @@
 import { writeSync } from 'node:fs';
 import type { Socket } from 'node:net';
+import type { TLSSocket } from 'node:tls';
 import { BerWriter } from './ber-writer.ts';
 
 /** Past this much, waiting for the end of the tick saves no system calls and only delays the reader. */
@@ -9,6 +10,14 @@ const SPARE_BYTES = 4 * 1024 * 1024;
 
 /** The longest, in milliseconds, that part of an answer waits for the rest. */
 const PATIENCE = 25;
+
+/**
+ * A busy server is a quarter faster for writing in bursts, since its peers wake less often. On a quiet one the end of
+ * the tick is only a delay. So after this many ticks in a row with one message each, some leave at once, and the
+ * next waits again to see whether it has company.
+ */
+const QUIET_TICKS = 8;
+const EXPRESS_MESSAGES = 128;
 
 const spareWriters: BerWriter[] = [];
 let spareBytes = 0;
@@ -38,8 +47,13 @@ export function descriptorOf(socket: Socket): number {
 export class Outbox {
   static readonly #due: Outbox[] = [];
   static readonly #waiting: Outbox[] = [];
+  static #sentThisTick = 0;
+  static #quietTicks = 0;
+  /** How many more messages leave at once. */
+  static #express = 0;
 
   #socket: Socket;
+  #encrypted = false;
   #writer: BerWriter | undefined;
   /** Asked once, since asking is a call into Node's C++. It is used only while the socket is writable. */
   #descriptor = -1;
@@ -52,26 +66,35 @@ export class Outbox {
     this.#socket = socket;
   }
 
-  /** Where to append whole messages that leave at the end of this tick. Ask again for each one. */
+  /** Where to append a whole message, before `send`, `sendWithMore` or `flush`. Ask again for each one. */
   get writer(): BerWriter {
-    if (!this.#isDue && Outbox.#due.push(this) === 1) setImmediate(Outbox.#flushDue);
-    this.#isDue = true;
-    return this.#room();
-  }
-
-  /**
-   * The same, for messages that more will follow. A target writes an entry and its result separately, and passing
-   * them on in one write saves a system call here and a wake-up at the client.
-   */
-  get patientWriter(): BerWriter {
-    if (!this.#isWaiting && Outbox.#waiting.push(this) === 1) setTimeout(Outbox.#flushWaiting, PATIENCE);
-    this.#isWaiting = true;
-    return this.#room();
+    if (this.#writer && this.#writer.length >= FLUSH_SIZE) this.#write(this.#writer);
+    return (this.#writer ??= borrowWriter());
   }
 
   /** Bytes that the peer has not made room for. The socket's `drain` event says when a large backlog is gone. */
   get backlog(): number {
     return this.#socket.writableLength;
+  }
+
+  /** Sends by the end of this tick. */
+  send(): void {
+    if (Outbox.#express > 0) {
+      Outbox.#express--;
+      return this.flush();
+    }
+    if (Outbox.#sentThisTick++ === 0) setImmediate(Outbox.#flushDue);
+    if (!this.#isDue) Outbox.#due.push(this);
+    this.#isDue = true;
+  }
+
+  /**
+   * For a message that more will follow. A target writes an entry and its result separately, and passing them on in
+   * one write saves a system call here and a wake-up at the client.
+   */
+  sendWithMore(): void {
+    if (!this.#isWaiting && Outbox.#waiting.push(this) === 1) setTimeout(Outbox.#flushWaiting, PATIENCE);
+    this.#isWaiting = true;
   }
 
   flush(): void {
@@ -82,13 +105,17 @@ export class Outbox {
     returnWriter(writer);
   }
 
-  /** Sends what is gathered on the present socket, and all later messages on another: StartTLS. */
-  moveTo(socket: Socket): void {
+  /** Sends what is gathered in clear, and all later messages through TLS. */
+  secure(socket: TLSSocket): void {
     this.flush();
     this.#socket = socket;
+    this.#encrypted = true;
   }
 
   static #flushDue(): void {
+    Outbox.#quietTicks = Outbox.#sentThisTick === 1 ? Outbox.#quietTicks + 1 : 0;
+    if (Outbox.#quietTicks >= QUIET_TICKS) Outbox.#express = EXPRESS_MESSAGES;
+    Outbox.#sentThisTick = 0;
     for (const outbox of Outbox.#due.splice(0)) {
       outbox.#isDue = false;
       outbox.flush();
@@ -102,11 +129,6 @@ export class Outbox {
     }
   }
 
-  #room(): BerWriter {
-    if (this.#writer && this.#writer.length >= FLUSH_SIZE) this.#write(this.#writer);
-    return (this.#writer ??= borrowWriter());
-  }
-
   #write(writer: BerWriter): void {
     const { bytes, length } = writer;
     const socket = this.#socket;
@@ -114,7 +136,7 @@ export class Outbox {
     if (length === 0 || !socket.writable) return;
     this.sent += length;
     let written = 0;
-    if (socket.writableLength === 0 && !('encrypted' in socket)) {
+    if (socket.writableLength === 0 && !this.#encrypted) {
       try {
         if (this.#descriptor < 0) this.#descriptor = descriptorOf(socket);
         written = writeSync(this.#descriptor, bytes, 0, length);

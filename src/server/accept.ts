@@ -1,5 +1,6 @@
 // net.Server makes its sockets itself and has no `onread` option, so every read would allocate a buffer and pass
-// through a stream. This file takes the accepted handle instead; only it and ldap/outbox.ts know of Node's handles.
+// through a stream. This file takes the accepted handle instead. Only it, ldap/outbox.ts and ldap/read-buffer.ts
+// know of Node's handles.
 import { type OnReadOpts, type Server, Socket, type SocketConstructorOpts } from 'node:net';
 import { getSystemErrorName } from 'node:util';
 

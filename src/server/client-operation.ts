@@ -113,6 +113,7 @@ export class ClientOperation extends RequestedOperation implements SearchSink {
     if (failed) host.activity.operations[this.kind].failed++;
     host.activity.sent.messages++;
     writeResult(outbox.writer, this.messageId, ResultTag[this.kind], version < 3 ? forVersion2(result) : result);
+    outbox.send();
     this.trace?.result(result, failed);
     this.#conclude();
   }
@@ -132,7 +133,8 @@ export class ClientOperation extends RequestedOperation implements SearchSink {
     const { session } = this;
     if (session.outbox.backlog > LARGEST_BACKLOG) return session.drop('the client does not read its answers');
     session.host.activity.sent.messages++;
-    writeBody(session.outbox.patientWriter, this.messageId, bytes, start, end);
+    writeBody(session.outbox.writer, this.messageId, bytes, start, end);
+    session.outbox.sendWithMore();
   }
 }
 

@@ -2,7 +2,7 @@ import type { Socket } from 'node:net';
 import type { Peer } from '../access/policy.ts';
 import { Framer, type MessageReceiver } from '../ldap/framer.ts';
 import { descriptorOf, Outbox } from '../ldap/outbox.ts';
-import { sharedRead } from '../ldap/read-buffer.ts';
+import { readDecrypted, sharedRead } from '../ldap/read-buffer.ts';
 import { type Handle, socketOf } from './accept.ts';
 import { ipName, isProxied, type Listener } from './listeners.ts';
 import { parseProxyHeader } from './proxy-header.ts';
@@ -141,10 +141,10 @@ export abstract class Transport implements Peer, MessageReceiver {
     const failed = (error: Error & { reason?: string }): void =>
       this.drop(this.protection ? 'connection lost' : `TLS negotiation failure: ${error.reason ?? error.message}`);
     const lost = (): void => this.drop(this.protection ? 'connection lost' : 'TLS negotiation failure');
-    this.#socket = handshake(this.#plain, settings, established, failed);
-    this.#socket.on('data', (bytes: Buffer) => this.#read(bytes, bytes.length));
-    this.#socket.on('end', lost).on('close', lost);
-    this.outbox.moveTo(this.#socket);
+    const socket = (this.#socket = handshake(this.#plain, settings, established, failed));
+    readDecrypted(socket, (bytes, length) => this.#read(bytes, length));
+    socket.on('end', lost).on('close', lost);
+    this.outbox.secure(socket);
   }
 
   /** Hangs up after what has been answered. */

@@ -146,6 +146,13 @@ test('PLAIN needs protection, and checks the password of the mapped name', async
   expect(await client.identity()).toBe('dn:cn=config');
 });
 
+test('a burst far over conn_max_pending is answered over TLS too', async () => {
+  const server = await serveTls('conn_max_pending 5');
+  const client = await server.secure();
+  const ids = client.send(...Array.from({ length: 3000 }, () => everything(server.suffix)));
+  for (const id of ids) expect((await client.result(id)).code).toBe(0);
+});
+
 test('a renewed certificate serves new connections, and old ones go on', async () => {
   const live = { cert: join(scratchFolder(), 'cert.pem'), key: join(scratchFolder(), 'key.pem') };
   const install = (pair) => ['cert', 'key'].forEach((part) => copyFileSync(pair[part], live[part]));
