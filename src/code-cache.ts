@@ -4,14 +4,17 @@ import { createRequire } from 'node:module';
 import type * as Fs from 'node:fs';
 import type * as Vm from 'node:vm';
 
-/** Runs the bundled command line. Returns what saves the code that has been compiled by then. */
+/**
+ * Runs the bundled command line, which the build leaves as one function in ASCII, so that it need not be decoded or
+ * copied here. Returns what saves the code that has been compiled by then.
+ */
 export function runBundle(url: URL): () => void {
   // An import of a built-in module loads all that it exports, streams and all.
   const require = createRequire(url);
   const { existsSync, readFileSync, writeFileSync } = require('node:fs') as typeof Fs;
   const { Script } = require('node:vm') as typeof Vm;
   const cache = new URL(`${url.href}.cache`);
-  const script = new Script(`(function (require, bundleUrl) {${readFileSync(url, 'utf8')}\n})`, {
+  const script = new Script(readFileSync(url, 'latin1'), {
     filename: url.href,
     cachedData: existsSync(cache) ? readFileSync(cache) : undefined,
   });

@@ -17,6 +17,11 @@ function writeValidators() {
   }
 }
 
+/** esbuild escapes strings and names itself, but not regular expressions. */
+function toAscii(code: string) {
+  return code.replace(/[\u0080-\uffff]/g, (char) => `\\u${char.charCodeAt(0).toString(16).padStart(4, '0')}`);
+}
+
 /** Dependencies stay packages, so that they can be updated alone. */
 async function bundle() {
   const common = {
@@ -31,14 +36,15 @@ async function bundle() {
   await build({ ...modules, entryPoints: { cli: 'src/bin.ts' } });
   await build({ ...modules, entryPoints: { 'fill-cache': 'tools/fill-cache.ts' } });
   // V8 caches the code of scripts, not of modules.
-  await build({
+  const { outputFiles } = await build({
     ...common,
     entryPoints: ['src/cli.ts'],
-    outfile: 'dist/metadir.cjs',
+    write: false,
     format: 'cjs',
     define: { 'import.meta.url': 'bundleUrl' },
     supported: { 'dynamic-import': false },
   });
+  writeFileSync('dist/metadir.cjs', `(function (require, bundleUrl) {${toAscii(outputFiles[0].text)}\n})`);
 }
 
 /** Checking a proxy's configuration runs most of the code that a start does. A plain node has the flags that users' has. */

@@ -4,10 +4,17 @@ import { type ConfigEntry, type ConfigNode, withValues } from './tree.ts';
 
 let lastMicroseconds = 0;
 
+/** YYYYMMDDhhmmss. `toISOString` would load the time zones, which adds 6 ms to every start. */
+function utcDigits(date: Date): string {
+  const day = [date.getUTCFullYear(), date.getUTCMonth() + 1, date.getUTCDate()];
+  const time = [date.getUTCHours(), date.getUTCMinutes(), date.getUTCSeconds()];
+  return [...day, ...time].map((part) => String(part).padStart(2, '0')).join('');
+}
+
 /** The time as a generalized time, and a change sequence number that is greater than all before it. */
 export function tick(serverId = 0): { time: string; csn: string } {
   lastMicroseconds = Math.max(lastMicroseconds + 1, Date.now() * 1000);
-  const seconds = new Date(lastMicroseconds / 1000).toISOString().replace(/\D/g, '').slice(0, 14);
+  const seconds = utcDigits(new Date(lastMicroseconds / 1000));
   const fraction = String(lastMicroseconds % 1_000_000).padStart(6, '0');
   return {
     time: `${seconds}Z`,
