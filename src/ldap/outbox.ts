@@ -2,22 +2,12 @@ import { writeSync } from 'node:fs';
 import type { Socket } from 'node:net';
 import type { TLSSocket } from 'node:tls';
 import { BerWriter } from './ber-writer.ts';
+import { type Scheduled, writeSoon, writeWithRest } from './write-schedule.ts';
 
-/** Past this much, waiting for the end of the tick saves no system calls and only delays the reader. */
+/** Past this much, waiting for more saves no system calls and only delays the reader. */
 const FLUSH_SIZE = 64 * 1024;
 /** Enough for the sockets that a busy tick writes to, each of which would otherwise allocate a buffer. */
 const SPARE_BYTES = 4 * 1024 * 1024;
-
-/** The longest, in milliseconds, that part of an answer waits for the rest. */
-const PATIENCE = 25;
-
-/**
- * A busy server is a quarter faster for writing in bursts, since its peers wake less often. On a quiet one the end of
- * the tick is only a delay. So after this many ticks in a row with one message each, some leave at once, and the
- * next waits again to see whether it has company.
- */
-const QUIET_TICKS = 8;
-const EXPRESS_MESSAGES = 128;
 
 const spareWriters: BerWriter[] = [];
 let spareBytes = 0;
@@ -40,25 +30,18 @@ export function descriptorOf(socket: Socket): number {
 }
 
 /**
- * Gathers the messages for one socket and writes them once a tick. An idle outbox holds no buffer.
+ * Gathers the messages for one socket until they are due. An idle outbox holds no buffer.
  * On a plain socket the bytes go straight to the kernel: that skips Node's stream machinery and lets the buffer be
  * reused at once. Only what the kernel does not take is copied and queued on the socket.
  */
-export class Outbox {
-  static readonly #due: Outbox[] = [];
-  static readonly #waiting: Outbox[] = [];
-  static #sentThisTick = 0;
-  static #quietTicks = 0;
-  /** How many more messages leave at once. */
-  static #express = 0;
-
+export class Outbox implements Scheduled {
   #socket: Socket;
   #encrypted = false;
   #writer: BerWriter | undefined;
   /** Asked once, since asking is a call into Node's C++. It is used only while the socket is writable. */
   #descriptor = -1;
-  #isDue = false;
-  #isWaiting = false;
+  isDue = false;
+  isWaiting = false;
   /** Bytes handed to the socket so far. */
   sent = 0;
 
@@ -77,24 +60,13 @@ export class Outbox {
     return this.#socket.writableLength;
   }
 
-  /** Sends by the end of this tick. */
   send(): void {
-    if (Outbox.#express > 0) {
-      Outbox.#express--;
-      return this.flush();
-    }
-    if (Outbox.#sentThisTick++ === 0) setImmediate(Outbox.#flushDue);
-    if (!this.#isDue) Outbox.#due.push(this);
-    this.#isDue = true;
+    writeSoon(this);
   }
 
-  /**
-   * For a message that more will follow. A target writes an entry and its result separately, and passing them on in
-   * one write saves a system call here and a wake-up at the client.
-   */
+  /** For a message that more will follow. */
   sendWithMore(): void {
-    if (!this.#isWaiting && Outbox.#waiting.push(this) === 1) setTimeout(Outbox.#flushWaiting, PATIENCE);
-    this.#isWaiting = true;
+    writeWithRest(this);
   }
 
   flush(): void {
@@ -110,23 +82,6 @@ export class Outbox {
     this.flush();
     this.#socket = socket;
     this.#encrypted = true;
-  }
-
-  static #flushDue(): void {
-    Outbox.#quietTicks = Outbox.#sentThisTick === 1 ? Outbox.#quietTicks + 1 : 0;
-    if (Outbox.#quietTicks >= QUIET_TICKS) Outbox.#express = EXPRESS_MESSAGES;
-    Outbox.#sentThisTick = 0;
-    for (const outbox of Outbox.#due.splice(0)) {
-      outbox.#isDue = false;
-      outbox.flush();
-    }
-  }
-
-  static #flushWaiting(): void {
-    for (const outbox of Outbox.#waiting.splice(0)) {
-      outbox.#isWaiting = false;
-      outbox.flush();
-    }
   }
 
   #write(writer: BerWriter): void {

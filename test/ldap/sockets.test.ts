@@ -31,10 +31,13 @@ describe('an outbox', () => {
       outbox.send();
       return outbox.sent > before;
     };
-    const countAtOnce = async (ticks: number, messages: number) => {
+    const countAtOnce = async (bursts: number, messages: number) => {
       let count = 0;
-      for (let tick = 0; tick < ticks; tick++, await nextTick())
+      for (let burst = 0; burst < bursts; burst++) {
         count += Array.from({ length: messages }, leavesAtOnce).filter(Boolean).length;
+        do await nextTick();
+        while (outbox.isDue);
+      }
       return count;
     };
     expect(await countAtOnce(50, 2)).toBe(0);
@@ -43,6 +46,19 @@ describe('an outbox', () => {
     expect(await countAtOnce(50, 2)).toBe(0);
     socket.end();
     expect((await peer.toArray()).join('')).toBe(posted.join(''));
+  });
+
+  test('is not held back by messages that never stop coming', async () => {
+    const outbox = new Outbox((await connectTo(createServer())).socket);
+    let turns = 0;
+    for (; outbox.sent === 0 && turns < 100_000; turns++, await nextTick()) {
+      for (const byte of [1, 2]) {
+        outbox.writer.raw(Buffer.of(byte));
+        outbox.send();
+      }
+    }
+    // By its size alone the burst would have left after 32,768.
+    expect(turns).toBeLessThan(20_000);
   });
 });
 
