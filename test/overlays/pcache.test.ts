@@ -4,9 +4,11 @@ import fc from 'fast-check';
 import { afterEach, beforeAll, describe, expect, it, vi } from 'vitest';
 import { textAttribute } from '../../src/ldap/entry.ts';
 import { parseFilter } from '../../src/ldap/filter-parser.ts';
+import { bindRequest, searchRequest } from '../../src/ldap/request.ts';
 import { filterContains } from '../../src/overlays/pcache/containment.ts';
 import { evaluate } from '../../src/schema/evaluate.ts';
 import { schema } from '../rewrite/support.ts';
+import { Client } from '../server/support.ts';
 import { connect } from '../support/client.ts';
 import { serve, writeConfig } from '../support/metadir.ts';
 import { startNode } from '../support/node.ts';
@@ -204,6 +206,16 @@ describe.skipIf(noSlapd)('overlay pcache', () => {
     expect((await client.search(PEOPLE, '(roomNumber=*)')).code).toBe(52);
     await target.start();
     expect((await client.search(PEOPLE, '(roomNumber=*)')).dns).toEqual([user(1)[0]]);
+  });
+
+  it('makes up for a cached bind even if the operation that began to is abandoned', async () => {
+    const server = await start(BINDS);
+    await server.connect(...user(1));
+    const client = await Client.to(server.url);
+    expect(await client.code(bindRequest(user(1)[0], Buffer.from(user(1)[1])))).toBe(0);
+    const own = searchRequest(PEOPLE, 'sub', { filter: parseFilter('(roomNumber=*)') });
+    const [, second] = client.send(own, own, { kind: 'abandon', messageId: 2 });
+    expect((await client.result(second)).code).toBe(0);
   });
 
   it('forgets a password that is changed, through it or behind its back', async () => {

@@ -6,10 +6,13 @@ import { ControlOid } from '../../../src/ldap/oids.ts';
 import { serve } from '../../support/metadir.ts';
 import { scripted, send, silence } from '../../support/scripted.ts';
 import { noSlapd, startDirectory } from '../../support/slapd.ts';
-import { atEnd, DEAD_URL } from '../../support/system.ts';
+import { atEnd, certificate, DEAD_URL } from '../../support/system.ts';
 import { logIn, META, person, plainClient, replace, ROOT, target, targetEntry } from './fixtures.ts';
 
 const BADGE = `attributetype ( 1.3.6.1.4.1.32473.7.1 NAME 'badgeOwner' SUP distinguishedName )`;
+
+const referral = (ou: string, url: string) =>
+  `dn: ou=${ou},dc=a\nobjectClass: referral\nobjectClass: extensibleObject\nou: ${ou}\nref: ${url}`;
 
 async function all<T>(pages: AsyncIterable<T>) {
   const list: T[] = [];
@@ -23,8 +26,6 @@ describe.skipIf(noSlapd)('searching slapd', () => {
     const badge =
       'dn: cn=badge,dc=b\nobjectClass: device\nobjectClass: extensibleObject\ncn: badge\nbadgeOwner: uid=b1,ou=people,dc=b';
     b = await startDirectory('dc=b', 'b', { people: 12, global: BADGE, ldif: badge });
-    const referral = (ou: string, url: string) =>
-      `dn: ou=${ou},dc=a\nobjectClass: referral\nobjectClass: extensibleObject\nou: ${ou}\nref: ${url}`;
     const ldif = [referral('far', `${b.url}/ou=people,dc=b`), referral('gone', `${DEAD_URL}/dc=gone`)].join('\n\n');
     a = await startDirectory('dc=a', 'a', { people: 12, ldif, database: 'limits * size=10 size.prtotal=unlimited' });
   });
@@ -145,6 +146,19 @@ describe.skipIf(noSlapd)('searching slapd', () => {
     await (await plainClient(url, 'uid=a1,ou=people,dc=a', 'pw-a1')).search('ou=far,dc=a', '(uid=b1)');
     await b.logged(/ closed/, since);
     expect(b.output.slice(since).includes('BIND dn="uid=a1,ou=people,dc=a"')).toBe(sent);
+  });
+
+  test('a password that the target got after StartTLS follows no referral in clear', async () => {
+    const { cert, key } = await certificate();
+    const global = `TLSCertificateFile ${cert}\nTLSCertificateKeyFile ${key}`;
+    const secure = await startDirectory('dc=a', 'a', { global, ldif: referral('far', `${b.url}/ou=people,dc=b`) });
+    const settings = `rebind-as-user yes\ntls try-start tls_cacert=${cert}`;
+    const { url } = await serve(`database ldap\nsuffix dc=a\nuri ${secure.url}\n${settings}`);
+    const since = b.output.length;
+    const client = await plainClient(url, 'uid=a1,ou=people,dc=a', 'pw-a1');
+    expect((await client.search('ou=far,dc=a', '(uid=b1)')).code).toBe(10);
+    await b.logged(/ closed/, since);
+    expect(b.output.slice(since)).not.toContain('BIND');
   });
 
   test('a slow reader gets its whole answer, and delays nobody', async () => {
