@@ -30,12 +30,12 @@ function wholeFrom(least: number): (text: string) => number {
 const command = new Command('npm run bench --')
   .description('Measures the proxy beside slapd. Exits with 1 if a goal is not met, and with 2 if a scenario fails.')
   .argument('[names...]', `scenarios, or single workloads of throughput (default: all but soak): ${NAMES.join(', ')}`)
-  .option('--seconds <n>', 'the length of a round', positive, 1)
-  .option('--rounds <n>', 'how many rounds count, after one to warm up', wholeFrom(1), 3)
+  .option('--seconds <n>', 'the length of a round', positive, 2)
+  .option('--rounds <n>', 'how many rounds count, after one to warm up', wholeFrom(1), 5)
   .option('--people <n>', 'how many people each target holds', wholeFrom(1), 10_000)
   .option('--target-count <n>', 'for targets: the number to compare with 2', wholeFrom(2), 500)
   .option('--connections <n>', 'for idle: how many sockets to hold open', wholeFrom(1), 10_000)
-  .option('--minutes <n>', 'for soak: its length', positive, 10)
+  .option('--minutes <n>', 'for soak: its length; under 10, the heap may still be settling', wholeFrom(1), 10)
   .option('--write', 'put the figures into docs/performance.md, and draw its chart')
   .addHelpText('after', '\nExample:\n  npm run bench -- lookup login startup --seconds 3')
   .exitOverride(({ exitCode }) => process.exit(exitCode === 0 ? 0 : 2))
@@ -82,6 +82,7 @@ async function main(): Promise<number> {
       exitCode = 2;
     }
   }
+  if (write) console.log('\nNow check the text of docs/performance.md, and Speed in README.md, against these figures.');
   return exitCode;
 }
 

@@ -13,12 +13,15 @@ import { ENTRIES_BESIDE_PEOPLE } from './people.ts';
 import { atMost, figure, type Goal, median, type Report } from './report.ts';
 import { METADIR, Server, SLAPD } from './server.ts';
 import { WORKLOADS } from './speed.ts';
+import { fileLimit } from './system.ts';
 
 /** Resident memory depends on when the collector last ran, so two readings within this factor count as the same. */
 const SAME_MEMORY = 1.05;
 const SAMPLES_A_QUARTER = 5;
 const CHANGE_PAUSE_MILLISECONDS = 200;
 const CHANGED_TARGET = 'olcMetaSub={0}uri,olcDatabase={1}meta,cn=config';
+/** What a proxy has open beside its connections, with room to spare. */
+const OTHER_FILES = 100;
 const PAGE_SIZE = 500;
 const PAGING_FACTOR = 10;
 
@@ -35,6 +38,12 @@ async function idleCost(
 }
 
 export async function idle(lab: Lab): Promise<Report> {
+  const files = lab.connections + OTHER_FILES;
+  if (files > fileLimit()) {
+    throw new Error(
+      `a proxy needs ${files} open files and may have ${fileLimit()}; raise "ulimit -n" or lower --connections`,
+    );
+  }
   const table = [['Clients', 'Server', 'MiB with one', 'MiB with all', 'KiB each']];
   const goals: Goal[] = [];
   for (const kind of ['anonymous', 'bound']) {

@@ -29,12 +29,25 @@ export function figure(value: number): string {
   );
 }
 
+/** Shows more digits where rounding would make a miss look like the goal itself. */
+function beside(goal: number, value: number): string {
+  return figure(value) === figure(goal) ? String(Number(value.toPrecision(6))) : figure(value);
+}
+
 export function atLeast(what: string, value: number, floor: number, unit: string): Goal {
-  return { text: `${what}: at least ${figure(floor)}${unit}`, measured: figure(value) + unit, met: value >= floor };
+  return {
+    text: `${what}: at least ${figure(floor)}${unit}`,
+    measured: beside(floor, value) + unit,
+    met: value >= floor,
+  };
 }
 
 export function atMost(what: string, value: number, ceiling: number, unit: string): Goal {
-  return { text: `${what}: at most ${figure(ceiling)}${unit}`, measured: figure(value) + unit, met: value <= ceiling };
+  return {
+    text: `${what}: at most ${figure(ceiling)}${unit}`,
+    measured: beside(ceiling, value) + unit,
+    met: value <= ceiling,
+  };
 }
 
 /** Columns of numbers are aligned to the right. */

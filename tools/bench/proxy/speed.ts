@@ -100,7 +100,9 @@ export async function throughput(lab: Lab, workloads: readonly Workload[]): Prom
   return {
     ...tabulate(comparisons),
     goals: kindsOfGoal.flatMap((goal) => comparisons.map(goal)),
-    chart: drawChart(comparisons.map(({ workload, ratio }) => ({ label: workload, ratio }))),
+    chart: drawChart(
+      comparisons.map(({ workload, ratio }) => ({ label: workload, ratio, goal: WORKLOADS[workload].floor })),
+    ),
   };
 }
 
