@@ -31,7 +31,7 @@ export function drawChart(bars: readonly Bar[]): string {
   <title>metadir's throughput as a multiple of slapd's</title>
   <rect width="100%" height="100%" rx="6" fill="#fff"/>
   <text x="20" y="30" font-size="17" font-weight="600">metadir's throughput as a multiple of slapd's</text>
-  <text x="20" y="50" font-size="13" fill="${FAINT_INK}">Against the faster of meta and asyncmeta. Longer is better; the scale is logarithmic. A tick marks the goal.</text>
+  <text x="20" y="50" font-size="13" fill="${FAINT_INK}">Against the faster of meta and asyncmeta. The scale is logarithmic, and a tick marks the goal.</text>
 ${rows.join('\n')}
   <path d="M${slapd} ${TOP - 6}V${height - BOTTOM - 6}" stroke="${INK}" stroke-dasharray="3 3"/>
   <text x="${slapd}" y="${TOP - 11}" text-anchor="middle" font-size="12" fill="${FAINT_INK}">slapd</text>
