@@ -1,9 +1,9 @@
-import { readFile } from 'node:fs/promises';
 import type { Serving } from '../../config/fleet.ts';
 import type { RunningConfig } from '../../config/running.ts';
 import type { ConnectionSnapshot, Snapshot } from '../../server/snapshot.ts';
 import { sum } from '../../server/status.ts';
 import { databaseContainers } from './database-nodes.ts';
+import { maxFileDescriptors } from './file-limit.ts';
 import { container, counter, monitored, type MonitorNode, OPERATION_NAMES } from './node.ts';
 
 function connectionNode(connection: ConnectionSnapshot): MonitorNode {
@@ -28,12 +28,6 @@ function connectionNode(connection: ConnectionSnapshot): MonitorNode {
       monitorConnectionActivityTime: new Date(connection.activeAt),
     },
   };
-}
-
-/** Known on Linux only. */
-async function maxFileDescriptors(): Promise<number | undefined> {
-  const limits = await readFile('/proc/self/limits', 'utf8').catch(() => '');
-  return Number(/^Max open files +(\d+)/m.exec(limits)?.[1]) || undefined;
 }
 
 function connectionsNode({ connections, totalConnections }: Snapshot): MonitorNode {

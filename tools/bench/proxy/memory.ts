@@ -1,5 +1,6 @@
 // The scenarios that measure memory.
 import { setTimeout as sleep } from 'node:timers/promises';
+import { maxFileDescriptors } from '../../../src/databases/monitor/file-limit.ts';
 import type { Connection } from '../../../src/ldap/connection.ts';
 import { decodePage, pageControl } from '../../../src/ldap/control-values.ts';
 import { findControl } from '../../../src/ldap/control.ts';
@@ -13,7 +14,6 @@ import { ENTRIES_BESIDE_PEOPLE } from './people.ts';
 import { atMost, figure, type Goal, median, type Report } from './report.ts';
 import { METADIR, Server, SLAPD } from './server.ts';
 import { WORKLOADS } from './speed.ts';
-import { fileLimit } from './system.ts';
 
 /** Resident memory depends on when the collector last ran, so two readings within this factor count as the same. */
 const SAME_MEMORY = 1.05;
@@ -39,9 +39,10 @@ async function idleCost(
 
 export async function idle(lab: Lab): Promise<Report> {
   const files = lab.connections + OTHER_FILES;
-  if (files > fileLimit()) {
+  const limit = (await maxFileDescriptors()) ?? Infinity;
+  if (files > limit) {
     throw new Error(
-      `a proxy needs ${files} open files and may have ${fileLimit()}; raise "ulimit -n" or lower --connections`,
+      `a proxy needs ${files} open files and may have ${limit}; raise "ulimit -n" or lower --connections`,
     );
   }
   const table = [['Clients', 'Server', 'MiB with one', 'MiB with all', 'KiB each']];

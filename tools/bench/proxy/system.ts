@@ -1,7 +1,7 @@
 // Processes and files that last no longer than the benchmark, however it ends.
 import { type ChildProcess, spawn, type SpawnOptions } from 'node:child_process';
 import { once } from 'node:events';
-import { mkdtempSync, readFileSync, rmSync } from 'node:fs';
+import { mkdtempSync, rmSync } from 'node:fs';
 import { type AddressInfo, createServer } from 'node:net';
 import { constants, tmpdir } from 'node:os';
 import { basename, join } from 'node:path';
@@ -21,11 +21,6 @@ for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP'] as const) {
 
 export function scratchFolder(): string {
   return mkdtempSync(join(scratch, 'part-'));
-}
-
-/** How many files a process that we launch may have open. */
-export function fileLimit(): number {
-  return Number(/^Max open files +(\d+)/m.exec(readFileSync('/proc/self/limits', 'utf8'))?.[1] ?? Infinity);
 }
 
 export function launch([program, ...args]: readonly string[], options: SpawnOptions = {}): ChildProcess {
