@@ -1,10 +1,10 @@
 // How soon a change reaches the last node of a fleet, and what workers add. Runs the built server and etcd on loopback:
 //   npx tsx tools/bench/fleet.ts [--nodes 3] [--changes 200] [--workers 1,2,4] [--seconds 5]
-import { type ChildProcess, spawn } from 'node:child_process';
+import type { ChildProcess } from 'node:child_process';
 import { once } from 'node:events';
-import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { writeFileSync } from 'node:fs';
 import { type AddressInfo, createServer } from 'node:net';
-import { availableParallelism, tmpdir } from 'node:os';
+import { availableParallelism } from 'node:os';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { parseArgs } from 'node:util';
@@ -14,6 +14,7 @@ import { bindRequest, type Request, searchRequest } from '../../src/ldap/request
 import { describeResult } from '../../src/ldap/result.ts';
 import { EntryCollector } from '../../src/ldap/sink.ts';
 import { parseUrl } from '../../src/ldap/url.ts';
+import { cpuSeconds, launch, scratchFolder } from './support/system.ts';
 
 const { values: options } = parseArgs({
   options: {
@@ -27,19 +28,14 @@ const GOAL_MILLISECONDS = 100;
 const CONNECTIONS = 32;
 const IN_FLIGHT = 4;
 
-const scratch = mkdtempSync(join(tmpdir(), 'metadir-bench-'));
-const children = new Set<ChildProcess>();
+const scratch = scratchFolder();
 
 function start(program: string, args: string[], ready: RegExp): Promise<{ child: ChildProcess; output: string }> {
-  const child = spawn(program, args, { stdio: ['ignore', 'ignore', 'pipe'] });
-  children.add(child);
+  const child = launch([program, ...args], { stdio: ['ignore', 'ignore', 'pipe'] });
   let output = '';
   return new Promise((resolve, reject) => {
-    child.stderr.on('data', (text) => ready.test((output += text)) && resolve({ child, output }));
-    child.on('error', reject).on('close', () => {
-      children.delete(child);
-      reject(new Error(`${program} ended:\n${output}`));
-    });
+    child.stderr!.on('data', (text) => ready.test((output += text)) && resolve({ child, output }));
+    child.on('error', reject).on('close', () => reject(new Error(`${program} ended:\n${output}`)));
   });
 }
 
@@ -118,14 +114,6 @@ async function propagation() {
   if (at(0.5) > GOAL_MILLISECONDS) process.exitCode = 1;
 }
 
-/** Processor time so far. Linux counts it in hundredths of a second. */
-function cpuSeconds(pids: number[]) {
-  const ticks = pids.flatMap((pid) =>
-    readFileSync(`/proc/${pid}/stat`, 'utf8').split(') ')[1].split(' ').slice(11, 13),
-  );
-  return ticks.reduce((sum, field) => sum + Number(field), 0) / 100;
-}
-
 async function search(connections: Connection[], seconds: number) {
   const end = performance.now() + seconds * 1000;
   let done = 0;
@@ -161,10 +149,5 @@ async function throughput() {
   }
 }
 
-try {
-  await propagation();
-  await throughput();
-} finally {
-  await Promise.all([...children].map((child) => stop(child, 'SIGKILL')));
-  rmSync(scratch, { recursive: true, force: true });
-}
+await propagation();
+await throughput();

@@ -1,20 +1,21 @@
 // Loads the same people into metadir's mdb and Debian's slapd, and looks them up by an indexed attribute.
 //   npm run build && npx tsx tools/bench/local.ts [ENTRIES...]
-import { type ChildProcess, spawn } from 'node:child_process';
+import type { ChildProcess } from 'node:child_process';
 import { once } from 'node:events';
-import { createWriteStream, mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
-import { type AddressInfo, createServer } from 'node:net';
-import { tmpdir } from 'node:os';
+import { createWriteStream, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { pipeline } from 'node:stream/promises';
 import { Connection } from '../../src/ldap/connection.ts';
 import { searchRequest } from '../../src/ldap/request.ts';
 import { parseUrl } from '../../src/ldap/url.ts';
+import { atLeast, figure, formatReport, type Goal, median } from './support/report.ts';
+import { cpuSeconds, freeUrl, launch, PROJECT, scratchFolder } from './support/system.ts';
 
 const SUFFIX = 'dc=example,dc=com';
 const CONNECTIONS = 16;
-const WARM_UP_SECONDS = 3;
-const SECONDS = 3;
+const ROUNDS = 5;
+const SECONDS = 2;
+const GOAL_RATIO = 0.5;
 
 /** Reports the most that V8's heap held after a full collection, sampled every second and at the end. */
 const HEAP_PROBE = `let most = 0;
@@ -28,7 +29,7 @@ const SERVERS = {
     process.execPath,
     '--expose-gc',
     `--import=data:text/javascript,${encodeURIComponent(HEAP_PROBE)}`,
-    'dist/cli.js',
+    join(PROJECT, 'dist/cli.js'),
   ],
 };
 
@@ -42,8 +43,8 @@ function* people(count: number): Generator<string> {
   }
 }
 
-function writeConfig(folder: string): string {
-  mkdirSync(folder);
+function writeConfig(): string {
+  const folder = scratchFolder();
   const schema = ['core', 'cosine', 'inetorgperson'].map((name) => `include /etc/ldap/schema/${name}.schema\n`);
   const file = join(folder, 'slapd.conf');
   writeFileSync(
@@ -61,29 +62,21 @@ interface Program {
   readonly ended: Promise<number | undefined>;
 }
 
-function start([program, ...args]: string[]): Program {
-  const child = spawn(program!, args, { stdio: ['ignore', 'ignore', 'pipe'] });
+function start(argv: string[]): Program {
+  const child = launch(argv, { stdio: ['ignore', 'ignore', 'pipe'] });
   let output = '';
-  child.stderr.on('data', (text) => (output += text));
+  child.stderr!.on('data', (text) => (output += text));
   const ended = once(child, 'close').then(([code]) => {
-    if (code !== 0) throw new Error(`${program} failed:\n${output}`);
+    if (code !== 0) throw new Error(`${argv[0]} failed:\n${output}`);
     const heap = /heap=(\d+)/.exec(output)?.[1];
     return heap === undefined ? undefined : Math.round(Number(heap) / 2 ** 20);
   });
   return { child, ended, output: () => output };
 }
 
-async function freeUrl(): Promise<string> {
-  const probe = createServer().listen(0, '127.0.0.1');
-  await once(probe, 'listening');
-  const { port } = probe.address() as AddressInfo;
-  await once(probe.close(), 'close');
-  return `ldap://127.0.0.1:${port}`;
-}
-
 /** Returns how many look-ups were answered, each with exactly one entry. */
-async function lookUp(url: string, count: number, seconds: number): Promise<number> {
-  const deadline = performance.now() + seconds * 1000;
+async function lookUp(url: string, count: number): Promise<number> {
+  const deadline = performance.now() + SECONDS * 1000;
   let answered = 0;
   async function client(): Promise<void> {
     const connection = new Connection(parseUrl(url));
@@ -101,51 +94,66 @@ async function lookUp(url: string, count: number, seconds: number): Promise<numb
   return answered;
 }
 
-/** User and system time. The client shares the machine, so this says more about the server than its rate does. */
-function cpuMicroseconds({ pid }: ChildProcess): number {
-  const fields = readFileSync(`/proc/${pid}/stat`, 'utf8').split(') ')[1]!.split(' ');
-  return (Number(fields[11]) + Number(fields[12])) * 10_000;
+interface Entrant {
+  readonly loadSeconds: number;
+  readonly loadHeap: number | undefined;
+  readonly url: string;
+  readonly server: Program;
+  readonly rates: number[];
+  /** Microseconds for a look-up. The client shares the machine, so this says more about the server than its rate does. */
+  readonly costs: number[];
 }
 
-async function measure(argv: string[], config: string, ldif: string, count: number): Promise<object> {
+async function loadAndServe(argv: string[], ldif: string): Promise<Entrant> {
+  const config = writeConfig();
   const began = performance.now();
   const loadHeap = await start([...argv, '-T', 'add', '-q', '-f', config, '-l', ldif]).ended;
-  const loadMilliseconds = performance.now() - began;
-  const url = await freeUrl();
+  const loadSeconds = (performance.now() - began) / 1000;
+  const url = await freeUrl('ldap');
   const server = start([...argv, '-f', config, '-h', url, '-d', 'none']);
-  let [answered, cpu] = [0, 0];
-  try {
-    while (!server.output().includes('starting'))
-      await Promise.race([once(server.child.stderr!, 'data'), server.ended]);
-    await lookUp(url, count, WARM_UP_SECONDS);
-    const cpuBefore = cpuMicroseconds(server.child);
-    answered = await lookUp(url, count, SECONDS);
-    cpu = cpuMicroseconds(server.child) - cpuBefore;
-  } finally {
-    server.child.kill();
+  while (!server.output().includes('starting')) await Promise.race([once(server.child.stderr!, 'data'), server.ended]);
+  return { loadSeconds, loadHeap, url, server, rates: [], costs: [] };
+}
+
+/** In turns, so that a passing disturbance does not fall on one alone. Round 0 warms up, and is not counted. */
+async function race(entrants: readonly Entrant[], count: number): Promise<void> {
+  for (let round = 0; round <= ROUNDS; round++) {
+    for (const { url, server, rates, costs } of entrants) {
+      const before = cpuSeconds([server.child.pid!]);
+      const answered = await lookUp(url, count);
+      if (round === 0) continue;
+      rates.push(answered / SECONDS);
+      costs.push(((cpuSeconds([server.child.pid!]) - before) * 1e6) / answered);
+    }
   }
-  return {
-    'load s': Number((loadMilliseconds / 1000).toFixed(1)),
-    'load µs/entry': Math.round((loadMilliseconds * 1000) / count),
-    'look-ups/s': Math.round(answered / SECONDS),
-    'CPU µs/look-up': Math.round(cpu / answered),
-    'heap MB, load': loadHeap ?? '',
-    'heap MB, serve': (await server.ended) ?? '',
-  };
+}
+
+/** The server is stopped, since it tells its heap when it ends. */
+async function finalFigures({ loadSeconds, loadHeap, server, rates, costs }: Entrant): Promise<string[]> {
+  server.child.kill();
+  const values = [loadSeconds, median(rates), median(costs), loadHeap, await server.ended];
+  return values.map((value) => (value === undefined ? '' : figure(value)));
 }
 
 const sizes = process.argv.length > 2 ? process.argv.slice(2).map(Number) : [20_000, 200_000];
-const folder = mkdtempSync(join(tmpdir(), 'metadir-bench-'));
-const rows: Record<string, object> = {};
-try {
-  for (const count of sizes) {
-    const ldif = join(folder, `${count}.ldif`);
-    await pipeline(people(count), createWriteStream(ldif));
-    for (const [name, argv] of Object.entries(SERVERS)) {
-      rows[`${name} ${count}`] = await measure(argv, writeConfig(join(folder, `${name}-${count}`)), ldif, count);
-    }
-  }
-} finally {
-  rmSync(folder, { recursive: true, force: true });
+if (!sizes.every((count) => Number.isInteger(count) && count > 0)) {
+  console.error('error: each argument is a number of entries, such as 20000');
+  process.exit(2);
 }
-console.table(rows);
+const table = [['Entries', 'Server', 'Load s', 'Look-ups/s', 'CPU µs/op', 'Heap MB, loading', 'Heap MB, serving']];
+const goals: Goal[] = [];
+for (const count of sizes) {
+  const ldif = join(scratchFolder(), 'people.ldif');
+  await pipeline(people(count), createWriteStream(ldif));
+  const slapd = await loadAndServe(SERVERS.slapd, ldif);
+  const metadir = await loadAndServe(SERVERS.metadir, ldif);
+  await race([slapd, metadir], count);
+  table.push(
+    [figure(count), 'slapd', ...(await finalFigures(slapd))],
+    ['', 'metadir', ...(await finalFigures(metadir))],
+  );
+  const ratio = median(metadir.rates) / median(slapd.rates);
+  goals.push(atLeast(`${figure(count)} entries, look-ups over slapd's`, ratio, GOAL_RATIO, '×'));
+}
+console.log(formatReport({ table, goals }));
+process.exitCode = goals.every(({ met }) => met) ? 0 : 1;

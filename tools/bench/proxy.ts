@@ -4,7 +4,7 @@ import { Command, InvalidArgumentError } from 'commander';
 import { type Lab, openLab, type Settings } from './proxy/lab.ts';
 import { idle, paging, soak } from './proxy/memory.ts';
 import { describeMachine, writeFigures } from './proxy/page.ts';
-import { formatReport, type Report } from './proxy/report.ts';
+import { formatReport, type Report } from './support/report.ts';
 import { METADIR, SLAPD } from './proxy/server.ts';
 import { realistic, startup, targets, throughput, type Workload, WORKLOADS } from './proxy/speed.ts';
 

@@ -1,4 +1,4 @@
-import { figure } from './report.ts';
+import { figure } from '../support/report.ts';
 
 export interface Bar {
   readonly label: string;

@@ -5,7 +5,7 @@ import { pipeline } from 'node:stream/promises';
 import { targetConfig } from './configs.ts';
 import { targetLdif } from './people.ts';
 import { configFile, Server, SLAPD } from './server.ts';
-import { run, scratchFolder } from './system.ts';
+import { run, scratchFolder } from '../support/system.ts';
 
 export interface Settings {
   /** In each target. */

@@ -4,7 +4,7 @@ import { ROOT, virtualSuffix } from './configs.ts';
 import type { Lab } from './lab.ts';
 import { groupSize, realSuffix } from './people.ts';
 import type { Server } from './server.ts';
-import { launch, outputOf, run } from './system.ts';
+import { launch, outputOf, run } from '../support/system.ts';
 
 const GRACE_SECONDS = 120;
 

@@ -11,7 +11,7 @@ import { plainConfig, ROOT } from './configs.ts';
 import { type Lab, startTargets } from './lab.ts';
 import { applyLoad, type Load, whileIdle } from './load.ts';
 import { ENTRIES_BESIDE_PEOPLE } from './people.ts';
-import { atMost, figure, type Goal, median, type Report } from './report.ts';
+import { atMost, figure, type Goal, median, type Report } from '../support/report.ts';
 import { METADIR, Server, SLAPD } from './server.ts';
 import { WORKLOADS } from './speed.ts';
 

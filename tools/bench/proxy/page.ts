@@ -3,9 +3,9 @@ import { spawnSync } from 'node:child_process';
 import { readFileSync, writeFileSync } from 'node:fs';
 import { availableParallelism, cpus, machine, release, totalmem, type } from 'node:os';
 import { join } from 'node:path';
-import { formatReport, type Report } from './report.ts';
+import { formatReport, type Report } from '../support/report.ts';
 import { SLAPD } from './server.ts';
-import { PROJECT } from './system.ts';
+import { PROJECT } from '../support/system.ts';
 
 const PAGE = join(PROJECT, 'docs/performance.md');
 const CHART = 'performance.svg';

@@ -1,7 +1,7 @@
 // Puts several servers under the same load, in turns, so that a passing disturbance does not fall on one alone.
 import type { Lab } from './lab.ts';
 import { applyLoad, type Load, type Sample } from './load.ts';
-import { figure, median } from './report.ts';
+import { figure, median } from '../support/report.ts';
 import type { Server } from './server.ts';
 
 /** A request and its result make a line each, and no line is this short. */

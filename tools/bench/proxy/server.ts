@@ -4,7 +4,7 @@ import { closeSync, openSync, readFileSync, statSync, truncateSync, writeFileSyn
 import { connect } from 'node:net';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { freeUrl, launch, PROJECT, scratchFolder } from './system.ts';
+import { freeUrl, launch, PROJECT, scratchFolder } from '../support/system.ts';
 
 export const SLAPD = ['/usr/sbin/slapd'];
 export const METADIR = [process.execPath, join(PROJECT, 'dist/cli.js')];

@@ -6,7 +6,7 @@ import { type Backend, plainConfig, realisticConfig, virtualSuffix } from './con
 import type { Lab } from './lab.ts';
 import type { Load } from './load.ts';
 import { type Entrant, type Outcome, race, type Standing, STANDING_HEADINGS, standingRow } from './race.ts';
-import { atLeast, atMost, figure, type Goal, median, type Report } from './report.ts';
+import { atLeast, atMost, figure, type Goal, median, type Report } from '../support/report.ts';
 import { METADIR, Server, type ServerOptions, SLAPD } from './server.ts';
 
 /** `floor` is the least throughput that metadir aims at, as a multiple of slapd's. */

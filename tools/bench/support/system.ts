@@ -1,7 +1,7 @@
 // Processes and files that last no longer than the benchmark, however it ends.
 import { type ChildProcess, spawn, type SpawnOptions } from 'node:child_process';
 import { once } from 'node:events';
-import { mkdtempSync, rmSync } from 'node:fs';
+import { mkdtempSync, readFileSync, rmSync } from 'node:fs';
 import { type AddressInfo, createServer } from 'node:net';
 import { constants, tmpdir } from 'node:os';
 import { basename, join } from 'node:path';
@@ -41,6 +41,14 @@ export async function outputOf(child: ChildProcess): Promise<string> {
 
 export function run(argv: readonly string[], timeoutSeconds = 300): Promise<string> {
   return outputOf(launch(argv, { timeout: Math.ceil(timeoutSeconds * 1000), killSignal: 'SIGKILL' }));
+}
+
+/** User and system time so far. Linux counts it in hundredths of a second. */
+export function cpuSeconds(pids: readonly number[]): number {
+  const ticks = pids.flatMap((pid) =>
+    readFileSync(`/proc/${pid}/stat`, 'utf8').split(') ')[1]!.split(' ').slice(11, 13),
+  );
+  return ticks.reduce((sum, count) => sum + Number(count), 0) / 100;
 }
 
 export async function freeUrl(scheme: 'ldap' | 'ldaps'): Promise<string> {
