@@ -147,6 +147,7 @@ async function throughput() {
     );
     await stop(child);
   }
+  await stop(target.child);
 }
 
 await propagation();
