@@ -11,9 +11,9 @@ type MayUse = (attribute: string, value?: Buffer) => boolean;
 
 /** True, false, or RFC 4511's Undefined. */
 type Truth = boolean | undefined;
-type Test = (entry: Entry, mayUse: MayUse | undefined) => Truth;
+export type FilterTest = (entry: Entry, mayUse: MayUse | undefined) => Truth;
 
-const UNDEFINED: Test = () => undefined;
+const UNDEFINED: FilterTest = () => undefined;
 
 /** Where to look for an attribute. Two are implied by every entry, whether or not it carries them. */
 function sourceOf(description: string | undefined, schema: Schema): (entry: Entry) => readonly Attribute[] {
@@ -30,7 +30,7 @@ function someValue(
   holds: (values: readonly Buffer[]) => boolean,
   otherwise: false | undefined,
   schema: Schema,
-): Test {
+): FilterTest {
   const [source, matches] = [sourceOf(description, schema), descriptionMatcher(description, schema)];
   const known = schema.attribute(description) !== undefined;
   return (entry, mayUse) => {
@@ -47,7 +47,7 @@ function someValue(
 }
 
 /** A type or class that the schema lacks is Undefined, as in slapd, except for an entry (a target's) that has it. */
-function compileItem(item: ValueFilter | SubstringsFilter, schema: Schema): Test {
+function compileItem(item: ValueFilter | SubstringsFilter, schema: Schema): FilterTest {
   const test = valueTest(item, schema);
   if (!test) return UNDEFINED;
   const type = schema.attribute(item.attribute);
@@ -61,7 +61,10 @@ function namingAttributes(entry: Entry, schema: Schema): Attribute[] {
   return avas.map(({ type, value }) => textAttribute(type, value));
 }
 
-function compileExtensible({ attribute, rule: ruleName, value, dnAttributes }: ExtensibleFilter, schema: Schema): Test {
+function compileExtensible(
+  { attribute, rule: ruleName, value, dnAttributes }: ExtensibleFilter,
+  schema: Schema,
+): FilterTest {
   const type = attribute === undefined ? undefined : schema.attribute(attribute);
   const rule = ruleName === undefined ? type?.equality : schema.matchingRule(ruleName);
   if (!rule || rule.usage === 'substrings' || (type && !appliesTo(rule, type))) return UNDEFINED;
@@ -83,7 +86,7 @@ function compileExtensible({ attribute, rule: ruleName, value, dnAttributes }: E
 }
 
 /** `decisive` is the answer of one part that settles the whole: false for and, true for or. */
-function combine(parts: readonly Test[], decisive: boolean): Test {
+function combine(parts: readonly FilterTest[], decisive: boolean): FilterTest {
   return (entry, mayUse) => {
     let truth: Truth = !decisive;
     for (const part of parts) {
@@ -95,15 +98,16 @@ function combine(parts: readonly Test[], decisive: boolean): Test {
   };
 }
 
-function compile(filter: Filter, schema: Schema): Test {
+/** For a hot path whose filters are short-lived, where `evaluate`'s weak map would burden the collector. */
+export function compileFilter(filter: Filter, schema: Schema): FilterTest {
   switch (filter.kind) {
     case 'and':
     case 'or': {
-      const parts = filter.filters.map((part) => compile(part, schema));
+      const parts = filter.filters.map((part) => compileFilter(part, schema));
       return combine(parts, filter.kind === 'or');
     }
     case 'not': {
-      const inner = compile(filter.filter, schema);
+      const inner = compileFilter(filter.filter, schema);
       return (entry, mayUse) => {
         const truth = inner(entry, mayUse);
         return truth === undefined ? undefined : !truth;
@@ -119,11 +123,11 @@ function compile(filter: Filter, schema: Schema): Test {
 }
 
 /** A search tries one filter on many entries, so its assertions are normalized once. */
-const compiled = new WeakMap<Filter, { readonly schema: Schema; readonly test: Test }>();
+const compiled = new WeakMap<Filter, { readonly schema: Schema; readonly test: FilterTest }>();
 
 /** An item on an attribute that `mayUse` denies is Undefined, so neither it nor its negation reveals anything. */
 export function evaluate(filter: Filter, entry: Entry, schema: Schema, mayUse?: MayUse): Truth {
   let known = compiled.get(filter);
-  if (known?.schema !== schema) compiled.set(filter, (known = { schema, test: compile(filter, schema) }));
+  if (known?.schema !== schema) compiled.set(filter, (known = { schema, test: compileFilter(filter, schema) }));
   return known.test(entry, mayUse);
 }

@@ -10,7 +10,7 @@ import type { SearchRequest } from '../../ldap/request.ts';
 import { Code, type LdapError, type Result, SUCCESS } from '../../ldap/result.ts';
 import { ready, type SearchSink, sendReference } from '../../ldap/sink.ts';
 import { selector } from '../../schema/attributes.ts';
-import { evaluate } from '../../schema/evaluate.ts';
+import { compileFilter, type FilterTest } from '../../schema/evaluate.ts';
 import { checkAssertion, entrySender } from '../../server/answers.ts';
 import type { Operation } from '../../server/operation.ts';
 import { Deref, dereference, type Region, Regions } from './aliases.ts';
@@ -36,6 +36,7 @@ export class Search {
   readonly #request: SearchRequest<Dn>;
   readonly #sink: SearchSink;
   readonly #rightsOn: RightsOn;
+  readonly #matches: FilterTest;
   readonly #send: (entry: Entry) => void;
   readonly #computed: readonly Computed[];
   readonly #managesDsaIt: boolean;
@@ -55,6 +56,7 @@ export class Search {
     this.#request = request;
     this.#sink = sink;
     this.#rightsOn = rightsOn;
+    this.#matches = compileFilter(request.filter, options.schema);
     this.#send = entrySender(request, options.schema, sink);
     this.#computed = computedFor(request, options);
     this.#managesDsaIt = managesDsaIt(request.controls);
@@ -153,9 +155,8 @@ export class Search {
 
   #offer(stored: StoredEntry, rights: EntryRights): void {
     if (stored.role === 'referral' && !this.#managesDsaIt) return this.#refer(stored, rights);
-    const { schema, schemaDn } = this.#options;
-    const entry = withComputed(stored, this.#storage, schemaDn, this.#computed);
-    if (evaluate(this.#request.filter, entry, schema, searchable(rights))) this.#send(entry);
+    const entry = withComputed(stored, this.#storage, this.#options.schemaDn, this.#computed);
+    if (this.#matches(entry, searchable(rights))) this.#send(entry);
   }
 
   #refer(entry: StoredEntry, rights: EntryRights): void {

@@ -108,6 +108,21 @@ test('a long scan lets other clients in', async () => {
   expect(order).toEqual(['look-up', 'scan']);
 });
 
+test('keeps thousands of attribute descriptions apart', async () => {
+  const lines = Array.from({ length: 3000 }, (_, i) => `description;lang-n${i}: value ${i}`);
+  const { root } = await serveLocal('mdb', '', `dn: uid=a,dc=x\nobjectClass: account\nuid: a\n${lines.join('\n')}`);
+  const { entries } = await root.search('uid=a,dc=x', 'base', undefined, { attributes: ['description'] });
+  expect(entries[0].attributes.map(({ name, values }) => `${name}: ${values.join()}`)).toEqual(lines);
+});
+
+test('searches below a base that was deleted and made again', async () => {
+  const unit = 'dn: ou=a,dc=x\nobjectClass: organizationalUnit\nou: a\n\n';
+  const { root } = await serveLocal('mdb', '', unit);
+  expect((await root.search('ou=a,dc=x', 'one')).dns).toEqual([]);
+  await root.load(`dn: ou=a,dc=x\nchangetype: delete\n\n${unit}${accounts(1, 'ou=a,dc=x')}`);
+  expect((await root.search('ou=a,dc=x', 'one')).dns).toEqual(['uid=u0,ou=a,dc=x']);
+});
+
 test('refuses an entry over maxentrysize', async () => {
   const { root } = await serveLocal('mdb', 'maxentrysize 500');
   expect(await root.write(`dn: uid=a,dc=x\nobjectClass: account\ndescription: ${'x'.repeat(500)}`)).toEqual([11]);

@@ -10,6 +10,13 @@ const LARGE_BYTES = 8 << 10;
 const MOST_LARGE_BYTES = 8 << 20;
 const LEAF: Size = [0, 0];
 
+/** Where a search starts, and how much lies below. */
+export interface Base {
+  readonly key: string;
+  readonly id: number;
+  readonly size: Size;
+}
+
 function remember<K, V>(cache: Map<K, V>, key: K, value: V): V {
   if (cache.size >= MOST_REMEMBERED) cache.clear();
   cache.set(key, value);
@@ -28,6 +35,7 @@ export class Reader implements Tree {
   readonly #large = new Map<number, EntryRecord>();
   #largeBytes = 0;
   #lastFound: StoredEntry | undefined;
+  #lastBase: Base | undefined;
   #catalog: Catalog | undefined;
 
   constructor(tables: Tables, version: number, snapshot?: Snapshot) {
@@ -45,6 +53,12 @@ export class Reader implements Tree {
     if (this.#lastFound?.dn.key === dn.key) return this.#lastFound;
     const id = this.idOf(dn.key);
     return id === undefined ? undefined : (this.#lastFound = this.entryAt(id));
+  }
+
+  baseAt({ key }: Dn): Base | undefined {
+    if (this.#lastBase?.key === key) return this.#lastBase;
+    const id = this.idOf(key);
+    return id === undefined ? undefined : (this.#lastBase = { key, id, size: this.sizeOf(id) });
   }
 
   childCount(dn: Dn): number {

@@ -4,6 +4,7 @@ import { BerWriter } from '../../../ldap/ber-writer.ts';
 import type { Dn, DnKey } from '../../../ldap/dn.ts';
 import { type Attribute, writeAttribute } from '../../../ldap/entry.ts';
 import type { Role, StoredEntry } from '../storage.ts';
+import { readStoredDescription } from './descriptions.ts';
 import type { Tables } from './tables.ts';
 
 /** By their number in a record. A vacant record only holds a place: above the suffix, or for a parent yet to be loaded. */
@@ -44,10 +45,9 @@ function readValue(reader: BerReader): Buffer {
   return reader.octets();
 }
 
-/** Unlike a request's, its description needs no check. */
 function readStoredAttribute(reader: BerReader): Attribute {
   reader.enter(Tag.sequence);
-  return { name: reader.text(), values: reader.list(Tag.set, readValue) };
+  return { name: readStoredDescription(reader), values: reader.list(Tag.set, readValue) };
 }
 
 /** A record with its full name. */

@@ -1,7 +1,7 @@
 import { isInScope } from '../../../ldap/dn.ts';
 import type { Query, StoredEntry } from '../storage.ts';
 import { allIds, type Candidates, indexedCandidates } from './candidates.ts';
-import { Reader } from './reader.ts';
+import { type Base, Reader } from './reader.ts';
 import { readRecord } from './record.ts';
 import { type NameKey, type Tables, TOP } from './tables.ts';
 
@@ -9,8 +9,7 @@ const CHUNK = 256;
 /** A scope of up to this many entries is walked if the indexes offer more than it holds. */
 const LARGEST_COMPARED = 4096;
 
-function scopeSize(reader: Reader, base: number, { scope }: Query): number {
-  const [children, descendants] = reader.sizeOf(base);
+function scopeSize({ size: [children, descendants] }: Base, { scope }: Query): number {
   return scope === 'one' ? children : descendants + (scope === 'sub' ? 1 : 0);
 }
 
@@ -65,18 +64,20 @@ function* chain(first: Iterable<number>, second: Iterable<number>): Generator<nu
 /** Takes the shorter way: through the candidates, or through the scope. */
 function chooseIds(current: () => Reader, query: Query): Iterable<number> {
   const reader = current();
-  const base = reader.idOf(query.base.key);
+  const base = reader.baseAt(query.base);
   if (base === undefined) return [];
-  const size = scopeSize(reader, base, query);
+  const size = scopeSize(base, query);
   const candidates = indexedCandidates(reader, query);
   if (!candidates) {
     const isMost = query.scope !== 'one' && size * 2 > reader.sizeOf(TOP)[1];
-    return isMost ? risingIds(current, query, TOP) : scopeIds(reader, base, query);
+    return isMost ? risingIds(current, query, TOP) : scopeIds(reader, base.id, query);
   }
   const most = size < LARGEST_COMPARED ? size + 1 : 16;
   const first = firstIds(candidates, most);
   if (first.length < most) return first;
-  return first.length > size ? scopeIds(reader, base, query) : chain(first, risingIds(current, query, first.at(-1)!));
+  return first.length > size
+    ? scopeIds(reader, base.id, query)
+    : chain(first, risingIds(current, query, first.at(-1)!));
 }
 
 /** `current` gives the reader of the latest version, which may be another at each step. */
@@ -88,8 +89,8 @@ export function* scan(current: () => Reader, query: Query): Generator<StoredEntr
 }
 
 export function exceeds(reader: Reader, query: Query, limit: number): boolean {
-  const base = reader.idOf(query.base.key);
-  if (base === undefined || scopeSize(reader, base, query) <= limit) return false;
+  const base = reader.baseAt(query.base);
+  if (base === undefined || scopeSize(base, query) <= limit) return false;
   const candidates = indexedCandidates(reader, query);
   return !candidates || firstIds(candidates, limit + 1).length > limit;
 }
