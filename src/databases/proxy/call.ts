@@ -151,7 +151,7 @@ export class Call implements Caller {
       timeout: isPersistent(controls) ? Infinity : delivery.timeouts[request.kind],
       cancellation: cancel !== 'exop-discover' ? cancel : discovery.supports(ExtendedOid.cancel) ? 'exop' : 'abandon',
       // Between pages the client's other operations need the link, so the server spools instead.
-      pause: this.operation.pageSize !== undefined ? 'never' : leased || link.owner ? 'now' : 'alone',
+      onLag: this.operation.pageSize !== undefined ? 'ignore' : leased || link.owner ? 'pause' : 'spool',
     });
     return this.#exchange;
   }

@@ -6,7 +6,7 @@ import { Code, type Result, SUCCESS } from '../../ldap/result.ts';
 import type { SearchSink } from '../../ldap/sink.ts';
 import { failure, RequestedOperation } from '../base-operation.ts';
 import { type ClientOperation, SIZE_LIMIT_EXCEEDED } from '../client-operation.ts';
-import { Spool } from './spool.ts';
+import { Spool } from '../../ldap/spool.ts';
 
 export const COOKIE_SIZE = 8;
 const NO_COOKIE = Buffer.alloc(0);

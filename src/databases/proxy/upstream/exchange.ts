@@ -2,9 +2,11 @@ import type { ResponseHandler } from '../../../ldap/connection.ts';
 import { encodeCancel } from '../../../ldap/extended-values.ts';
 import { ExtendedOid } from '../../../ldap/oids.ts';
 import { extendedRequest, type Request } from '../../../ldap/request.ts';
-import type { Result } from '../../../ldap/result.ts';
+import type { LdapError, Result } from '../../../ldap/result.ts';
 import type { SearchSink } from '../../../ldap/sink.ts';
 import type { Link } from './link.ts';
+import { Overflow } from './overflow.ts';
+import { pause, type Pauser, resume } from './pauses.ts';
 
 export type Cancellation = 'abandon' | 'ignore' | 'exop';
 
@@ -12,8 +14,8 @@ export interface ExchangeOptions {
   /** Milliseconds of silence to bear. */
   readonly timeout: number;
   readonly cancellation: Cancellation;
-  /** Whether a lagging sink may pause the link: at once, only once nobody else uses the link, or never. */
-  readonly pause: 'now' | 'alone' | 'never';
+  /** What to do while the sink lags: pause the link, keep the rest in a spool, or go on giving it to the sink. */
+  readonly onLag: 'pause' | 'spool' | 'ignore';
 }
 
 export type Outcome =
@@ -21,6 +23,7 @@ export type Outcome =
   | { readonly kind: 'lost'; readonly reason: string }
   | { readonly kind: 'timeout' | 'stopped' };
 
+const STOPPED: Outcome = { kind: 'stopped' };
 const TICK = 100;
 
 // One timer watches every exchange: a timer each would cost more than the rest of a look-up.
@@ -36,11 +39,11 @@ function tick(): void {
 }
 
 /** One request on one link, until it is answered, lost, timed out or stopped. All four end in `#finish`. */
-export class Exchange implements ResponseHandler {
+export class Exchange implements ResponseHandler, Pauser {
   readonly outcome: Promise<Outcome>;
-  /** How many parts the sink was given. After the first, the request must not be repeated. */
+  /** How many parts came for the sink. After the first, the request must not be repeated. */
   delivered = 0;
-  readonly #link: Link;
+  readonly link: Link;
   readonly #sink: SearchSink | undefined;
   readonly #options: ExchangeOptions;
   readonly #messageId: number;
@@ -51,9 +54,12 @@ export class Exchange implements ResponseHandler {
   /** Counted in ticks, so that a stall of our own process is not taken for the target's silence. */
   #silence = 0;
   #pausing = false;
+  #overflow: Overflow | undefined;
+  /** How it ended, while that waits behind the overflow. */
+  #ending: Outcome | undefined;
 
   constructor(link: Link, request: Request, sink: SearchSink | undefined, options: ExchangeOptions) {
-    this.#link = link;
+    this.link = link;
     this.#sink = sink;
     this.#options = options;
     this.#isBind = request.kind === 'bind';
@@ -64,18 +70,20 @@ export class Exchange implements ResponseHandler {
   }
 
   entry(bytes: Buffer, start: number, end: number): void {
-    this.#sink?.entry(bytes, start, end);
+    if (this.#overflow) this.#keep(this.#overflow, bytes, start, end);
+    else this.#sink?.entry(bytes, start, end);
     this.#progress();
   }
 
   other(bytes: Buffer, start: number, end: number): void {
-    this.#sink?.other(bytes, start, end);
+    if (this.#overflow) this.#keep(this.#overflow, bytes, start, end);
+    else this.#sink?.other(bytes, start, end);
     this.#progress();
   }
 
   done(result: Result): void {
-    this.#link.heard++;
-    this.#link.timeouts = 0;
+    this.link.heard++;
+    this.link.timeouts = 0;
     this.#finish({ kind: 'answered', result });
   }
 
@@ -84,45 +92,65 @@ export class Exchange implements ResponseHandler {
   }
 
   stop(): void {
-    this.#giveUp('stopped');
+    this.#breakOff(STOPPED);
   }
 
   tick(): void {
-    if (this.#link.paused) this.#silence = 0;
-    else if ((this.#silence += TICK) > this.#options.timeout) this.#giveUp('timeout');
+    if (this.link.paused) this.#silence = 0;
+    else if ((this.#silence += TICK) > this.#options.timeout) this.#giveUp({ kind: 'timeout' });
+  }
+
+  overflow(): void {
+    this.#pausing = false;
+    this.#overflow = new Overflow(this.#sink!, (error) => {
+      if (error) return this.#breakOff({ kind: 'lost', reason: `its answer cannot be passed on: ${error.message}` });
+      this.#overflow = undefined;
+      if (this.#ending) this.#settle(this.#ending);
+    });
   }
 
   #progress(): void {
     this.delivered++;
     this.#silence = 0;
-    this.#link.heard++;
-    if (this.#sink?.lagging && !this.#pausing && this.#slot >= 0) this.#holdBack(this.#sink);
+    this.link.heard++;
+    if (this.#sink?.lagging && !this.#pausing && !this.#overflow && this.#slot >= 0) this.#holdBack(this.#sink);
   }
 
   #holdBack(sink: SearchSink): void {
-    const link = this.#link;
-    const { pause } = this.#options;
-    if (pause === 'never') return;
-    if (pause === 'alone') {
-      link.retired = true;
-      if (link.users > 1) return;
-    }
+    const { onLag } = this.#options;
+    if (onLag === 'ignore') return;
+    if (onLag === 'spool') return this.overflow();
     this.#pausing = true;
-    link.pause();
+    pause(this);
     sink.whenReady(() => this.#letGo());
   }
 
   #letGo(): void {
-    if (this.#pausing) this.#link.resume();
+    if (this.#pausing) resume(this);
     this.#pausing = false;
   }
 
-  #giveUp(kind: 'timeout' | 'stopped'): void {
+  #keep(overflow: Overflow, bytes: Buffer, start: number, end: number): void {
+    try {
+      overflow.push(bytes, start, end);
+    } catch (error) {
+      this.#giveUp({ kind: 'answered', result: (error as LdapError).result });
+    }
+  }
+
+  /** Ends at once, without what the overflow holds. */
+  #breakOff(outcome: Outcome): void {
+    this.#overflow?.close();
+    if (this.#ending) this.#settle(outcome);
+    else this.#giveUp(outcome);
+  }
+
+  #giveUp(outcome: Outcome): void {
     if (this.#slot < 0) return;
-    const link = this.#link;
+    const { link } = this;
     const { connection } = link;
     const { cancellation } = this.#options;
-    this.#finish({ kind });
+    this.#finish(outcome);
     // RFC 4511, section 4.2: a bind cannot be abandoned, and leaves the connection in an unknown state.
     if (this.#isBind) return connection.destroy(new Error('a bind was given up'));
     link.abandoned = true;
@@ -138,6 +166,8 @@ export class Exchange implements ResponseHandler {
     if (last !== this) running[(last.#slot = this.#slot)] = last;
     this.#slot = -1;
     this.#letGo();
+    if (this.#overflow?.empty === false) return void (this.#ending = outcome);
+    this.#overflow?.close();
     this.#settle(outcome);
   }
 }

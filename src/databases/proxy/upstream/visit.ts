@@ -23,7 +23,7 @@ export class Visit {
 
   async send(request: Request, sink?: SearchSink): Promise<Result> {
     await this.opened();
-    const options = { timeout: this.#timeout, cancellation: 'abandon', pause: 'now' } as const;
+    const options = { timeout: this.#timeout, cancellation: 'abandon', onLag: 'pause' } as const;
     const outcome = await new Exchange(this.#link, request, sink, options).outcome;
     if (outcome.kind === 'answered') return outcome.result;
     throw new Error(outcome.kind === 'lost' ? outcome.reason : 'no answer in time');

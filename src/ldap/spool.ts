@@ -2,9 +2,9 @@ import { randomBytes } from 'node:crypto';
 import { closeSync, openSync, readSync, unlinkSync, writevSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { BerReader, Tag } from '../../ldap/ber-reader.ts';
-import { BerWriter } from '../../ldap/ber-writer.ts';
-import { Code, LdapError } from '../../ldap/result.ts';
+import { BerReader, Tag } from './ber-reader.ts';
+import { BerWriter } from './ber-writer.ts';
+import { Code, LdapError } from './result.ts';
 
 const MIB = 1024 * 1024;
 /** So much waits in memory at each end of the queue. */
@@ -71,14 +71,17 @@ export class Spool {
   #spill(tail: BerWriter): void {
     const { length } = tail;
     if (this.#writeAt + length > this.#cap || total + length > LARGEST_TOTAL) {
-      throw new LdapError(Code.adminLimitExceeded, 'too much is waiting for the next page; narrow the search');
+      throw new LdapError(Code.adminLimitExceeded, 'too much is waiting to be read; read sooner, or narrow the search');
     }
     try {
       this.#file ??= privateFile();
       if (writevSync(this.#file, [tail.view()], this.#writeAt) < length) throw new Error('the disk is full');
     } catch (error) {
       const { code, message } = error as NodeJS.ErrnoException;
-      throw new LdapError(Code.adminLimitExceeded, `the next pages cannot be spooled: ${code ?? message}`);
+      throw new LdapError(
+        Code.adminLimitExceeded,
+        `the rest of the answer cannot be spooled in $TMPDIR: ${code ?? message}`,
+      );
     }
     this.#chunks.push(length);
     this.#writeAt += length;

@@ -1,0 +1,131 @@
+import { readdirSync, readlinkSync } from 'node:fs';
+import { join } from 'node:path';
+import { afterEach, beforeAll, describe, expect, test, vi } from 'vitest';
+import { parseFilter } from '../../../src/ldap/filter-parser.ts';
+import { searchRequest } from '../../../src/ldap/request.ts';
+import { decodeEntry } from '../../../src/ldap/response-codec.ts';
+import { serve } from '../../support/metadir.ts';
+import { noSlapd, startDirectory } from '../../support/slapd.ts';
+import { scratchFolder } from '../../support/system.ts';
+import { logIn, META, plainClient, ROOT, target } from './fixtures.ts';
+
+const THREADS = 6;
+/** 24 MB in all, which is more than the sockets between a target and a client can hold. */
+const NAMES = Array.from({ length: 1200 }, (_, i) => `big${i}`);
+const FILLING = 'x'.repeat(20_000);
+const WHOLE = { code: 0, names: NAMES };
+
+/** Does not keep the entries, only their names in the order of arrival. */
+async function dump({ connection }, filter = '(objectClass=device)') {
+  const names: string[] = [];
+  const entry = (bytes, start, end) => names.push(/^cn=(\w+)/.exec(decodeEntry(bytes, start, end).dn)[1]);
+  const request = searchRequest(ROOT, 'sub', { filter: parseFilter(filter) });
+  const { code, message } = await connection.perform(request, { entry, other() {} });
+  return code === 0 ? { code, names } : { code, names, message };
+}
+
+function openSpools() {
+  return readdirSync('/proc/self/fd').filter((descriptor) => {
+    try {
+      return readlinkSync(`/proc/self/fd/${descriptor}`).includes('metadir-spool');
+    } catch {
+      return false;
+    }
+  }).length;
+}
+
+const eventually = (check: () => unknown) => vi.waitFor(check, { timeout: 30_000, interval: 10 });
+
+describe.skipIf(noSlapd)('clients that do not read', () => {
+  let directory, url, since;
+  beforeAll(async () => {
+    const ldif = NAMES.map(
+      (cn) => `dn: cn=${cn},dc=l\nobjectClass: device\ncn: ${cn}\nou: big\ndescription: ${FILLING}`,
+    );
+    directory = await startDirectory('dc=l', 'l', { global: `threads ${THREADS}`, ldif: ldif.join('\n\n') });
+    ({ url } = await serve(`sizelimit unlimited\n${META}\ntimeout 10\n${target('l', directory)}`));
+  });
+  afterEach(async () => {
+    vi.unstubAllEnvs();
+    await eventually(() => expect(openSpools()).toBe(0));
+  });
+
+  async function stalled(count: number, connect = () => plainClient(url)) {
+    const clients = await Promise.all(Array.from({ length: count }, connect));
+    for (const { connection } of clients) connection.socket.pause();
+    since = directory.output.length;
+    return clients;
+  }
+  const resume = (clients) => clients.forEach(({ connection }) => connection.socket.resume());
+  const logs = (count: number, text: string) => directory.logged(new RegExp(`(?:[^]*?${text}){${count}}`, 'y'), since);
+  const begun = (count: number) => logs(count, 'objectClass=device');
+  const ended = (count: number) => logs(count, `nentries=${NAMES.length}`);
+  const lookUp = async () => (await (await plainClient(url)).search(ROOT, '(uid=l1)')).dns;
+
+  test('a few are waited for by the target, and cost no disk', async () => {
+    const clients = await stalled(3);
+    const answers = clients.map((client) => dump(client));
+    await begun(3);
+    expect(await dump(await plainClient(url), '(cn=big*)')).toEqual(WHOLE);
+    expect(directory.output.slice(since).match(/nentries=1200/g)).toHaveLength(1);
+    expect(openSpools()).toBe(0);
+    resume(clients);
+    expect(await Promise.all(answers)).toEqual(clients.map(() => WHOLE));
+  });
+
+  test.each([
+    ['anonymous', () => plainClient(url)],
+    ['bound', () => logIn(url, 'l1')],
+  ])('more %s ones than the target has threads block nobody, and get everything in order', async (_, connect) => {
+    const clients = await stalled(THREADS + 2, connect);
+    const answers = clients.map((client) => dump(client));
+    await begun(THREADS);
+    expect(await lookUp()).toHaveLength(1);
+    await ended(clients.length - 4);
+    resume(clients);
+    expect(await Promise.all(answers)).toEqual(clients.map(() => WHOLE));
+  });
+
+  test('nor do a few with several searches each', async () => {
+    const clients = await stalled(3);
+    const answers = clients.flatMap((client) => [dump(client), dump(client), dump(client)]);
+    await begun(3);
+    expect(await lookUp()).toHaveLength(1);
+    await ended(answers.length - 4);
+    resume(clients);
+    expect(await Promise.all(answers)).toEqual(answers.map(() => WHOLE));
+  });
+
+  test('a search that looked small, and is not, holds up nobody on its shared connection', async () => {
+    const clients = await stalled(1);
+    const answer = dump(clients[0], '(ou=big)');
+    await ended(1);
+    expect(await lookUp()).toHaveLength(1);
+    resume(clients);
+    expect(await answer).toEqual(WHOLE);
+  });
+
+  test('what was kept for them goes when they leave', async () => {
+    const clients = await stalled(6);
+    const answers = Promise.allSettled(clients.map((client) => dump(client)));
+    await ended(2);
+    await eventually(() => expect(openSpools()).toBeGreaterThanOrEqual(2));
+    for (const { connection } of clients) connection.destroy(new Error('gone'));
+    await answers;
+    await eventually(() => expect(openSpools()).toBe(0));
+  });
+
+  test('where nothing can be kept, the one who gave way gets what fitted, and 11 with the cause', async () => {
+    vi.stubEnv('TMPDIR', join(scratchFolder(), 'missing'));
+    const clients = await stalled(5);
+    const answers = clients.map((client) => dump(client));
+    await directory.logged(/ABANDON| closed/, since);
+    resume(clients);
+    const cut = (await Promise.all(answers)).filter(({ code }) => code !== 0);
+    expect(cut.length).toBeGreaterThan(0);
+    for (const { code, message, names } of cut) {
+      expect([code, names]).toEqual([11, NAMES.slice(0, names.length)]);
+      expect(message).toContain('cannot be spooled in $TMPDIR: ENOENT');
+    }
+  });
+});
