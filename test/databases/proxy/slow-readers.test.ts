@@ -4,9 +4,10 @@ import { afterEach, beforeAll, describe, expect, test, vi } from 'vitest';
 import { parseFilter } from '../../../src/ldap/filter-parser.ts';
 import { searchRequest } from '../../../src/ldap/request.ts';
 import { decodeEntry } from '../../../src/ldap/response-codec.ts';
-import { serve } from '../../support/metadir.ts';
+import { serve, writeConfig } from '../../support/metadir.ts';
+import { startNode } from '../../support/node.ts';
 import { noSlapd, startDirectory } from '../../support/slapd.ts';
-import { scratchFolder } from '../../support/system.ts';
+import { freePort, scratchFolder } from '../../support/system.ts';
 import { logIn, META, plainClient, ROOT, target } from './fixtures.ts';
 
 const THREADS = 6;
@@ -37,12 +38,17 @@ function openSpools() {
 const eventually = (check: () => unknown) => vi.waitFor(check, { timeout: 30_000, interval: 10 });
 
 describe.skipIf(noSlapd)('clients that do not read', () => {
-  let directory, url, since;
+  let directory, secondPort, url, since;
   beforeAll(async () => {
     const ldif = NAMES.map(
       (cn) => `dn: cn=${cn},dc=l\nobjectClass: device\ncn: ${cn}\nou: big\ndescription: ${FILLING}`,
     );
-    directory = await startDirectory('dc=l', 'l', { global: `threads ${THREADS}`, ldif: ldif.join('\n\n') });
+    secondPort = { url: `ldap://127.0.0.1:${await freePort()}` };
+    directory = await startDirectory('dc=l', 'l', {
+      global: `threads ${THREADS}`,
+      ldif: ldif.join('\n\n'),
+      urls: [secondPort.url],
+    });
     ({ url } = await serve(`sizelimit unlimited\n${META}\ntimeout 10\n${target('l', directory)}`));
   });
   afterEach(async () => {
@@ -94,6 +100,20 @@ describe.skipIf(noSlapd)('clients that do not read', () => {
     await ended(answers.length - 4);
     resume(clients);
     expect(await Promise.all(answers)).toEqual(answers.map(() => WHOLE));
+  });
+
+  test.each([
+    ['workers', '2', () => target('l', directory)],
+    ['the ports of a server', '1', () => `metadir-balance round-robin\n${target('l', directory, secondPort)}`],
+  ])('%s share one limit', async (_, workers, targets) => {
+    const { configFile, configDirectory } = writeConfig(`sizelimit unlimited\n${META}\n${targets()}`);
+    const node = await startNode(['-f', configFile, '-F', configDirectory, '--workers', workers]);
+    const clients = await stalled(8, () => plainClient(node.url));
+    const answers = clients.map((client) => dump(client));
+    await ended(clients.length - 4);
+    resume(clients);
+    expect(await Promise.all(answers)).toEqual(clients.map(() => WHOLE));
+    await node.stop();
   });
 
   test('a search that looked small, and is not, holds up nobody on its shared connection', async () => {

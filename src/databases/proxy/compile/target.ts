@@ -90,7 +90,7 @@ export function compileTarget(own: Section, backend: Backend, context: CompileCo
   }
   const name = `target "${(backend.children ? dn : (suffixes[0] ?? dn)).text}"`;
   const delivery = compileDelivery(section, backend);
-  const settings = compileLinkSettings(section, backend, delivery);
+  const settings = compileLinkSettings(section, backend, delivery, context.activity.siblings.count);
   const ways = compileWays(section, addresses, { settings, version: delivery.version }, context);
   const routes = ways.privileged.clearClients.map(({ route }) => route);
   const discovery = build.resource(

@@ -14,6 +14,8 @@ const ASYNCMETA_DEFAULT = 2;
 
 /** slapd closes an anonymous connection on which more than 100 requests wait. */
 const MAX_PENDING = 64;
+/** slapd spends one of its 16 threads on each answer that is not being read. With all held, it would answer nobody. */
+const MAX_PAUSED = 4;
 const MAX_REPEATS = 10;
 
 /** The milliseconds that nretries and bind-timeout allow a bind in slapd-meta; 0 while both are at their defaults. */
@@ -61,7 +63,12 @@ export function compileDelivery(section: TargetSection, backend: Backend): Deliv
   };
 }
 
-export function compileLinkSettings(section: TargetSection, backend: Backend, delivery: Delivery): LinkSettings {
+export function compileLinkSettings(
+  section: TargetSection,
+  backend: Backend,
+  delivery: Delivery,
+  workers: number,
+): LinkSettings {
   const bounded = backend.type === 'asyncmeta';
   return {
     connectTimeout: 1000 * (section.get(settings.networkTimeout) || DEFAULT_CONNECT),
@@ -73,5 +80,7 @@ export function compileLinkSettings(section: TargetSection, backend: Backend, de
     poolSize: section.get(settings.poolSize),
     maxLinks: bounded ? section.get(settings.maxConnections) || 255 : Infinity,
     maxPending: bounded ? section.get(settings.maxPendingOperations) || 128 : MAX_PENDING,
+    // With none, every long answer to a slow reader would go through the disk.
+    maxPaused: Math.max(1, Math.floor(MAX_PAUSED / workers)),
   };
 }

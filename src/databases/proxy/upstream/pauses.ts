@@ -1,11 +1,5 @@
 import type { Link } from './link.ts';
 
-/**
- * slapd spends a thread on each answer that is not being read, and has 16. Were they all held for slow clients, it
- * would answer nobody.
- */
-const MOST_HELD = 4;
-
 /** A search that would rather have TCP hold its target back than keep what its reader is not ready for. */
 export interface Pauser {
   readonly link: Link;
@@ -13,7 +7,7 @@ export interface Pauser {
   overflow(): void;
 }
 
-/** By server, the longest paused first. */
+/** By host, since one server may listen on several ports. The longest paused come first. */
 const pausers = new Map<string, Set<Pauser>>();
 
 /** A pause holds every request on its link. No more join them, since the server starts none for a client that lags. */
@@ -26,12 +20,13 @@ function heldBy(paused: ReadonlySet<Pauser>): number {
 /** Makes room at the cost of those who have waited longest, since their readers are the likeliest to be gone. */
 export function pause(pauser: Pauser): void {
   const { link } = pauser;
-  if (link.connection.inFlight > MOST_HELD) return pauser.overflow();
-  const paused = pausers.get(link.route.url) ?? new Set();
-  pausers.set(link.route.url, paused.add(pauser));
+  const { address, settings } = link.route;
+  if (link.connection.inFlight > settings.maxPaused) return pauser.overflow();
+  const paused = pausers.get(address.host) ?? new Set();
+  pausers.set(address.host, paused.add(pauser));
   link.pause();
   for (const oldest of paused) {
-    if (heldBy(paused) <= MOST_HELD) return;
+    if (heldBy(paused) <= settings.maxPaused) return;
     resume(oldest);
     oldest.overflow();
   }
@@ -40,8 +35,9 @@ export function pause(pauser: Pauser): void {
 /** Does nothing for a search that has no pause in force. */
 export function resume(pauser: Pauser): void {
   const { link } = pauser;
-  const paused = pausers.get(link.route.url);
+  const { address } = link.route;
+  const paused = pausers.get(address.host);
   if (!paused?.delete(pauser)) return;
-  if (paused.size === 0) pausers.delete(link.route.url);
+  if (paused.size === 0) pausers.delete(address.host);
   link.resume();
 }

@@ -17,6 +17,8 @@ export interface LinkSettings {
   /** Past this many connections a pool only shares; past `maxPending` on each of them, it is busy. */
   readonly maxLinks: number;
   readonly maxPending: number;
+  /** How many requests this process may keep paused on the host, in all of its pools together. */
+  readonly maxPaused: number;
 }
 
 /** All that it takes to open one kind of connection to one server. */
