@@ -1,6 +1,6 @@
 import { readdirSync, readlinkSync } from 'node:fs';
 import { join } from 'node:path';
-import { afterEach, beforeAll, describe, expect, test, vi } from 'vitest';
+import { afterEach, beforeEach, describe, expect, onTestFinished, test, vi } from 'vitest';
 import { parseFilter } from '../../../src/ldap/filter-parser.ts';
 import { searchRequest } from '../../../src/ldap/request.ts';
 import { decodeEntry } from '../../../src/ldap/response-codec.ts';
@@ -38,8 +38,9 @@ function openSpools() {
 const eventually = (check: () => unknown) => vi.waitFor(check, { timeout: 30_000, interval: 10 });
 
 describe.skipIf(noSlapd)('clients that do not read', () => {
-  let directory, secondPort, url, since;
-  beforeAll(async () => {
+  let directory, secondPort, url;
+  // A target each, since the tests count the lines of its log.
+  beforeEach(async () => {
     const ldif = NAMES.map(
       (cn) => `dn: cn=${cn},dc=l\nobjectClass: device\ncn: ${cn}\nou: big\ndescription: ${FILLING}`,
     );
@@ -53,17 +54,18 @@ describe.skipIf(noSlapd)('clients that do not read', () => {
   });
   afterEach(async () => {
     vi.unstubAllEnvs();
-    await eventually(() => expect(openSpools()).toBe(0));
+    await directory.stop('SIGKILL');
   });
 
   async function stalled(count: number, connect = () => plainClient(url)) {
     const clients = await Promise.all(Array.from({ length: count }, connect));
     for (const { connection } of clients) connection.socket.pause();
-    since = directory.output.length;
+    onTestFinished(() => leave(clients));
     return clients;
   }
+  const leave = (clients) => clients.forEach(({ connection }) => connection.destroy(new Error('gone')));
   const resume = (clients) => clients.forEach(({ connection }) => connection.socket.resume());
-  const logs = (count: number, text: string) => directory.logged(new RegExp(`(?:[^]*?${text}){${count}}`, 'y'), since);
+  const logs = (count: number, text: string) => directory.logged(new RegExp(`(?:[^]*?${text}){${count}}`, 'y'));
   const begun = (count: number) => logs(count, 'objectClass=device');
   const ended = (count: number) => logs(count, `nentries=${NAMES.length}`);
   const lookUp = async () => (await (await plainClient(url)).search(ROOT, '(uid=l1)')).dns;
@@ -73,7 +75,8 @@ describe.skipIf(noSlapd)('clients that do not read', () => {
     const answers = clients.map((client) => dump(client));
     await begun(3);
     expect(await dump(await plainClient(url), '(cn=big*)')).toEqual(WHOLE);
-    expect(directory.output.slice(since).match(/nentries=1200/g)).toHaveLength(1);
+    await ended(1);
+    expect(directory.output.match(/nentries=1200/g)).toHaveLength(1);
     expect(openSpools()).toBe(0);
     resume(clients);
     expect(await Promise.all(answers)).toEqual(clients.map(() => WHOLE));
@@ -90,6 +93,7 @@ describe.skipIf(noSlapd)('clients that do not read', () => {
     await ended(clients.length - 4);
     resume(clients);
     expect(await Promise.all(answers)).toEqual(clients.map(() => WHOLE));
+    expect(openSpools()).toBe(0);
   });
 
   test('nor do a few with several searches each', async () => {
@@ -130,7 +134,7 @@ describe.skipIf(noSlapd)('clients that do not read', () => {
     const answers = Promise.allSettled(clients.map((client) => dump(client)));
     await ended(2);
     await eventually(() => expect(openSpools()).toBeGreaterThanOrEqual(2));
-    for (const { connection } of clients) connection.destroy(new Error('gone'));
+    leave(clients);
     await answers;
     await eventually(() => expect(openSpools()).toBe(0));
   });
@@ -139,7 +143,7 @@ describe.skipIf(noSlapd)('clients that do not read', () => {
     vi.stubEnv('TMPDIR', join(scratchFolder(), 'missing'));
     const clients = await stalled(5);
     const answers = clients.map((client) => dump(client));
-    await directory.logged(/ABANDON| closed/, since);
+    await directory.logged(/ABANDON/);
     resume(clients);
     const cut = (await Promise.all(answers)).filter(({ code }) => code !== 0);
     expect(cut.length).toBeGreaterThan(0);
