@@ -160,6 +160,21 @@ describe.skipIf(noSlapd)('searching slapd', () => {
     await b.logged(/ closed/, since);
     expect(b.output.slice(since)).not.toContain('BIND');
   });
+
+  test('a slow reader gets its whole answer, and delays nobody', async () => {
+    const large = await startDirectory('dc=l', 'l', { people: 20_000 });
+    const { url } = await serve(`sizelimit unlimited\n${META}\n${target('l', large)}`);
+    const [slow, quick] = await Promise.all([plainClient(url), plainClient(url)]);
+    slow.connection.socket.pause();
+    const answers = [slow.search(ROOT, '(sn=User)', ['*', '+']), slow.search(ROOT, '(uid=*)', ['*', '+'])];
+    expect((await quick.search(ROOT, '(uid=*)', ['1.1'])).dns).toHaveLength(20_000);
+    expect((await quick.search(ROOT, '(uid=l7)')).dns).toHaveLength(1);
+    slow.connection.socket.resume();
+    expect((await Promise.all(answers)).map(({ code, dns }) => [code, dns.length])).toEqual([
+      [0, 20_000],
+      [0, 20_000],
+    ]);
+  });
 });
 
 test('a target that cannot page is paged for', async () => {
