@@ -31,6 +31,12 @@ export function sendReference(sink: SearchSink, urls: readonly string[]): void {
   send((writer) => writeReference(writer, urls), sink.other.bind(sink));
 }
 
+/** Passes on an encoded part of either kind. */
+export function sendPart(sink: Pick<SearchSink, 'entry' | 'other'>, bytes: Buffer, start: number, end: number): void {
+  if (bytes[start] === OperationTag.searchEntry) sink.entry(bytes, start, end);
+  else sink.other(bytes, start, end);
+}
+
 /** Resolves when the sink wants more. */
 export function ready(sink: SearchSink): Promise<void> {
   return new Promise((resolve) => (sink.lagging ? sink.whenReady(resolve) : resolve()));

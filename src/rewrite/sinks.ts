@@ -1,6 +1,5 @@
 import { BerWriter } from '../ldap/ber-writer.ts';
-import { OperationTag } from '../ldap/request.ts';
-import type { SearchSink } from '../ldap/sink.ts';
+import { type SearchSink, sendPart } from '../ldap/sink.ts';
 import type { Rewriter } from './rewriter.ts';
 
 export interface TranslatingSink extends SearchSink {
@@ -20,8 +19,7 @@ const MAX_SPARE_SIZE = 4 * 1024 * 1024;
 const spareWriters: BerWriter[] = [];
 
 function deliver(next: SearchSink, { bytes, length }: BerWriter): void {
-  if (bytes[0] === OperationTag.searchEntry) next.entry(bytes, 0, length);
-  else next.other(bytes, 0, length);
+  sendPart(next, bytes, 0, length);
 }
 
 /** For rules that never wait. */

@@ -1,9 +1,9 @@
 import { randomBytes } from 'node:crypto';
 import { pageControl } from '../../ldap/control-values.ts';
 import type { Dn } from '../../ldap/dn.ts';
-import { OperationTag, type SearchRequest } from '../../ldap/request.ts';
+import type { SearchRequest } from '../../ldap/request.ts';
 import { Code, type Result, SUCCESS } from '../../ldap/result.ts';
-import type { SearchSink } from '../../ldap/sink.ts';
+import { type SearchSink, sendPart } from '../../ldap/sink.ts';
 import { failure, RequestedOperation } from '../base-operation.ts';
 import { type ClientOperation, SIZE_LIMIT_EXCEEDED } from '../client-operation.ts';
 import { Spool } from '../../ldap/spool.ts';
@@ -142,9 +142,7 @@ export class PagedSearch extends RequestedOperation implements SearchSink {
   }
 
   #deliver(bytes: Buffer, start: number, end: number): void {
-    const { operation } = this.#page!;
-    if (bytes[start] === OperationTag.searchEntry) operation.entry(bytes, start, end);
-    else operation.other(bytes, start, end);
+    sendPart(this.#page!.operation, bytes, start, end);
   }
 
   /** Moves what waits into the page, and ends the page when it can. */

@@ -4,6 +4,7 @@ import { afterEach, beforeEach, describe, expect, onTestFinished, test, vi } fro
 import { parseFilter } from '../../../src/ldap/filter-parser.ts';
 import { searchRequest } from '../../../src/ldap/request.ts';
 import { decodeEntry } from '../../../src/ldap/response-codec.ts';
+import { eventually } from '../../server/support.ts';
 import { serve, writeConfig } from '../../support/metadir.ts';
 import { startNode } from '../../support/node.ts';
 import { noSlapd, startDirectory } from '../../support/slapd.ts';
@@ -34,8 +35,6 @@ function openSpools() {
     }
   }).length;
 }
-
-const eventually = (check: () => unknown) => vi.waitFor(check, { timeout: 30_000, interval: 10 });
 
 describe.skipIf(noSlapd)('clients that do not read', () => {
   let directory, secondPort, url;

@@ -1,6 +1,5 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import { OperationTag } from '../../../ldap/request.ts';
-import { ready, type SearchSink } from '../../../ldap/sink.ts';
+import { ready, type SearchSink, sendPart } from '../../../ldap/sink.ts';
 import { Spool } from '../../../ldap/spool.ts';
 
 /** A reader that takes all it is given must not keep the event loop to itself. */
@@ -31,8 +30,7 @@ export class Overflow {
   }
 
   async #drain(sink: SearchSink, ended: (error?: Error) => void): Promise<void> {
-    const deliver = (bytes: Buffer, start: number, end: number): void =>
-      bytes[start] === OperationTag.searchEntry ? sink.entry(bytes, start, end) : sink.other(bytes, start, end);
+    const deliver = (bytes: Buffer, start: number, end: number): void => sendPart(sink, bytes, start, end);
     let failure: Error | undefined;
     try {
       await ready(sink);
