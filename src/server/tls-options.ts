@@ -113,6 +113,8 @@ export function tlsOptions(words: TlsWords, build: Build, placeOf?: PlaceOf): Tl
     cert: using('certificateFile', (file) => requireBlocks(file, 'CERTIFICATE', 'certificate', build).join('\n')),
     key: using('keyFile', read) ?? (certificateFile && read(certificateFile)),
     crl: crl.length > 0 ? crl : undefined,
+    // An intermediate authority may stand alone. With lists, the chain must go on to the root, which may have revoked it.
+    allowPartialTrustChain: crl.length === 0,
     dhparam: using('dhParametersFile', read),
     ciphers: words.ciphers,
     minVersion: words.minVersion,
