@@ -1,5 +1,6 @@
 import { basename } from 'node:path';
 import type { Command } from 'commander';
+import { withoutServerFlags } from './cli/server-flags.ts';
 import { LdapError } from './ldap/result.ts';
 
 /** Each command is loaded only when called, which keeps start-up short. */
@@ -33,7 +34,8 @@ function chooseCommand(program: string, args: string[]): [name: string | undefin
   if (flag < 0) return [undefined, args];
   const attached = args[flag]!.slice(2);
   const name = attached || args[flag + 1] || '-T';
-  return [TOOLS.find((tool) => tool[0] === name) ?? name, args.toSpliced(flag, attached ? 1 : 2)];
+  const rest = [...withoutServerFlags(args.slice(0, flag)), ...args.slice(flag + (attached ? 1 : 2))];
+  return [TOOLS.find((tool) => tool[0] === name) ?? name, rest];
 }
 
 async function loadCommand(name: string | undefined): Promise<Command> {

@@ -3,11 +3,25 @@ import { Level } from './logger.ts';
 
 const NAMED = new Map<string, number>([['any', -1], ...Object.entries(Level)]);
 
-function parseLevel(word: string): number {
-  const named = NAMED.get(word.toLowerCase());
-  if (named !== undefined) return named;
+/** Names from earlier slapds. */
+const FORMER = new Map([
+  ['cache', Level.pcache],
+  ['index', 0x2000],
+]);
+
+function bitsOf(word: string): number | undefined {
   if (/^0[0-7]{1,11}$/.test(word)) return Number.parseInt(word, 8);
   if (/^(?:-?\d{1,10}|0x[0-9a-f]{1,8})$/i.test(word)) return Number(word);
+  return NAMED.get(word.toLowerCase()) ?? FORMER.get(word.toLowerCase());
+}
+
+export function isLevel(word: string): boolean {
+  return bitsOf(word) !== undefined;
+}
+
+function parseLevel(word: string): number {
+  const bits = bitsOf(word);
+  if (bits !== undefined) return bits;
   throw new LdapError(
     Code.other,
     `"${word}" is no log level; write a number or one of ${[...NAMED.keys()].join(', ')}`,

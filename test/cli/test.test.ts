@@ -76,3 +76,11 @@ test('converts hundreds of targets in order', async () => {
   const written = entriesOf(await loadTree(directory)).flatMap(({ entry }) => entry.attributes.get('olcDbURI') ?? []);
   expect(written.map(({ text }) => /t(\d+)/.exec(text)![1])).toEqual(uris.map((_, i) => String(i)));
 });
+
+test("takes the server's flags before -T, and its own there too", async () => {
+  const { file } = workspace('database mdb\nsuffix o=a\ndirectory /nowhere\n');
+  const server = '-s 0 -l LOCAL4 -nldap -h ldap:/// -u nobody -g nogroup -4 --workers=2 -d0'.split(' ');
+  expect(await metadir([...server, '-T', 'test', '-u', '-f', file])).toEqual(SUCCESS);
+  expect(await metadir(['-u', '-f', file, '-Tt'])).toEqual(SUCCESS);
+  expect((await metadir(['-n', '2', '-u', '-Tt', '-f', file])).stderr).toContain('there is no database 2');
+});
