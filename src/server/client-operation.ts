@@ -24,7 +24,7 @@ export class ClientOperation extends RequestedOperation implements SearchSink {
   /** Once answered or abandoned, it sends nothing more. */
   over = false;
   entries = 0;
-  readonly #startedAt = Date.now();
+  readonly #startedAt = performance.now();
 
   constructor(connection: Connection, { messageId, number, kind, size, arrivedAt }: Arrival) {
     super(connection, number);
@@ -33,7 +33,7 @@ export class ClientOperation extends RequestedOperation implements SearchSink {
     this.size = size;
     const { log } = connection.host;
     this.trace = log.enabled(OPERATION_LEVELS) ? new Trace(log, this, arrivedAt) : undefined;
-    connection.activeAt = this.#startedAt;
+    connection.idleSince = this.#startedAt;
   }
 
   get audit(): Trace['audit'] {

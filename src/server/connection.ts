@@ -42,7 +42,8 @@ export class Connection extends Transport implements Session, Binding, Connectio
   readonly id: number;
   readonly scheduler = new Scheduler(this);
   readonly openedAt = Date.now();
-  activeAt = this.openedAt;
+  /** On the monotonic clock, as is all that measures a duration. */
+  idleSince = performance.now();
   /** Whether anything has happened since the last sweep. */
   active = false;
   received = 0;
@@ -60,7 +61,7 @@ export class Connection extends Transport implements Session, Binding, Connectio
   #descriptor = -1;
   #counted = 0;
   #delivered = 0;
-  #deliveredAt = this.openedAt;
+  #deliveredAt = this.idleSince;
 
   constructor(host: Host, id: number, handle: Handle, listener: Listener) {
     super(handle, listener);
@@ -70,6 +71,10 @@ export class Connection extends Transport implements Session, Binding, Connectio
 
   get identity(): Dn {
     return this.boundAs;
+  }
+
+  get activeAt(): number {
+    return Math.max(this.openedAt, Math.round(Date.now() - (performance.now() - this.idleSince)));
   }
 
   get executing(): number {
@@ -146,14 +151,14 @@ export class Connection extends Transport implements Session, Binding, Connectio
     const { idleTimeout, writeTimeout } = this.host.options;
     const { sent, backlog } = this.outbox;
     this.#countBytes();
-    if (this.active || sent - backlog !== this.#delivered) this.activeAt = now;
+    if (this.active || sent - backlog !== this.#delivered) this.idleSince = now;
     if (backlog === 0 || sent - backlog !== this.#delivered) this.#deliveredAt = now;
     this.#delivered = sent - backlog;
     this.active = false;
     this.scheduler.sweep(now);
     if (now - this.#deliveredAt > writeTimeout) this.drop('writetimeout');
     else if (this.handshakeSince > 0 && now - this.handshakeSince > HANDSHAKE_MS) this.drop('handshake timeout');
-    else if (now - this.activeAt > idleTimeout && this.executing === 0) this.close('idletimeout');
+    else if (now - this.idleSince > idleTimeout && this.executing === 0) this.close('idletimeout');
   }
 
   protected opened(): void {

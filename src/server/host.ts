@@ -33,7 +33,7 @@ export class Host implements Acceptor {
   #early: [Handle, Listener][] = [];
   #sweeper: NodeJS.Timeout | undefined;
   #emptied: (() => void) | undefined;
-  #complainedAt = 0;
+  #complainedAt = -Infinity;
 
   constructor(log: Logger, activity: Activity) {
     this.log = log;
@@ -50,7 +50,7 @@ export class Host implements Acceptor {
     this.#source = source;
     this.activity.accepting = true;
     this.#sweeper = setInterval(() => {
-      const now = Date.now();
+      const now = performance.now();
       for (const connection of this.#connections) connection.sweep(now);
     }, SWEEP_MS);
     for (const [handle, listener] of this.#early.splice(0)) this.accept(handle, listener);
@@ -70,8 +70,8 @@ export class Host implements Acceptor {
   }
 
   acceptFailed(code: string, { url }: Listener): void {
-    if (Date.now() - this.#complainedAt < 1000) return;
-    this.#complainedAt = Date.now();
+    if (performance.now() - this.#complainedAt < 1000) return;
+    this.#complainedAt = performance.now();
     this.log.error(`cannot accept on ${url}: ${code}${code === 'EMFILE' ? '; raise the limit on open files' : ''}`);
   }
 
@@ -89,13 +89,13 @@ export class Host implements Acceptor {
   /** Closes each connection as soon as it has its answers, and all that are left after `milliseconds`. */
   async close(milliseconds: number): Promise<void> {
     this.#stopListening('closing');
-    const deadline = Date.now() + milliseconds;
+    const deadline = performance.now() + milliseconds;
     while (this.#connections.size > 0) {
       for (const connection of this.#connections) {
         connection.outbox.flush();
         const { executing, pending, blocked } = connection;
         if (executing + pending === 0 && !blocked) connection.close('slapd shutdown');
-        else if (Date.now() > deadline) connection.drop('slapd shutdown');
+        else if (performance.now() > deadline) connection.drop('slapd shutdown');
       }
       if (this.#connections.size > 0) await delay(DRAIN_POLL_MS);
     }

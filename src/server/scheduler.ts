@@ -111,7 +111,7 @@ export class Scheduler {
   sweep(now: number): void {
     const connection = this.#connection;
     if (this.running.length > 0) for (const operation of this.running.slice()) operation.sweep(now);
-    if (this.#overfull() && !connection.lagging && now - connection.activeAt > OVERFULL_MS) {
+    if (this.#overfull() && !connection.lagging && now - connection.idleSince > OVERFULL_MS) {
       connection.close('too many pending requests');
     }
   }

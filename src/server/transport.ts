@@ -57,7 +57,7 @@ export abstract class Transport implements Peer, MessageReceiver {
   open(): void {
     if (!isProxied(this.listener.url)) return this.opened();
     this.#header = Buffer.alloc(0);
-    this.handshakeSince = Date.now();
+    this.handshakeSince = performance.now();
   }
 
   get peerName(): string {
@@ -133,7 +133,7 @@ export abstract class Transport implements Peer, MessageReceiver {
   secure(settings: ServerTls): void {
     if (this.closed) return;
     this.outbox.flush();
-    this.handshakeSince = Date.now();
+    this.handshakeSince = performance.now();
     const established = (protection: Protection): void => {
       this.handshakeSince = 0;
       this.secured((this.protection = protection));

@@ -159,7 +159,7 @@ export class PagedSearch extends RequestedOperation implements SearchSink {
       return this.#finish(failure(error, this, this.session.host.log));
     }
     if (!this.#spool.empty) {
-      this.idleSince = Date.now();
+      this.idleSince = performance.now();
       this.#endPage(withCookie(SUCCESS, (this.cookie = randomBytes(COOKIE_SIZE))));
     } else if (this.#result) this.#finish(this.#result);
     else if (operation.lagging) this.#awaitClient(page);
