@@ -4,6 +4,7 @@ import { constants } from 'node:os';
 import type * as Koffi from 'koffi';
 
 type Call = (...args: unknown[]) => number;
+type NativeFunction = ReturnType<ReturnType<typeof Koffi.load>['func']>;
 
 const SOL_SOCKET = 1;
 const SO_PEERCRED = 17;
@@ -48,10 +49,28 @@ export function tryLock(descriptor: number): boolean {
   throw new Error(`flock failed with errno ${errno}`);
 }
 
+/** Distributions that have dropped the old interfaces ship only the second. */
+const CRYPT_LIBRARIES = ['libcrypt.so.1', 'libcrypt.so.2'];
+const CRYPT_R = 'const char *crypt_r(const void *, const char *, void *)';
+let cryptFunction: NativeFunction | undefined;
+
+function findCrypt(): NativeFunction {
+  const native = koffi();
+  // musl has it in the C library itself.
+  for (const library of [...CRYPT_LIBRARIES, null]) {
+    try {
+      return native.load(library).func(CRYPT_R);
+    } catch {
+      continue;
+    }
+  }
+  throw new Error(`{CRYPT} needs ${CRYPT_LIBRARIES.join(' or ')}; install libxcrypt`);
+}
+
 /** crypt(3) on a worker thread. Undefined for a setting that the system's library does not know. */
 export function crypt(password: Buffer, setting: string): Promise<string | undefined> {
   const CRYPT_DATA_SIZE = 256 * 1024;
-  const cryptR = koffi().load('libcrypt.so.1').func('const char *crypt_r(const void *, const char *, void *)');
+  const cryptR = (cryptFunction ??= findCrypt());
   const phrase = Buffer.concat([password, Buffer.alloc(1)]);
   const data = Buffer.alloc(CRYPT_DATA_SIZE);
   return new Promise((resolve, reject) => {

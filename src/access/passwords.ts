@@ -2,8 +2,12 @@ import { createHash, pbkdf2, randomBytes, randomInt, timingSafeEqual } from 'nod
 import { promisify } from 'node:util';
 import { Code, LdapError } from '../ldap/result.ts';
 import { crypt } from '../native.ts';
+import { cryptCostsTooMuch } from './crypt-cost.ts';
+import { type Asker, inTurn } from './hash-queue.ts';
 
 interface Scheme {
+  /** Whether it runs on the thread pool. */
+  readonly slow?: true;
   /** `hash` is what follows `{NAME}`. */
   verify(hash: string, password: Buffer): boolean | Promise<boolean>;
   hash(password: Buffer, saltFormat: string): string | Promise<string>;
@@ -13,8 +17,6 @@ interface Scheme {
 const MAX_PBKDF2_ROUNDS = 5_000_000;
 const MAX_ARGON2_KIB = 1024 * 1024;
 const MAX_ARGON2_PASSES = 64;
-const MAX_CRYPT_ROUNDS = 5_000_000;
-const MAX_BCRYPT_COST = 16;
 
 const PBKDF2_ROUNDS = 10_000;
 const SALT_LETTERS = 'ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789./';
@@ -51,6 +53,7 @@ function pbkdf2Scheme(algorithm: string, size: number): Scheme {
   const decode = (text: string): Buffer => Buffer.from(text.replaceAll('.', '+'), 'base64');
   const encode = (bytes: Buffer): string => bytes.toString('base64').replaceAll('+', '.').replaceAll('=', '');
   return {
+    slow: true,
     async verify(hash, password) {
       const [, rounds, salt, key] = /^([1-9]\d*)\$([^$]+)\$([^$]+)$/.exec(hash) ?? [];
       if (rounds === undefined || Number(rounds) > MAX_PBKDF2_ROUNDS) return false;
@@ -64,6 +67,7 @@ function pbkdf2Scheme(algorithm: string, size: number): Scheme {
 }
 
 const argon2Scheme: Scheme = {
+  slow: true,
   async verify(hash, password) {
     const [, memory, passes] = /^\$argon2(?:i|d|id)(?:\$v=\d+)?\$m=(\d+),t=(\d+),p=\d+\$/.exec(hash) ?? [];
     if (!(Number(memory) <= MAX_ARGON2_KIB && Number(passes) <= MAX_ARGON2_PASSES)) return false;
@@ -82,13 +86,8 @@ export function checkSaltFormat(format: string): string {
   throw new LdapError(Code.other, 'a salt format needs exactly one %s or %.Ns, as in $6$%.16s');
 }
 
-function cryptCostsTooMuch(hash: string): boolean {
-  const rounds = /[$,]rounds=(\d+)/.exec(hash)?.[1] ?? 0;
-  const cost = /^\$2[a-z]?\$(\d+)/.exec(hash)?.[1] ?? 0;
-  return Number(rounds) > MAX_CRYPT_ROUNDS || Number(cost) > MAX_BCRYPT_COST;
-}
-
 const cryptScheme: Scheme = {
+  slow: true,
   async verify(hash, password) {
     // crypt(3) would stop at a NUL, and take any password that begins like the right one.
     if (hash.length < 2 || password.includes(0) || cryptCostsTooMuch(hash)) return false;
@@ -131,16 +130,27 @@ export function parseScheme(name: string): string {
 }
 
 /** A value under a scheme that is not known matches nothing, so that a hash never serves as its own password. */
-export async function verifyPassword(stored: Buffer, given: Buffer): Promise<boolean> {
+export async function verifyPassword(stored: Buffer, given: Buffer, asker?: Asker): Promise<boolean> {
   const text = stored.toString('latin1');
   const name = /^\{[^}]+\}/.exec(text)?.[0];
   if (name === undefined) return stored.length > 0 && same(stored, given);
-  return (await SCHEMES.get(name.toUpperCase())?.verify(text.slice(name.length), given)) ?? false;
+  const scheme = SCHEMES.get(name.toUpperCase());
+  const hash = text.slice(name.length);
+  if (scheme?.slow) return inTurn(asker, hash, () => scheme.verify(hash, given));
+  return scheme?.verify(hash, given) ?? false;
 }
 
-export async function hashPassword(password: Buffer, scheme: string, saltFormat = '%s'): Promise<Buffer> {
-  const name = parseScheme(scheme);
-  return name === CLEARTEXT ? password : Buffer.from(name + (await SCHEMES.get(name)!.hash(password, saltFormat)));
+export async function hashPassword(
+  password: Buffer,
+  schemeName: string,
+  saltFormat = '%s',
+  asker?: Asker,
+): Promise<Buffer> {
+  const name = parseScheme(schemeName);
+  if (name === CLEARTEXT) return password;
+  const scheme = SCHEMES.get(name)!;
+  const hash = (): string | Promise<string> => scheme.hash(password, saltFormat);
+  return Buffer.from(name + (await (scheme.slow ? inTurn(asker, '', hash) : hash())));
 }
 
 /** Eight random characters, as slapd generates. */

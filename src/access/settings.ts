@@ -3,6 +3,7 @@ import type { Section } from '../config/section.ts';
 import { type Setting, setting } from '../config/setting.ts';
 import { boolean, word, words } from '../config/syntaxes.ts';
 import { authIdRewrite, authzPolicy, authzRegexp } from './authorization.ts';
+import type { Asker } from './hash-queue.ts';
 import { limits, sizeLimit, timeLimit } from './limits.ts';
 import { checkSaltFormat, hashPassword, parseScheme } from './passwords.ts';
 import { allows, disallows, readOnly, requires, restrict, restrictOp, security } from './restriction-settings.ts';
@@ -68,11 +69,14 @@ const saltFormat = setting({
 });
 
 /** Makes the `userPassword` values for a new password. */
-export function passwordHasher(global: Section, frontend: Section): (password: Buffer) => Promise<Buffer[]> {
+export function passwordHasher(
+  global: Section,
+  frontend: Section,
+): (password: Buffer, asker: Asker) => Promise<Buffer[]> {
   const named = (frontend.has(passwordHash) ? frontend : global).all(passwordHash).flat();
   const schemes = named.length > 0 ? named : ['{SSHA}'];
   const format = global.get(saltFormat);
-  return (password) => Promise.all(schemes.map((scheme) => hashPassword(password, scheme, format)));
+  return (password, asker) => Promise.all(schemes.map((scheme) => hashPassword(password, scheme, format, asker)));
 }
 
 const anywhere = [readOnly, requires, restrict, restrictOp, security, sizeLimit, timeLimit];

@@ -135,7 +135,7 @@ export function withOverlays(database: Database, section: Section, rules: Served
 
 function binder(database: Database, { rootDn, rootPassword, access }: Rules): Mount['bind'] {
   const asRoot: Mount['bind'] = async (request, operation) => {
-    if (await verifyPassword(rootPassword!, request.credentials)) {
+    if (await verifyPassword(rootPassword!, request.credentials, operation)) {
       const result = await database.rootBound?.(operation);
       return !result || result.code === Code.success ? { code: Code.success, identity: rootDn } : result;
     }

@@ -58,12 +58,24 @@ test.each([
   '{CRYPT}*',
   '{CRYPT}!',
   '{CRYPT}$6$rounds=999999999$salt$x',
+  '{CRYPT}$sha1$4000000000$salt$x',
+  '{CRYPT}$sha1$-1$salt$x',
+  '{CRYPT}$y$jJT$salt$x',
+  '{CRYPT}$y$j9T/zzz$salt$x',
+  '{CRYPT}$7$CU....zzz..salt$x',
   '{PBKDF2}2000000000$c2FsdA$c2FsdA',
   '{ARGON2}$argon2id$v=19$m=4000000000,t=1,p=1$c2FsdHNhbHQ$c2FsdA',
   '{ARGON2}nonsense',
 ])('the unknown, broken or too costly %s matches nothing, not even itself', async (stored) => {
   expect(await verify(stored, stored)).toBe(false);
 });
+
+test.each(['$y$j9T$%.16s', '$7$9U..../....%.16s', '$sha1$1000$%.8s', '$2b$04$%.22s'])(
+  '{CRYPT} takes %s, whose cost is usual',
+  async (format) => {
+    expect(await verify(await hashPassword(Buffer.from('secret'), '{CRYPT}', format), 'secret')).toBe(true);
+  },
+);
 
 test('{CRYPT} does not stop reading at a NUL', async () => {
   expect(await verify(await hashPassword(Buffer.from('secret'), '{CRYPT}', '$5$%.8s'), 'secret\0more')).toBe(false);

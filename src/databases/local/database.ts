@@ -33,7 +33,11 @@ const CONTROLS: ReadonlySet<string> = new Set([
 
 export interface ServingOptions extends LocalOptions {
   readonly access: AccessPolicy;
-  hashPassword(password: Buffer): Promise<Buffer[]>;
+  hashPassword(password: Buffer, operation: Operation): Promise<Buffer[]>;
+}
+
+function passwordsOf({ attributes }: StoredEntry): readonly Buffer[] {
+  return attributes.find(({ name }) => name === 'userPassword')?.values ?? [];
 }
 
 /** A database that stores its own entries, in whichever storage. */
@@ -56,7 +60,7 @@ export class LocalDatabase implements TakesTriggers {
   async bind({ dn, credentials }: BindRequest<Dn>, operation: Operation): Promise<BindResult> {
     this.#storage.refresh();
     const entry = this.#storage.get(dn);
-    const accepted = entry?.role === 'plain' && (await this.#hasPassword(entry, credentials, operation));
+    const accepted = entry?.role === 'plain' && (await this.#passwordOf(entry, credentials, operation));
     return accepted ? { code: Code.success, identity: entry.dn } : { code: Code.invalidCredentials };
   }
 
@@ -126,12 +130,15 @@ export class LocalDatabase implements TakesTriggers {
       };
     }
     const password = newPassword ?? generatePassword();
-    const values = await this.#options.hashPassword(password);
+    const values = await this.#options.hashPassword(password, operation);
+    // Hashing may wait for its turn, and no other write should wait with it.
+    this.#storage.refresh();
+    const proven = oldPassword && (await this.#passwordOf(this.#storage.get(dn), oldPassword, operation));
     const changes = [{ operation: 'replace', name: 'userPassword', values }] as const;
     const result = await editStorage(this.#storage, async (draft) => {
       const entry = nearest(draft, dn);
       referIfElsewhere(entry, dn, controls, this.#options.schema);
-      if (oldPassword && !(entry?.dn.key === dn.key && (await this.#hasPassword(entry, oldPassword, operation)))) {
+      if (oldPassword && !(proven && entry?.dn.key === dn.key && passwordsOf(entry).some((it) => it.equals(proven)))) {
         return { code: Code.unwillingToPerform, message: 'unwilling to verify old password' };
       }
       return new Update(draft, this.#options, this.#authorOf(operation), {
@@ -146,13 +153,14 @@ export class LocalDatabase implements TakesTriggers {
       : { ...result, value: encodeGeneratedPassword(password) };
   }
 
-  async #hasPassword(entry: StoredEntry, given: Buffer, operation: Operation): Promise<boolean> {
-    const stored = entry.attributes.find(({ name }) => name === 'userPassword')?.values ?? [];
+  /** The stored value that `given` matches. */
+  async #passwordOf(entry: StoredEntry | undefined, given: Buffer, operation: Operation): Promise<Buffer | undefined> {
+    if (!entry) return undefined;
     const rights = await this.#rightsOf(operation)(entry);
-    for (const value of stored) {
-      if (rights.allows('auth', 'userPassword', value) && (await verifyPassword(value, given))) return true;
+    for (const value of passwordsOf(entry)) {
+      if (rights.allows('auth', 'userPassword', value) && (await verifyPassword(value, given, operation))) return value;
     }
-    return false;
+    return undefined;
   }
 
   #rightsOf(operation: Operation): RightsOn {

@@ -32,7 +32,8 @@ export class CachedBinds {
     if (rules.length === 0) return this.#below.bind(request, operation);
     const held = cache.credentials.get(request.dn.key);
     const state = held ? freshness(held, rules[0]!, policy.offline) : 'expired';
-    const matches = state !== 'expired' && (await verifyPassword(Buffer.from(held!.hash), request.credentials));
+    const matches =
+      state !== 'expired' && (await verifyPassword(Buffer.from(held!.hash), request.credentials, operation));
     const usable = (): boolean => matches && cache.credentials.get(request.dn.key) === held;
     // Only the target can answer a control, such as a password policy's.
     if (usable() && state === 'fresh' && request.controls.length === 0) return this.#accept(held!, request, operation);
@@ -73,8 +74,9 @@ export class CachedBinds {
     const { dn } = request;
     cache.credentials.delete(dn.key);
     if (!(await this.#qualifies(dn, rules, operation))) return;
-    const hash = (await hashPassword(request.credentials, this.#scheme)).toString();
-    if (version === cache.version)
+    // The target has accepted the bind, which must not fail because no thread is free to hash for the cache.
+    const hash = await hashPassword(request.credentials, this.#scheme, undefined, operation).then(String, () => '');
+    if (hash && version === cache.version)
       cache.remember({ dn, identity, hash, storedAt: Date.now(), doubted: false }, policy.maxQueries);
   }
 
