@@ -41,6 +41,8 @@ export interface Setting<T = unknown> {
   readonly secret?: 'whole' | 'credentials';
   /** Set where the setting only tunes slapd's internals: it is checked and kept, and nothing reads it. */
   readonly inert?: true;
+  /** Set where writing the value that it already has starts something anew, and so counts as a change. */
+  readonly restarts?: true;
   /** Set where metadir cannot do what the setting asks. Any value but `default` is refused, with this reason. */
   readonly unsupported?: string;
 }

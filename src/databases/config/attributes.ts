@@ -92,12 +92,14 @@ export function withAttributes(
 export function withModifications(path: Path, changes: readonly Modification[], context: EditContext): ConfigEntry {
   const place = { dn: path.dn, origin: context.origin };
   let { entry } = path;
+  let restarts = false;
   for (const change of changes) {
     const info = writableAttribute(change.name, place, context);
     const editor = new ValueEditor(info, context.schema, place, context.permissive ?? false);
     const names = info.name === entry.naming;
     const present = names ? [{ text: path.numberedName }] : (entry.attributes.get(info.name) ?? []);
     const values = editor.apply(present, change);
+    if (info.setting?.restarts && values.length > 0) restarts = true;
     if (!names && info.name !== 'objectClass') entry = withValues(entry, { [info.name]: values });
     else if (!editor.same(present, values)) {
       const [reason, code] = names
@@ -106,7 +108,7 @@ export function withModifications(path: Path, changes: readonly Modification[], 
       throw new ConfigError(reason, { ...place, attribute: info.name }, code);
     }
   }
-  if (changedAttributes(path.entry, entry).length === 0) return path.entry;
+  if (!restarts && changedAttributes(path.entry, entry).length === 0) return path.entry;
   // A client cannot change objectClass, so a class that a new setting needs is added for it.
   const needed = missingClasses(entry, shapeAt(path, context.catalog)).map((text) => ({ text }));
   return withValues(entry, { objectClass: [...entry.attributes.get('objectClass')!, ...needed] });

@@ -58,10 +58,11 @@ export class Lease {
     this.#held = held;
     this.endpoint = held.link.route.endpoint;
     held.link.boundDn = this.binding.realDn;
-    const { idleTimeout, lifetime } = held.link.route.settings;
+    held.link.irreplaceable = !this.password;
+    const { idleTimeout, lifetime, pacedRenewal } = held.link.route.settings;
     if (this.ended) this.drop();
     // Without the password, closing the link would cost the client its identity.
-    else if (this.password && Math.min(idleTimeout, lifetime) < Infinity) this.#expireBy(held.link);
+    else if (this.password && (pacedRenewal || Math.min(idleTimeout, lifetime) < Infinity)) this.#expireBy(held.link);
   }
 
   /** Closes the link, as soon as no operation uses it. */
@@ -88,6 +89,7 @@ export class Lease {
     clearInterval(this.#expiry);
     if (!this.#held) return;
     this.#held.link.boundDn = '';
+    this.#held.link.irreplaceable = false;
     this.#held.pool.release(this.#held.link);
     this.#held = undefined;
   }
@@ -99,7 +101,7 @@ export class Lease {
     this.#expiry = setInterval(() => {
       const now = performance.now();
       if (link.heard !== heard || link.users > 1) [heard, idleSince] = [link.heard, now];
-      if (now - idleSince >= idleTimeout || now - link.openedAt >= lifetime) this.drop();
+      if (link.retired || now - idleSince >= idleTimeout || now - link.openedAt >= lifetime) this.drop();
     }, EXPIRY_CHECK_INTERVAL).unref();
   }
 }

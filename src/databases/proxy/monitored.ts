@@ -1,13 +1,9 @@
 import type { MonitoredTarget, TargetConnection, TargetState, TargetStatus } from '../../server/status.ts';
 import type { Proxy } from './proxy.ts';
-import type { Target } from './target.ts';
+import { poolsOf, type Target } from './target.ts';
 
-function connectionsOf({ ways }: Target): TargetConnection[] {
-  const all = [ways.binding, ways.anonymous, ways.service, ways.privileged];
-  const pools = new Set(
-    all.flatMap(({ clearClients, tlsClients }) => [...clearClients, ...tlsClients].map(({ pool }) => pool)),
-  );
-  return [...pools]
+function connectionsOf(target: Target): TargetConnection[] {
+  return poolsOf(target)
     .flatMap((pool) => [...pool.links])
     .map(({ route, boundDn, users, owner, connection }) => ({
       uri: route.url,

@@ -85,3 +85,10 @@ export interface Target {
   translator(): Translator;
   readonly rewriteScope: ScopeMaker;
 }
+
+export function poolsOf({ ways }: Target): Pool[] {
+  const all = [ways.binding, ways.anonymous, ways.service, ways.privileged];
+  return [
+    ...new Set(all.flatMap(({ clearClients, tlsClients }) => [...clearClients, ...tlsClients].map(({ pool }) => pool))),
+  ];
+}

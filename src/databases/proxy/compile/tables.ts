@@ -18,14 +18,12 @@ export interface Backend extends KindTable {
 const INHERITED = [
   connection.tls,
   connection.timeout,
-  connection.networkTimeout,
   connection.quarantine,
   connection.protocolVersion,
   connection.cancel,
   connection.keepalive,
   connection.userTimeout,
   connection.idleTimeout,
-  connection.connectionLifetime,
   connection.healthCheck,
   connection.balance,
   identity.rebindAsUser,
@@ -42,8 +40,11 @@ const INHERITED = [
 const DATABASE_ONLY: readonly Setting[] = [connection.idleTimeout, connection.connectionLifetime];
 const PER_TARGET = [identity.assertion, identity.assertFrom, identity.login];
 
-function joining(retries: Setting): { database: Setting[]; target: Setting[] } {
-  const shared = [...INHERITED, retries, connection.bindTimeout, routing.chaseReferrals, routing.defaultTarget];
+/** asyncmeta reads these in its own way. */
+const TIMES = [connection.networkTimeout, connection.connectionLifetime];
+
+function joining(...own: Setting[]): { database: Setting[]; target: Setting[] } {
+  const shared = [...INHERITED, ...own, connection.bindTimeout, routing.chaseReferrals, routing.defaultTarget];
   return {
     database: [
       ...shared,
@@ -67,7 +68,7 @@ function targetNaming(attribute: string, oid: string): Setting<string> {
   return setting({ attribute, oid, syntax: text, summary: 'The name of a target, after its position: `{0}uri`.' });
 }
 
-const metaSettings = joining(connection.retries);
+const metaSettings = joining(...TIMES, connection.retries);
 const metaNaming = targetNaming('olcMetaSub', 'OLcfgDbAt:3.100');
 
 export const meta: Backend = {
@@ -93,7 +94,7 @@ export const meta: Backend = {
   },
 };
 
-const asyncSettings = joining(connection.asyncRetries);
+const asyncSettings = joining(connection.asyncNetworkTimeout, connection.asyncLifetime, connection.asyncRetries);
 const asyncNaming = targetNaming('olcAsyncMetaSub', 'OLcfgDbAt:3.116');
 
 export const asyncMeta: Backend = {
@@ -135,6 +136,7 @@ export const ldap: Backend = {
     may: [
       connection.ldapUri,
       ...INHERITED,
+      ...TIMES,
       ...PER_TARGET,
       connection.poolSize,
       connection.singleConnection,

@@ -10,6 +10,7 @@ import { Translator } from '../../../rewrite/translator.ts';
 import type { CompileContext } from '../../../server/kind.ts';
 import { Discovery } from '../discovery.ts';
 import { probe, startHealthCheck } from '../health-check.ts';
+import { startRenewal } from '../renewal.ts';
 import { healthCheck } from '../settings/connection.ts';
 import * as identity from '../settings/identity.ts';
 import * as routing from '../settings/routing.ts';
@@ -72,6 +73,8 @@ function startBackgroundWork(target: Target, interval: number | undefined, place
     if (!health.isBarred(delivery.quarantine)) void discovery.refresh();
     return interval ? startHealthCheck(target, interval) : undefined;
   });
+  const { pacedRenewal } = ways.binding.clearClients[0]!.route.settings;
+  if (pacedRenewal) build.whileLive(() => startRenewal(target, pacedRenewal));
   for (const { route } of new Set([ways.service, ways.privileged].flatMap(({ clearClients }) => clearClients))) {
     build.probe(fingerprint(route), async () => {
       const fault = await probe(route);
@@ -126,7 +129,7 @@ export function compileTarget(own: Section, backend: Backend, context: CompileCo
     translator: translatorSource(section, rewriting, discovery),
     rewriteScope: compileScopes(rewriting.program, context),
   };
-  warnOfTraps(target, section, build);
+  warnOfTraps(target, section, backend, build);
   startBackgroundWork(target, section.get(healthCheck), own.place(backend.uri), build);
   return target;
 }

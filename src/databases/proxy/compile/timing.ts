@@ -3,6 +3,7 @@ import * as settings from '../settings/connection.ts';
 import { rebindAsUser, sessionTracking } from '../settings/identity.ts';
 import type { Delivery } from '../target.ts';
 import type { LinkSettings } from '../upstream/route.ts';
+import type { Renewal } from '../values/timing.ts';
 import type { TargetSection } from './inheritance.ts';
 import type { Backend } from './tables.ts';
 
@@ -63,6 +64,17 @@ export function compileDelivery(section: TargetSection, backend: Backend): Deliv
   };
 }
 
+function connectTimeout(section: TargetSection, { type }: Backend): number {
+  if (type === 'asyncmeta') return section.get(settings.asyncNetworkTimeout)?.milliseconds ?? 0;
+  return 1000 * (section.get(settings.networkTimeout) ?? 0);
+}
+
+function renewal(section: TargetSection, { type }: Backend): Renewal | undefined {
+  if (type === 'asyncmeta') return section.get(settings.asyncLifetime);
+  const seconds = section.get(settings.connectionLifetime);
+  return seconds ? { age: 1000 * seconds, interval: 0 } : undefined;
+}
+
 export function compileLinkSettings(
   section: TargetSection,
   backend: Backend,
@@ -70,13 +82,15 @@ export function compileLinkSettings(
   workers: number,
 ): LinkSettings {
   const bounded = backend.type === 'asyncmeta';
+  const renewing = renewal(section, backend);
   return {
-    connectTimeout: 1000 * (section.get(settings.networkTimeout) || DEFAULT_CONNECT),
+    connectTimeout: connectTimeout(section, backend) || 1000 * DEFAULT_CONNECT,
     bindTimeout: delivery.timeouts.bind,
     keepalive: section.get(settings.keepalive),
     userTimeout: section.get(settings.userTimeout),
     idleTimeout: 1000 * (section.get(settings.idleTimeout) || Infinity),
-    lifetime: 1000 * (section.get(settings.connectionLifetime) || Infinity),
+    lifetime: renewing?.interval === 0 ? renewing.age : Infinity,
+    pacedRenewal: renewing?.interval ? renewing : undefined,
     poolSize: section.get(settings.poolSize),
     maxLinks: bounded ? section.get(settings.maxConnections) || 255 : Infinity,
     maxPending: bounded ? section.get(settings.maxPendingOperations) || 128 : MAX_PENDING,

@@ -2,12 +2,13 @@
 import type { Build } from '../../../config/build.ts';
 import type { Section } from '../../../config/section.ts';
 import { isWithin } from '../../../ldap/dn.ts';
-import { quarantine } from '../settings/connection.ts';
+import { asyncNetworkTimeout, quarantine } from '../settings/connection.ts';
 import { aclAccount, assertFrom, assertion } from '../settings/identity.ts';
 import { subtreeExclude } from '../settings/routing.ts';
 import type { Target, Ways } from '../target.ts';
 import type { ServiceAccount } from '../values/service-account.ts';
 import type { TargetSection } from './inheritance.ts';
+import type { Backend } from './tables.ts';
 
 function sendsPasswordInClear({ clearClients }: Ways): boolean {
   return clearClients.some(({ route: { address, startTls, bind } }) => {
@@ -34,6 +35,12 @@ function warnOfAccounts({ ways, identity }: Target, own: Section, build: Build):
     const warning = flawOf(account) ?? inClear;
     if (warning) build.warn(warning, own.place(setting));
   }
+  if (identity.assertion?.modeIsChosen === false) {
+    const reason =
+      'without mode= the service account acts for each client that is bound elsewhere, which the target must allow; ' +
+      'slapd lends the account itself: write mode=none for that, or mode=legacy to keep this';
+    build.warn(reason, own.place(assertion));
+  }
   const mode = identity.assertion?.mode;
   const position = identity.assertFrom.indexOf('everybody');
   if (position >= 0 && mode !== undefined && mode !== 'legacy') {
@@ -45,8 +52,19 @@ function warnOfAccounts({ ways, identity }: Target, own: Section, build: Build):
   }
 }
 
-export function warnOfTraps(target: Target, { own, database }: TargetSection, build: Build): void {
+function warnOfUnit(section: TargetSection, build: Build): void {
+  const wait = section.get(asyncNetworkTimeout);
+  if (!wait?.guessed) return;
+  build.warn(
+    `asyncmeta counts this in milliseconds, but a number under 100 is read as seconds; write ${wait.milliseconds}`,
+    section.holder(asyncNetworkTimeout).place(asyncNetworkTimeout),
+  );
+}
+
+export function warnOfTraps(target: Target, section: TargetSection, backend: Backend, build: Build): void {
+  const { own, database } = section;
   warnOfAccounts(target, own, build);
+  if (backend.type === 'asyncmeta') warnOfUnit(section, build);
   const excluded = target.subtrees?.include === false ? target.subtrees.rules : [];
   const position = excluded.findIndex((rule) => rule.style === 'sub' && isWithin(target.context, rule.dn));
   if (position >= 0) {

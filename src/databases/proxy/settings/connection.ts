@@ -1,7 +1,7 @@
 // How a target is reached, and how long it is waited for.
 import { setting } from '../../../config/setting.ts';
 import { boolean, duration, integer, keyword, word } from '../../../config/syntaxes.ts';
-import { numberOr, parseKeepalive, quarantinePattern, timeouts } from '../values/timing.ts';
+import { connectWait, numberOr, parseKeepalive, quarantinePattern, renewal, timeouts } from '../values/timing.ts';
 import { targetTls } from '../values/tls.ts';
 import { serverUri, targetUri } from '../values/uri.ts';
 
@@ -47,6 +47,15 @@ export const networkTimeout = setting({
   summary: 'How long to wait for a connection to one URI, TLS included. Unset or 0: 5 s.',
 });
 
+export const asyncNetworkTimeout = setting({
+  attribute: networkTimeout.attribute,
+  directive: networkTimeout.directives,
+  oid: networkTimeout.oid,
+  syntax: connectWait,
+  summary:
+    'How long to wait for a connection to one URI, TLS included. A number under 100 is read as seconds. Unset or 0: 5 s.',
+});
+
 export const bindTimeout = setting({
   attribute: 'olcDbBindTimeout',
   directive: 'bind-timeout',
@@ -80,6 +89,7 @@ export const quarantine = setting({
   directive: 'quarantine',
   oid: 'OLcfgDbAt:3.21',
   syntax: quarantinePattern,
+  restarts: true,
   summary:
     'Leaves an unavailable target alone, but for one trial after each interval. `+` as the last count never gives up.',
 });
@@ -99,6 +109,15 @@ export const connectionLifetime = setting({
   oid: 'OLcfgDbAt:3.16',
   syntax: duration,
   summary: "Replaces a connection at this age. A client's bound one is replaced only under rebind-as-user.",
+});
+
+export const asyncLifetime = setting({
+  attribute: connectionLifetime.attribute,
+  directive: connectionLifetime.directives,
+  oid: connectionLifetime.oid,
+  syntax: renewal,
+  summary:
+    "Replaces a target's connections from this age on: the oldest in each interval (1 s by default), or all with an interval of 0.",
 });
 
 export const keepalive = setting({

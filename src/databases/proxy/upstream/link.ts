@@ -34,6 +34,8 @@ export class Link {
   abandoned = false;
   /** The name that a client has bound on it, for cn=Monitor. */
   boundDn = '';
+  /** Closing it would cost a client its identity. */
+  irreplaceable = false;
   /** A fraction from the start: were it 0, V8 would recompile all that handles links when the first one fell idle. */
   idleSince = this.openedAt;
   /** How many answers have come, and how many operations in a row have timed out. */

@@ -80,6 +80,12 @@ export class Pool implements Resource {
     if (!this.#sweep) this.#scheduleSweep();
   }
 
+  /** The link takes no new users, and closes as soon as it has none. */
+  retire(link: Link): void {
+    link.retired = true;
+    if (link.users === 0) link.connection.close();
+  }
+
   /** Links in use stay open until they are released: a client's bound one may outlast its pool. */
   close(): void {
     this.#closed = true;

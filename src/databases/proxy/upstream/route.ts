@@ -1,7 +1,7 @@
 import type { ConnectionOptions } from 'node:tls';
 import type { BindRequest } from '../../../ldap/request.ts';
 import type { Address } from '../../../ldap/url.ts';
-import type { Keepalive } from '../values/timing.ts';
+import type { Keepalive, Renewal } from '../values/timing.ts';
 
 /** How connections are made and kept. These may change under a pool without emptying it. Times are milliseconds. */
 export interface LinkSettings {
@@ -12,6 +12,8 @@ export interface LinkSettings {
   /** Infinity where none is set, as is `lifetime`. */
   readonly idleTimeout: number;
   readonly lifetime: number;
+  /** In place of `lifetime`, where old connections are replaced one at a time. */
+  readonly pacedRenewal: Renewal | undefined;
   /** How many idle connections a pool keeps for good, and how many it spreads its load over. */
   readonly poolSize: number;
   /** Past this many connections a pool only shares; past `maxPending` on each of them, it is busy. */

@@ -28,6 +28,8 @@ export interface IdentityAssertion {
   readonly account: ServiceAccount;
   /** `fixed` asserts `authzId` for everybody. */
   readonly mode: 'legacy' | 'anonymous' | 'none' | 'self' | 'fixed';
+  /** False where `legacy` holds only because nothing was written. */
+  readonly modeIsChosen: boolean;
   readonly authzId: string;
   readonly override: boolean;
   readonly prescriptive: boolean;
@@ -115,6 +117,7 @@ function parseAssertion(args: string[], schema: Schema): IdentityAssertion | und
   return {
     account,
     mode: fixed ? (native ? 'none' : 'fixed') : written,
+    modeIsChosen: fixed || options.get('mode') !== undefined,
     authzId,
     override: flags.includes('override'),
     prescriptive: !flags.includes('non-prescriptive'),

@@ -23,6 +23,36 @@ export const quarantinePattern: Syntax<QuarantineStep[]> = words('INTERVAL,TRIAL
   });
 });
 
+/** Nobody means so few milliseconds, and files that were written for meta have such numbers. */
+const FEWEST_MILLISECONDS = 100;
+
+export interface ConnectWait {
+  readonly milliseconds: number;
+  /** Whether a bare number was taken for seconds. */
+  readonly guessed: boolean;
+}
+
+export const connectWait: Syntax<ConnectWait> = word('MILLISECONDS | TIME', (value) => {
+  const amount = parseDuration(value);
+  const bare = /^\d+$/.test(value);
+  if (bare && amount >= FEWEST_MILLISECONDS) return { milliseconds: amount, guessed: false };
+  return { milliseconds: amount * 1000, guessed: bare && amount > 0 };
+});
+
+/** In milliseconds: the age from which connections are replaced, and the time between two replacements. */
+export interface Renewal {
+  readonly age: number;
+  readonly interval: number;
+}
+
+/** Undefined where connections are never replaced. */
+export const renewal: Syntax<Renewal | undefined> = words('TIME [INTERVAL]', (args) => {
+  if (args.length < 1 || args.length > 2)
+    throw new ConfigError('expected an age and perhaps an interval, as in 10m 5s');
+  const [age, interval] = args.map((arg) => 1000 * parseDuration(arg));
+  return age || interval ? { age: age!, interval: interval ?? 1000 } : undefined;
+});
+
 const TIMED_OPERATIONS = ['bind', 'add', 'delete', 'modrdn', 'modify', 'compare', 'search'] as const;
 
 /** Seconds by operation; 0 or absent means not set. */
