@@ -1,14 +1,7 @@
 import { BerError, BerReader, Tag } from '../ldap/ber-reader.ts';
 import { BerWriter } from '../ldap/ber-writer.ts';
 import { readControls, writeControls } from '../ldap/control.ts';
-import {
-  type Attribute,
-  isAttributeDescription,
-  readEntry,
-  typeOf,
-  writeAttribute,
-  writeEntry,
-} from '../ldap/entry.ts';
+import { type Attribute, isAttributeDescription, readEntry, writeAttribute, writeEntry } from '../ldap/entry.ts';
 import { OperationTag } from '../ldap/request.ts';
 import { valueKey } from '../schema/attributes.ts';
 import { ByteTable } from './byte-table.ts';
@@ -44,7 +37,7 @@ function planFor(vocabulary: Vocabulary, description: string): Plan | undefined 
   if (term.format || term.holds === 'url') values = 'convert';
   else if (term.holds === 'class') values = vocabulary.mapsClasses ? 'classes' : 'copy';
   else if (term.holds) values = 'names';
-  const shared = !term.renamed && vocabulary.toTarget(typeOf(term.name))?.renamed === true;
+  const shared = !term.renamed && vocabulary.toTarget(term.name)?.renamed === true;
   return {
     values,
     term,

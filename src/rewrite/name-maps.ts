@@ -1,6 +1,7 @@
 import { ConfigError } from '../config/error.ts';
 import { parseKeyword } from '../config/syntaxes.ts';
-import { isAttributeDescription } from '../ldap/entry.ts';
+import { isAttributeDescription, typeOf } from '../ldap/entry.ts';
+import { optionsOf } from '../schema/description.ts';
 import type { Schema } from '../schema/model.ts';
 
 /** One `map` directive. */
@@ -17,7 +18,9 @@ export function parseMapping([what = '', ...names]: readonly string[], schema: S
   const of = parseKeyword(what, ['attribute', 'objectclass']);
   const named = names.filter((name) => name !== '*');
   for (const name of named) {
-    if (!isAttributeDescription(name) || name.includes(';')) throw new ConfigError(`"${name}" is not a name or an OID`);
+    if (!isAttributeDescription(name) || (of === 'objectclass' && name.includes(';'))) {
+      throw new ConfigError(`"${name}" is not a name or an OID`);
+    }
     if (of === 'attribute' && schema.attribute(name) === schema.attribute('objectClass')) {
       throw new ConfigError('the attribute objectClass cannot be mapped; map its values with "map objectclass"');
     }
@@ -28,12 +31,21 @@ export function parseMapping([what = '', ...names]: readonly string[], schema: S
   return { of, kind: 'pair', local, foreign };
 }
 
-/** The names of attributes, or of classes, on both sides. */
+/** What a directive makes of a type that has at least these options. */
+interface Row {
+  readonly options: readonly string[];
+  /** Undefined for a name that is hidden. */
+  readonly becomes: string | undefined;
+}
+
+/** By type, the row with the most options first. */
+type Rows = Map<string, Row[]>;
+
+/** The names of attributes, with their options, or of classes, on both sides. */
 class NameMap {
   readonly #define: (name: string) => { readonly oid: string; readonly name: string } | undefined;
-  readonly #foreign = new Map<string, string>();
-  /** Undefined for a name that is hidden. */
-  readonly #local = new Map<string, string | undefined>();
+  readonly #foreign: Rows = new Map();
+  readonly #local: Rows = new Map();
   #keepsOthers = true;
 
   constructor(define: (name: string) => { readonly oid: string; readonly name: string } | undefined) {
@@ -46,11 +58,11 @@ class NameMap {
 
   /** Whether the target has names that clients never see. */
   get hides(): boolean {
-    return !this.#keepsOthers || [...this.#local.values()].includes(undefined);
+    return !this.#keepsOthers || [...this.#local.values()].flat().some(({ becomes }) => becomes === undefined);
   }
 
   get localNames(): string[] {
-    return [...this.#local.values()].filter((name) => name !== undefined);
+    return [...this.#local.values()].flat().flatMap(({ becomes }) => becomes ?? []);
   }
 
   add(mapping: Mapping): void {
@@ -59,22 +71,20 @@ class NameMap {
       return;
     }
     const local = mapping.kind === 'pair' ? mapping.local : undefined;
-    const twice = local !== undefined && this.#foreign.has(this.key(local)) ? local : undefined;
-    if (twice !== undefined || this.#local.has(this.key(mapping.foreign))) {
-      throw new ConfigError(`${twice ?? mapping.foreign} is mapped twice; remove one of the two`);
-    }
-    this.#local.set(this.key(mapping.foreign), local && this.#spell(local));
-    if (local !== undefined) this.#foreign.set(this.key(local), this.#spell(mapping.foreign));
+    if (local !== undefined) this.#insert(this.#foreign, local, mapping.foreign);
+    this.#insert(this.#local, mapping.foreign, local);
   }
 
-  /** What all spellings of a name share. */
+  /** What all spellings of a name share, whatever their options. */
   key(name: string): string {
-    return this.#define(name)?.oid ?? name.toLowerCase();
+    const type = typeOf(name);
+    return this.#define(type)?.oid ?? type.toLowerCase();
   }
 
   /** The foreign name that a directive gives this local one. */
   listed(local: string): string | undefined {
-    return this.#foreign.get(this.key(local));
+    const row = this.#find(this.#foreign, local);
+    return row && applied(row, local);
   }
 
   toForeign(local: string): string | undefined {
@@ -82,7 +92,27 @@ class NameMap {
   }
 
   toLocal(foreign: string): string | undefined {
-    return this.#local.has(this.key(foreign)) ? this.#local.get(this.key(foreign)) : this.#unlisted(foreign);
+    const row = this.#find(this.#local, foreign);
+    return row ? applied(row, foreign) : this.#unlisted(foreign);
+  }
+
+  #insert(rows: Rows, name: string, becomes: string | undefined): void {
+    const options = optionsOf(name);
+    if (this.#find(rows, name)?.options.length === options.length) {
+      throw new ConfigError(`${name} is mapped twice; remove one of the two`);
+    }
+    const list = [...(rows.get(this.key(name)) ?? []), { options, becomes: becomes && this.#spell(becomes) }];
+    rows.set(
+      this.key(name),
+      list.sort((a, b) => b.options.length - a.options.length),
+    );
+  }
+
+  #find(rows: Rows, name: string): Row | undefined {
+    const list = rows.get(this.key(name));
+    if (!list) return undefined;
+    for (const row of list) if (row.options.length === 0 || hasOptions(name, row.options)) return row;
+    return undefined;
   }
 
   #unlisted(name: string): string | undefined {
@@ -90,8 +120,22 @@ class NameMap {
   }
 
   #spell(name: string): string {
-    return this.#define(name)?.name ?? name;
+    const type = typeOf(name);
+    return (this.#define(type)?.name ?? type) + name.slice(type.length);
   }
+}
+
+function hasOptions(description: string, options: readonly string[]): boolean {
+  const held = optionsOf(description);
+  return options.every((option) => held.includes(option));
+}
+
+/** The options that a directive does not name are kept. */
+function applied({ options, becomes }: Row, description: string): string | undefined {
+  if (becomes === undefined || !description.includes(';')) return becomes;
+  const named = [...options, ...optionsOf(becomes)];
+  const others = description.split(';').slice(1);
+  return [becomes, ...others.filter((option) => !named.includes(option.toLowerCase()))].join(';');
 }
 
 export interface NameMaps {

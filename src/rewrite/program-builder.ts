@@ -3,6 +3,7 @@ import { ConfigError, type Place } from '../config/error.ts';
 import { type Dn, isWithin } from '../ldap/dn.ts';
 import type { Schema } from '../schema/model.ts';
 import type { Massage, RewriteDirective, RuleDirective } from './directives.ts';
+import { MAX_PASSES } from './flags.ts';
 import { type Context, type Dialect, type Field, type FieldContext, FIELDS, type Program } from './program.ts';
 import type { Rule, Substitution } from './program.ts';
 import type { MapReference, Parts } from './substitution.ts';
@@ -56,6 +57,13 @@ function searchMapsOf(contexts: Set<Context>): SearchMap[] {
 
 function canRefuse(rule: Rule): boolean {
   return rule.kind === 'pattern' && rule.actions.some(({ kind }) => kind === 'refuse' || kind === 'return');
+}
+
+/** Each rule that is tried costs two passes. */
+function adviceOnPasses(rules: number): string {
+  return rules * 2 <= MAX_PASSES
+    ? `raise rewriteMaxPasses to ${rules * 2}`
+    : `at most ${MAX_PASSES / 2} rules of a context are tried, so put the names in a file and look them up with {xfile(PATH)}`;
 }
 
 function forField(context: Context): FieldContext {
@@ -136,7 +144,7 @@ export class ProgramBuilder {
     const beyond = rules[Math.ceil(this.#passes.total / 2)];
     if (!this.#on) build.warn('this rule never runs, since the engine is off; add rewriteEngine on', place);
     else if (!used) build.warn(`this rule never runs: ${this.#dialect} does not use the context ${name}`, place);
-    else if (beyond) build.warn(`this rule may never run; raise rewriteMaxPasses to ${rules.length * 2}`, beyond.place);
+    else if (beyond) build.warn(`this rule may never run; ${adviceOnPasses(rules.length)}`, beyond.place);
     for (const rule of written) {
       for (const part of allParts(rule.substitution)) {
         if (part.kind !== 'parameter' || this.#parameters.has(part.name)) continue;

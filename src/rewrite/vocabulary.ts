@@ -1,4 +1,5 @@
 import { typeOf } from '../ldap/entry.ts';
+import { optionsOf } from '../schema/description.ts';
 import type { AttributeType, Schema } from '../schema/model.ts';
 import { type Format, type FormatName, FORMATS } from './formats.ts';
 import type { NameMaps } from './name-maps.ts';
@@ -58,9 +59,8 @@ export class Vocabulary {
   toTarget(description: string): Term | undefined {
     let term = this.#outgoing.get(description);
     if (term === undefined) {
-      const local = typeOf(description);
-      const foreign = this.#isObjectClass(local) ? 'objectClass' : this.maps.attribute.toForeign(local);
-      term = foreign === undefined ? null : this.#term(local, foreign, foreign + description.slice(local.length));
+      const foreign = this.#objectClass(description) ?? this.maps.attribute.toForeign(description);
+      term = foreign === undefined ? null : this.#term(description, foreign, foreign);
       if (this.#outgoing.size >= MAX_TERMS) this.#outgoing.clear();
       if (description.length <= MAX_TERM_LENGTH) this.#outgoing.set(description, term);
     }
@@ -68,10 +68,9 @@ export class Vocabulary {
   }
 
   toClient(description: string): Term | undefined {
-    const foreign = typeOf(description);
-    const local = this.#isObjectClass(foreign) ? 'objectClass' : this.maps.attribute.toLocal(foreign);
+    const local = this.#objectClass(description) ?? this.maps.attribute.toLocal(description);
     if (local === undefined || (this.#dropUnknown && !this.schema.attribute(local))) return undefined;
-    return this.#term(local, foreign, local + description.slice(foreign.length));
+    return this.#term(local, description, local);
   }
 
   classToClient(foreign: string): string | undefined {
@@ -89,16 +88,21 @@ export class Vocabulary {
     return name === 'entryDN' || name === 'subschemaSubentry' ? name : undefined;
   }
 
-  #isObjectClass(name: string): boolean {
-    return this.schema.attribute(name)?.name === 'objectClass';
+  /** No map touches objectClass. */
+  #objectClass(description: string): string | undefined {
+    const { name } = this.schema.attribute(description) ?? {};
+    return name === 'objectClass' ? name + description.slice(typeOf(description).length) : undefined;
   }
 
   #term(local: string, foreign: string, name: string): Term {
-    const [localKey, foreignKey] = [this.maps.attribute.key(local), this.maps.attribute.key(foreign)];
-    const type = this.schema.attribute(local) ?? this.schema.attribute(foreign) ?? this.#learned?.(foreign);
+    const map = this.maps.attribute;
+    const [localKey, foreignKey] = [map.key(local), map.key(foreign)];
+    // Values are names if they are so on either side, whatever the other side calls them.
+    const types = [this.schema.attribute(local), this.schema.attribute(foreign) ?? this.#learned?.(typeOf(foreign))];
+    const type = types.find((each) => each?.holds) ?? types[0] ?? types[1];
     return {
       name,
-      renamed: localKey !== foreignKey,
+      renamed: localKey !== foreignKey || optionsOf(local).sort().join() !== optionsOf(foreign).sort().join(),
       holds: type?.holds ?? HOLDS.get(type?.name),
       format: this.#formats.get(foreignKey) ?? this.#formats.get(localKey),
       own: this.#own(local),

@@ -144,6 +144,7 @@ describe('faults', () => {
     ['rule a %{$p}', 'the parameter p is not set'],
     ['rule a b\nrewriteEngine off', 'the engine is off'],
     ['rule a b\n'.repeat(51), 'raise rewriteMaxPasses to 102'],
+    [`rewriteMaxPasses 10000\n${'rule a b\n'.repeat(5001)}`, 'at most 5000 rules'],
   ])('warning %#', (lines, reason) => expect(program(lines).warnings).toEqual([expect.stringContaining(reason)]));
 
   it('are ConfigErrors, and what compiles runs to an end', () => {

@@ -87,6 +87,41 @@ describe('returned entries', () => {
     expect(await returned(asking(compiled, 'userid', 'manager', 'objectClass'), entry)).toEqual([always]);
   });
 
+  it('are mapped by the directive that names most of their options', async () => {
+    const compiled = compile(`map attribute displayName cn
+      map attribute description;lang-fr CN;Lang-FR
+      map attribute sn;lang-fr *
+      map attribute userCertificate;binary userCertificate
+      map attribute *`);
+    const names = ['cn', 'cn;lang-de', 'cn;x-a;lang-fr', 'sn', 'sn;lang-fr', 'userCertificate'];
+    const entry = entryOf('o=x', Object.fromEntries(names.map((name) => [name, [name]])));
+    expect(await returned(asking(compiled), entry)).toEqual([
+      {
+        dn: 'o=x',
+        displayName: ['cn'],
+        'displayName;lang-de': ['cn;lang-de'],
+        'description;lang-fr;x-a': ['cn;x-a;lang-fr'],
+        'sn;lang-fr': ['sn;lang-fr'],
+        'userCertificate;binary': ['userCertificate'],
+      },
+    ]);
+    const sent = ['description;LANG-fr', 'description'].map(
+      (name) => compiled.translator.vocabulary.toTarget(name)?.name,
+    );
+    expect(sent).toEqual(['cn;Lang-FR', undefined]);
+  });
+
+  it.each(['displayName manager', 'manager displayName'])(
+    'have DN values rewritten under the map %s',
+    async (names) => {
+      const [local, foreign] = names.split(' ');
+      const compiled = compile(`${MASSAGE}\nmap attribute ${names}`);
+      expect(await returned(asking(compiled), entryOf(REAL, { [foreign]: [REAL] }))).toEqual([
+        { dn: VIRTUAL, [local]: [VIRTUAL] },
+      ]);
+    },
+  );
+
   it("carry the server's own entryDN and subschemaSubentry, when asked", async () => {
     const compiled = compile(MASSAGE);
     const entry = entryOf(REAL, { entryDN: [REAL], subschemaSubentry: ['cn=Aggregate'] });
