@@ -2,9 +2,13 @@ import { ConfigError } from '../error.ts';
 import { isBlankOrComment, type Line, paragraphs } from './lines.ts';
 import { SCHEMA_DIRECTIVES } from './schema-files.ts';
 import { PASSWORD_DIRECTIVES } from './secrets.ts';
-import type { Findings, Statement } from './statement.ts';
+import { type Findings, implied, type Statement } from './statement.ts';
 
 const REWRITE_RULE = /^(rwm-|authid-)?rewriterule$/;
+
+/** slapd takes any keyword that begins with `attribute`, and a definition pasted from LDIF keeps its colon and `{n}`. */
+const DEFINITION_HEAD =
+  /^\s*(?:olc)?(attribute(?!options)|objectclass|ditcontentrule|ldapsyntax)[\w:]*\s*(?:\{\d+\}\s*)?(?=\()/i;
 
 /**
  * Whether a `#` that begins a word begins a comment. slapd has no comment after a directive, so wherever it would
@@ -96,6 +100,12 @@ function toStatement(lines: readonly Line[], file: string, findings: Findings): 
     .filter((line) => line !== first && line.indented)
     .map((line) => ({ line: line.number, word: firstWord(line) }));
   return findings.attempt(origin, () => {
+    const head = DEFINITION_HEAD.exec(lines.map(({ text }) => text).join(''));
+    if (head && !SCHEMA_DIRECTIVES.has(directive.toLowerCase())) {
+      const name = head[1]!.toLowerCase().replace('attribute', 'attributetype');
+      findings.noteOldForm(name, origin);
+      return implied(origin, name, [splitDefinition(lines).text.replace(/^[^(]*/, '')]);
+    }
     const { words, text } = SCHEMA_DIRECTIVES.has(directive.toLowerCase()) ? splitDefinition(lines) : splitLines(lines);
     const [name = '', ...args] = words;
     return { name, key: name.toLowerCase(), args, rest: text.trim().replace(/^\S+\s*/, ''), origin, continuations };

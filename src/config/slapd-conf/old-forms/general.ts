@@ -2,9 +2,6 @@ import { implied, type Statement } from '../statement.ts';
 import { drop, firstArgument, isOverlay, isProxy, respell, type Rewrite } from './section.ts';
 
 const RENAMED = new Map([
-  ['allows', 'allow'],
-  ['disallows', 'disallow'],
-  ['requires', 'require'],
   ['sasl-regexp', 'authz-regexp'],
   ['saslregexp', 'authz-regexp'],
   ['sasl-authz-policy', 'authz-policy'],
@@ -18,6 +15,9 @@ const RENAMED = new Map([
   ['proxycheckcacheability', 'pcacheValidate'],
   ['response-callback', 'pcachePosition'],
 ]);
+
+/** slapd reads no more of these names than their beginning, so `allows` and `required` have always worked. */
+const LENGTHENED = /^(allow|disallow|require)[a-z:]+$/;
 
 const GONE = new Map([
   ['schemacheck', 'entries in local databases are always checked against the schema'],
@@ -44,7 +44,8 @@ export const cachePrefix: Rewrite = ({ statements }) => {
 export const renamed: Rewrite = ({ statements }, findings) =>
   statements.flatMap((statement) => {
     const { key, args, origin } = statement;
-    if (RENAMED.has(key)) return respell(statement, findings, [RENAMED.get(key)!, ...args]);
+    const modern = RENAMED.get(key) ?? LENGTHENED.exec(key)?.[1];
+    if (modern) return respell(statement, findings, [modern, ...args]);
     if (GONE.has(key)) return drop(statement, findings, GONE.get(key)!);
     if (key === 'attribute') findings.noteOldForm('attributetype', origin);
     const overlay = key === 'overlay' && OVERLAYS.get(firstArgument(statement));
