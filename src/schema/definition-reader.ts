@@ -7,6 +7,9 @@ export function schemaFault(message: string): LdapError {
 /** A quote inside a word does not end a string: old files have descriptions such as `'the user's name'`. */
 const TOKEN = /[()$]|'(?:[^']|'(?=[a-z]+ ))*'|[^\s()$']+|'/g;
 
+/** LDIF that is folded after an OID with a single space joins the next keyword to the number. */
+const TOUCHING = /^(\d+(?:\.\d+)+(?:\{\d+\})?)([a-z].*)/i;
+
 function unquote(token: string): string {
   if (token[0] !== "'") return token;
   return token.slice(1, -1).replace(/\\(27|5c)/gi, (_, hex) => (hex === '27' ? "'" : '\\'));
@@ -23,7 +26,7 @@ export interface Fields {
 
 /** Reads `( oid KEYWORD value ... )`, the shape of all definitions in RFC 4512. Any value may be quoted. */
 class DefinitionReader {
-  readonly #tokens: readonly string[];
+  readonly #tokens: string[];
   #at = 0;
 
   constructor(text: string) {
@@ -33,6 +36,7 @@ class DefinitionReader {
   read(grammar: Grammar): Fields {
     if (this.#tokens.includes("'")) throw schemaFault('a quote is not closed');
     if (this.#tokens[this.#at++] !== '(') throw schemaFault('a definition starts with "(" and an OID');
+    this.#detachKeyword();
     const oid = this.#value('"("');
     if (Object.hasOwn(grammar, oid.toUpperCase())) throw schemaFault(`expected an OID before ${oid}`);
     const values = new Map<string, string[]>();
@@ -41,9 +45,15 @@ class DefinitionReader {
       const shape = keyword.startsWith('X-') ? 'list' : grammar[keyword];
       if (!shape) throw schemaFault(`unexpected ${token}; expected one of ${Object.keys(grammar).join(', ')} or ")"`);
       if (values.has(keyword) && !keyword.startsWith('X-')) throw schemaFault(`${keyword} is given twice`);
+      if (keyword === 'SYNTAX') this.#detachKeyword();
       values.set(keyword, shape === 'flag' ? [] : shape === 'one' ? [this.#value(keyword)] : this.#list(keyword));
     }
     return { oid, values };
+  }
+
+  #detachKeyword(): void {
+    const parts = TOUCHING.exec(this.#tokens[this.#at] ?? '');
+    if (parts) this.#tokens.splice(this.#at, 1, parts[1]!, parts[2]!);
   }
 
   #next(): string {

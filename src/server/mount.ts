@@ -52,7 +52,11 @@ function rootPasswordOf(section: Section, rootDn: Dn | undefined, suffixes: Dn[]
   if (given.length === 0) return undefined;
   if (given.length > 1) throw section.error('the password is given twice; leave rootpw out', given[1]);
   if (!rootDn || !suffixes.some((suffix) => isWithin(rootDn, suffix))) {
-    throw section.error('a root password can only be set when the rootdn is under the suffix', given[0]);
+    // Scripts rename a database one attribute at a time, so in cn=config this is a state that must serve and restart.
+    if (section.entry.origin?.directive) throw section.error(settings.ROOT_PASSWORD_RULE, given[0]);
+    const reason = 'the rootdn is not under the suffix, so this password is not used, and slapd would not start';
+    site.build.warn(`${reason}; change olcRootDN or olcSuffix`, section.place(given[0]));
+    return undefined;
   }
   const [read] = section.map(settings.rootPasswordSource, (source) => readSecret(source, site.build));
   const password = read ?? section.get(settings.rootPassword)!;

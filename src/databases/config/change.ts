@@ -14,6 +14,7 @@ import { WriteControls } from '../local/write-controls.ts';
 import { applyUpdate } from './edits.ts';
 import { requireEntry, resolve } from './path.ts';
 import { pendingRollback, withPendingRollback } from './pending-rollback.ts';
+import { checkNewRootPasswords } from './root-password.ts';
 import type { Order } from './steering.ts';
 import { noAccess, type View } from './view.ts';
 
@@ -72,6 +73,10 @@ export class Change {
         Code.busy,
         `${reason}; first run "metadir apply --confirm" or "metadir rollback ${pending.revision}"`,
       );
+    }
+    // A revision to roll back to may lie between two steps of a renaming.
+    if (!orders.some(({ kind }) => kind === 'restore')) {
+      checkNewRootPasswords(this.before, this.tree, live.schema);
     }
     let tree = withModules(this.before, this.tree, live.catalog);
     const seconds = orders.find((order) => order.kind === 'confirmWithin')?.seconds;

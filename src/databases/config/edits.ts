@@ -2,6 +2,7 @@
 import { randomUUID } from 'node:crypto';
 import { changedAttributes } from '../../config/diff.ts';
 import { ConfigError, locate } from '../../config/error.ts';
+import { schemaSettings } from '../../config/fixed-settings.ts';
 import { completeTree, isNamed, type Shape, shapeOf } from '../../config/layout.ts';
 import { type ConfigEntry, type ConfigNode, placeChildren, textsOf } from '../../config/tree.ts';
 import { formatDn, parseDn } from '../../ldap/dn.ts';
@@ -61,14 +62,28 @@ function sayTheSame(a: ConfigEntry, b: ConfigEntry): boolean {
   return changedAttributes(a, b).every((name) => unquoted(a, name) === unquoted(b, name));
 }
 
-/** Adding at a used number inserts, but a script that is run twice must not double a target. */
+/** The OIDs of the types and classes of a schema entry, as written. */
+function definedBy(entry: ConfigEntry): string[] {
+  const { attributeTypes, objectClasses } = schemaSettings;
+  const texts = [attributeTypes, objectClasses].flatMap(({ attribute }) => textsOf(entry, attribute));
+  return texts.flatMap((text) => /^\s*\(\s*([\d.]+|[^\s)]+)/.exec(text)?.[1] ?? []);
+}
+
+/** A schema's text differs between its `.schema` and its `.ldif`, and between releases. Its OIDs do not. */
+function isSameSchema(a: ConfigEntry, b: ConfigEntry): boolean {
+  const known = new Set(definedBy(a));
+  return definedBy(b).some((oid) => known.has(oid)) || sayTheSame(a, b);
+}
+
+/** Adding at a used number inserts, but a script that is run twice must not double a target or a schema. */
 function checkUnique(parent: Path, entry: ConfigEntry, { index }: GivenName, shape: Shape): void {
   const twin = namesakes(parent, entry).find((other) => {
     if (other.entry.id === entry.id) return false;
     if (isPermanent(shape) || isChosenName(shape, entry.name)) return true;
+    if (shape.role === 'schema') return isSameSchema(other.entry, entry);
     return shape.role === 'child' && other.index === index && sayTheSame(other.entry, entry);
   });
-  const code = shape.role === 'child' ? Code.entryAlreadyExists : Code.other;
+  const code = shape.role === 'child' || shape.role === 'schema' ? Code.entryAlreadyExists : Code.other;
   if (twin) throw refusal(`it is already there as ${twin.dn}; modify that entry`, code);
 }
 

@@ -20,6 +20,8 @@ export const rootDn = setting({
   summary: 'The identity that no access rule or limit of this database restricts.',
 });
 
+export const ROOT_PASSWORD_RULE = 'a root password can only be set when the rootdn is under the suffix';
+
 export const rootPassword = setting({
   attribute: 'olcRootPW',
   directive: 'rootpw',

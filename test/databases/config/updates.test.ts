@@ -41,6 +41,20 @@ describe.skipIf(noSlapd)('a refused update', () => {
     [67, 'olcDatabase', modify(META, 'replace', 'olcDatabase', '{1}null')],
     [68, 'already there', add('cn=config', 'objectClass: olcGlobal')],
     [68, 'already there', addTarget('{1}uri', 'b')],
+    [
+      68,
+      'cn={0}core',
+      add(
+        'cn=core,cn=schema,cn=config',
+        'objectClass: olcSchemaConfig',
+        "olcAttributeTypes: ( 2.5.4.4 NAME 'sn' SUP name )",
+      ),
+    ],
+    [
+      80,
+      'under the suffix',
+      `${modify(META, 'replace', 'olcRootDN', 'o=other')}-\nreplace: olcRootPW\nolcRootPW: new\n`,
+    ],
     [80, 'olcSuffix', addNull('null', 'ou=x,dc=example')],
     [80, 'choose one of', add('olcDatabase=nosuch,cn=config', 'objectClass: olcDatabaseConfig')],
     [80, 'back_nosuch', modify(MODULES, 'add', 'olcModuleLoad', 'back_nosuch')],
@@ -151,6 +165,29 @@ describe.skipIf(noSlapd)('an accepted update', () => {
     expect((await ldapmodify(ldif.join('\n'))).code).toBe(0);
     expect((await ldapmodify(deletion)).code).toBe(53);
     expect((await ldapmodify(`${modify(META, 'delete', 'olcAccess')}\n${deletion}`)).code).toBe(0);
+  });
+
+  it('may be a definition whose keywords LDIF has joined to an OID', async () => {
+    const { ldapmodify, values } = await serveConfig();
+    const type = "( 1.3.6.1.4.1.32473.1NAME 'badge' SYNTAX 1.3.6.1.4.1.1466.115.121.1.15{9}SINGLE-VALUE )";
+    const ldif = add('cn=own,cn=schema,cn=config', 'objectClass: olcSchemaConfig', `olcAttributeTypes: ${type}`);
+    expect([(await ldapmodify(ldif)).code, (await ldapmodify(ldif)).code]).toEqual([0, 68]);
+    expect(await values('cn=Subschema', 'attributeTypes')).toContain(type.replace(/NAME|SINGLE/g, ' $&'));
+  });
+
+  it.each([
+    ['olcSuffix', 'olcRootDN'],
+    ['olcRootDN', 'olcSuffix'],
+  ])('renames a database by %s, then %s', async (first, second) => {
+    const { ldapmodify, connect, log } = await serveConfig('database null\nsuffix o=old\nrootdn o=old\nrootpw pw');
+    const change = async (name: string) =>
+      (await ldapmodify(modify('olcDatabase={1}null,cn=config', 'replace', name, 'o=new'))).code;
+    const client = await connect();
+    expect(await change(first)).toBe(0);
+    expect(log).toContainEqual(expect.stringContaining('this password is not used'));
+    for (const name of ['o=old', 'o=new']) expect(await client.bind(name, 'pw')).toBe(49);
+    expect(await change(second)).toBe(0);
+    expect(await client.bind('o=new', 'pw')).toBe(0);
   });
 
   it('keeps a definition that entries of a local database use', async () => {
