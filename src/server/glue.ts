@@ -41,15 +41,15 @@ const ABOUT_BASE = new Set([Code.noSuchObject, Code.referral, Code.assertionFail
 const ABSENT = new Set([Code.noSuchObject, Code.insufficientAccessRights, Code.referral]);
 
 /**
- * Makes the searches of `superior` go on through the databases below it, one after another. They all feed one sink,
+ * Makes the searches of `superior` go on through the databases below it, in the order written. They all feed one sink,
  * so limits and pages span them. As in slapd, the search succeeds if any of them does: local accounts must still log
  * in while a proxied directory is down. The diagnostic then says what is missing.
  */
 export function glue(superior: Mount, subordinates: readonly Mount[]): Database {
   const own = superior.database;
-  const below = subordinates
-    .filter(({ suffixes }) => suffixes.some((dn) => superior.suffixes.some((suffix) => isWithin(dn, suffix))))
-    .reverse();
+  const below = subordinates.filter(({ suffixes }) =>
+    suffixes.some((dn) => superior.suffixes.some((suffix) => isWithin(dn, suffix))),
+  );
 
   function partsOf(request: SearchRequest<Dn>): (readonly [Mount, SearchRequest<Dn>])[] {
     return below.flatMap((mount) => {

@@ -86,3 +86,17 @@ test.skipIf(noSlapd)("slapd's conversion of glued local databases loads", async 
   expect((await run(SLAPD, ['-T', 'test', '-f', file, '-F', folder])).code).toBe(0);
   expect((await metadir(['test', '-u', '-F', folder])).stderr).toBe('config file testing succeeded\n');
 });
+
+test.skipIf(noSlapd)('subordinates are searched in the order that slapd takes, and dumped parents first', async () => {
+  const names = ['ou=c,dc=x', 'ou=in,ou=a,dc=x', 'ou=a,dc=x', 'ou=b,dc=x'];
+  const body = () =>
+    names.map((dn) => below('ldif', dn, `directory ${scratchFolder()}`)).join('') + database('ldif', scratchFolder());
+  const ours = body();
+  for (const { url } of [await serve(ours), await startSlapd(['-f', configFile(body())])]) {
+    const root = await wire(url, ...ROOT);
+    await root.load(TOP + names.toReversed().map(unit).join(''));
+    expect((await root.search('dc=x', 'sub')).dns).toEqual(['dc=x', ...names]);
+  }
+  const { stdout } = await metadir(['cat', '-f', configFile(ours)]);
+  expect(stdout.match(/(?<=^dn: )\w+=\w+/gm)).toEqual(['dc=x', 'ou=c', 'ou=a', 'ou=in', 'ou=b']);
+});

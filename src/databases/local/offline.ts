@@ -55,6 +55,13 @@ function choose(root: Section, visible: readonly Section[], { number, name }: Ch
   return chosen;
 }
 
+/** In the order written, except that a database never follows one that lies below it. */
+function superiorsFirst(databases: readonly Section[]): Section[] {
+  const withSuperiors = (database: Section): Section[] =>
+    databases.filter((other) => database.all(suffix).some((dn) => serves(other, dn))).reverse();
+  return [...new Set(databases.flatMap(withSuperiors))];
+}
+
 function openStorage(database: Section, root: Section, loading: boolean): Storage {
   const folder = folderOf(database, root);
   return inFolder(database, folder, () => {
@@ -87,7 +94,7 @@ export class OfflineDatabases {
     const below = claimants.filter(
       (other) => other.entry !== chosen.entry && isGlued(other) && other.all(suffix).some((dn) => serves(chosen, dn)),
     );
-    this.all = [chosen, ...(choice.glued ? below.filter(isLocal).reverse() : [])].map((section) => ({
+    this.all = [chosen, ...(choice.glued ? superiorsFirst(below.filter(isLocal)) : [])].map((section) => ({
       section,
       options: readOptions(section, root, databases[0]!),
       storage: openStorage(section, root, choice.loading ?? false),
