@@ -1,8 +1,14 @@
 import type { Schema } from './model.ts';
 import { utf8Text } from './strings.ts';
 
-const ASSERTION = /^\{ *serialNumber +(-?\d{1,64}|'[\dA-F]{1,64}'H) *, *issuer +(?:rdnSequence:)?"(.*)" *\}$/i;
-const OLD_ASSERTION = /^(\d{1,64})\$(.*)$/;
+const SERIAL = String.raw`serialNumber +(?<serial>-?\d{1,64}|'[\dA-F]{1,64}'H)`;
+const ISSUER = 'issuer +(?:rdnSequence:)?"(?<issuer>.*)"';
+/** RFC 4523's form, and the two others that slapd reads. */
+const ASSERTIONS = [
+  new RegExp(String.raw`^\{ *${SERIAL} *, *${ISSUER} *\}$`, 'is'),
+  new RegExp(String.raw`^\{ *${ISSUER} *, *${SERIAL} *\}$`, 'is'),
+  /^(?<serial>\d{1,64})\$(?<issuer>.*)$/s,
+];
 
 function fromCertificate(der: Buffer): [serial: bigint, issuer: string] | undefined {
   const { X509Certificate } = process.getBuiltinModule('node:crypto');
@@ -16,7 +22,7 @@ function fromCertificate(der: Buffer): [serial: bigint, issuer: string] | undefi
 }
 
 function fromAssertion(text: string): [serial: bigint, issuer: string] | undefined {
-  const [, serial, issuer] = ASSERTION.exec(text) ?? OLD_ASSERTION.exec(text) ?? [];
+  const { serial, issuer } = ASSERTIONS.map((form) => form.exec(text)).find(Boolean)?.groups ?? {};
   if (serial === undefined || issuer === undefined) return undefined;
   return [BigInt(serial[0] === "'" ? `0x${serial.slice(1, -2)}` : serial), issuer.replaceAll('""', '"')];
 }

@@ -2,6 +2,7 @@ import type { SubstringsFilter, ValueFilter } from '../ldap/filter.ts';
 import { CASE_IGNORE, CASE_IGNORE_SUBSTRINGS } from './matching-rules.ts';
 import type { AttributeType, MatchingRule, Schema, SubstringPosition } from './model.ts';
 import { soundsLike, soundsOf } from './phonetic.ts';
+import { splitUid } from './syntaxes.ts';
 
 export type ValueTest = (value: Buffer) => boolean;
 
@@ -60,6 +61,15 @@ function substringsTest(item: SubstringsFilter, rule: MatchingRule, schema: Sche
   };
 }
 
+/** Text matches by its sound, and a name without a unique identifier matches that name with any. */
+function approximation(rule: MatchingRule, assertion: Buffer): MatchingRule['matches'] {
+  if (rule.name === 'uniqueMemberMatch') {
+    return (key, asserted) => key === asserted || splitUid(key)[0] === asserted || key === splitUid(asserted)[0];
+  }
+  const sounds = APPROXIMABLE.test(rule.name) ? soundsOf(String(assertion)) : [];
+  return sounds.length === 0 ? rule.matches : (key) => soundsLike(key, sounds);
+}
+
 /** Judges single values against an item. Undefined where the type has no such rule or the assertion is not valid. */
 export function valueTest(item: ValueFilter | SubstringsFilter, schema: Schema): ValueTest | undefined {
   const type = schema.attribute(item.attribute);
@@ -73,11 +83,8 @@ export function valueTest(item: ValueFilter | SubstringsFilter, schema: Schema):
     case 'lessOrEqual':
       return keyTest(rule, item.value, schema, (key, asserted) => rule.compare(key, asserted) <= 0);
     case 'equal':
-    case 'approximate': {
+    case 'approximate':
       if (holdsClasses(type)) return classTest(item.value, schema) ?? keyTest(rule, item.value, schema);
-      const sounds = item.kind === 'approximate' && APPROXIMABLE.test(rule.name) ? soundsOf(String(item.value)) : [];
-      if (sounds.length === 0) return keyTest(rule, item.value, schema);
-      return keyTest(rule, item.value, schema, (key) => soundsLike(key, sounds));
-    }
+      return keyTest(rule, item.value, schema, item.kind === 'equal' ? rule.matches : approximation(rule, item.value));
   }
 }

@@ -25,7 +25,15 @@ const PEOPLE = [
   { cn: 'JÜRGEN Straße', sn: 'Schmidt', mail: 'J@Example.COM', uidNumber: '-7', x121Address: '12 34' },
   { cn: 'ΟΔΟΣ ﬁn', sn: 'Knight', manager: 'UID=a0, OU=People,dc=x', postalAddress: '1 Main  St $ Town' },
   { cn: ' İz ', sn: 'Philips Thomas', uniqueMember: "CN=A, dc=x#'01'B", uidNumber: '6', labeledURI: 'http://A' },
-  { cn: 'a b', sn: 'Night', c: 'DE', dnQualifier: 'M', homeDirectory: '/Home/a', userPassword: 'Secret' },
+  {
+    cn: 'a b',
+    sn: 'Night',
+    uniqueMember: 'cn=b,dc=x',
+    c: 'DE',
+    dnQualifier: 'M',
+    homeDirectory: '/Home/a',
+    userPassword: 'Secret',
+  },
 ].map((attributes, i) =>
   entry(`uid=p${i},dc=x`, { objectClass: ['inetOrgPerson', 'extensibleObject'], uid: `p${i}`, ...attributes }),
 );
@@ -50,6 +58,9 @@ const FILTERS = lines(String.raw`
   (c:caseExactMatch:=DE)|(telephoneNumber:caseIgnoreMatch:=+1 555-0100 x)|(cn:caseIgnoreSubstringsMatch:=a b)|(cn:octetStringMatch:=a b)
   (entryDN:dnSubtreeMatch:=uid=p1,dc=x)|(entryDN:dnOneLevelMatch:=dc=x)|(manager:dnSubordinateMatch:=dc=x)|(manager:dnOneLevelMatch:=dc=x)
   (manager:dnSuperiorMatch:=cn=a,uid=a0,ou=people,dc=x)|(manager:dnSuperiorMatch:=uid=a0,ou=people,dc=x)|(objectClass:=person)
+  (uniqueMember~=cn=a,dc=x)|(uniqueMember~=cn=a,dc=x#'01'B)|(uniqueMember~=cn=a,dc=x#'1'B)|(uniqueMember~=cn=b,dc=x)|(uniqueMember~=x)
+  (uniqueMember~=cn=b,dc=x#'01'B)|(manager~=uid=A0,ou=people,DC=X)|(manager~=uid=a1,ou=people,dc=x)|(telephoneNumber~=+15550100X)
+  (objectClass~=person)|(objectClass~=persun)|(postalAddress~=1 main st$town)|(x121Address~=1234)|(labeledURI~=http://a)|(c~=de)
   (userCertificate=7$cn=issuer,o=x)|(userCertificate;binary=*)
 `).flatMap((line) => line.split(/(?<=\))\|/));
 
@@ -111,9 +122,17 @@ describe.skipIf(noSlapd)('beside slapd', () => {
     await slapd.perform(bindRequest('cn=admin,dc=x', Buffer.from('admin')));
     const { raw, serialNumber } = new X509Certificate(readFileSync((await certificate('/O=X/CN=Issuer')).cert));
     PEOPLE[0].attributes.push({ name: 'userCertificate;binary', values: [raw] });
-    FILTERS.push(
-      `(userCertificate={ serialNumber ${BigInt(`0x${serialNumber}`)}, issuer rdnSequence:"cn=issuer,o=x" })`,
-    );
+    const serial = BigInt(`0x${serialNumber}`);
+    for (const number of [serial, serial + 1n, `'${serial.toString(16).toUpperCase()}'H`]) {
+      for (const issuer of ['issuer rdnSequence:"cn=issuer,o=x"', 'ISSUER  "CN=Issuer, O=X"', 'issuer "o=x"']) {
+        FILTERS.push(
+          `(userCertificate={ serialNumber ${number}, ${issuer} })`,
+          `(userCertificate={${issuer} ,serialnumber ${number}})`,
+          `(userCertificate={ ${issuer}, ${issuer} })`,
+        );
+      }
+    }
+    FILTERS.push(`(userCertificate=00${serial}$cn=issuer,o=x)`);
     for (const each of PEOPLE) expect(await add(each)).toBe(0);
     stored = (await search('dc=x', 'one', { attributes: ['*', '+'] })).entries;
   });
