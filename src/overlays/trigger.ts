@@ -1,5 +1,6 @@
 import type { Dn } from '../ldap/dn.ts';
 import type { Attribute } from '../ldap/entry.ts';
+import type { Filter } from '../ldap/filter.ts';
 import type { Modification, WriteRequest } from '../ldap/request.ts';
 import type { Database } from '../server/database.ts';
 
@@ -11,6 +12,8 @@ export interface NamedEntry {
 /** A database's entries, in the middle of a write. No access rule applies. */
 export interface TriggerScope {
   get(dn: Dn): NamedEntry | undefined;
+  /** The names of the entries that match. Other writes wait for it, so an index should serve the filter. */
+  find(filter: Filter): Promise<Dn[]>;
   /**
    * Changes an entry as part of the write, skipping changes that do not apply. It sets off no trigger,
    * and leaves alone an entry that is missing or that would then break the schema.
@@ -23,7 +26,12 @@ export interface Trigger {
   /** May refuse a request or change it. Its attributes are valid, and spelled as the schema spells them. */
   before(request: WriteRequest<Dn>, scope: TriggerScope): WriteRequest<Dn>;
   /** `old` is undefined after an add, and `now` after a delete. */
-  after(request: WriteRequest<Dn>, old: NamedEntry | undefined, now: NamedEntry | undefined, scope: TriggerScope): void;
+  after(
+    request: WriteRequest<Dn>,
+    old: NamedEntry | undefined,
+    now: NamedEntry | undefined,
+    scope: TriggerScope,
+  ): Promise<void>;
 }
 
 export interface TakesTriggers extends Database {

@@ -1,6 +1,9 @@
 import { describe, expect, test } from 'vitest';
+import { Tag } from '../../src/ldap/ber-reader.ts';
 import { textValues } from '../../src/ldap/entry.ts';
-import { accounts, configFile, database, ROOT, serveLocal, TOP, wire } from '../databases/local/support.ts';
+import { ControlOid, ExtendedOid } from '../../src/ldap/oids.ts';
+import { accounts, configFile, control, database, ROOT, serveLocal, TOP, wire } from '../databases/local/support.ts';
+import { encode } from '../ldap/arbitraries.ts';
 import { serve } from '../support/metadir.ts';
 import { noSlapd, startDirectory, startSlapd } from '../support/slapd.ts';
 import { scratchFolder } from '../support/system.ts';
@@ -81,4 +84,34 @@ test('memberof is added live, in the words of OpenLDAP 2.4', async () => {
   await (await wire(url, 'cn=config', 'secret')).load(`${overlay}\nolcOverlay: memberof\nolcMemberOfRefInt: TRUE`);
   await root.load(group('a', 'u0'));
   expect(await root.values('uid=u0,dc=x', 'memberOf')).toEqual(['cn=a,dc=x']);
+});
+
+describe.each([
+  ['mdb', 'index objectClass,member eq'],
+  ['mdb', ''],
+  ['ldif', ''],
+])('memberof-addcheck on %s %s', (type, indexes) => {
+  const settings = `${indexes}\noverlay memberof\nmemberof-addcheck true`;
+
+  test('gives a new entry the groups that already name it', async () => {
+    const other = `dn: cn=no,dc=x\nobjectClass: device\nobjectClass: extensibleObject\n${members('u0')}`;
+    const groups = [group('a', 'U0', 'u1'), group('b', 'u0'), other, `${group('c', 'u9')}\nmember: cn=c,dc=x`];
+    const { root } = await serveLocal(type, settings, `${groups.join('\n\n')}\n\n${accounts(3)}`);
+    const found = ['uid=u0', 'uid=u1', 'uid=u2', 'cn=c'].map((rdn) => root.values(`${rdn},dc=x`, 'memberOf'));
+    expect(await Promise.all(found)).toEqual([['cn=a,dc=x', 'cn=b,dc=x'], ['cn=a,dc=x'], [], []]);
+  });
+
+  test('sees the groups as its transaction has left them', async () => {
+    const groups = ['moved', 'gone', 'left'].map((cn) => group(cn, 'u0', 'u9'));
+    const { root } = await serveLocal(type, settings, groups.join('\n\n'));
+    const steps = [group('new', 'u0'), rename('cn=new', 'cn=newer'), rename('cn=moved', 'cn=here'), remove('cn=gone')];
+    const { value } = await root.ask({ kind: 'extended', oid: ExtendedOid.startTransaction, controls: [] });
+    await root.write(
+      [...steps, change('left', 'delete', 'u0'), accounts(1)].join('\n\n'),
+      control(ControlOid.transactionSpecification, value),
+    );
+    const commit = encode((writer) => writer.list(Tag.sequence, [value!], (_, id) => writer.octets(id)));
+    await root.ask({ kind: 'extended', oid: ExtendedOid.endTransaction, value: commit, controls: [] });
+    expect((await root.values('uid=u0,dc=x', 'memberOf')).sort()).toEqual(['cn=here,dc=x', 'cn=newer,dc=x']);
+  });
 });

@@ -1,6 +1,6 @@
 import { type Dn, type DnKey, isWithin, parentDn } from '../../ldap/dn.ts';
 import { rebase } from './names.ts';
-import type { Change, Storage, StoredEntry, Tree } from './storage.ts';
+import type { Change, Query, Storage, StoredEntry, Tree } from './storage.ts';
 
 /** A tree as it looks after some entries were put and removed. */
 class Edited implements Tree {
@@ -18,6 +18,10 @@ class Edited implements Tree {
 
   childCount(dn: Dn): number {
     return this.#below.childCount(dn) + (this.#gained.get(dn.key) ?? 0);
+  }
+
+  has(dn: Dn): boolean {
+    return this.#entries.has(dn.key);
   }
 
   set(dn: Dn, entry: StoredEntry | undefined): void {
@@ -51,9 +55,11 @@ function moved(below: Tree, from: Dn, to: Dn): Tree {
  */
 export class Draft implements Tree {
   readonly changes: Change[] = [];
+  readonly #storage: Storage;
   #tree: Edited;
 
-  constructor(storage: Tree) {
+  constructor(storage: Storage) {
+    this.#storage = storage;
     this.#tree = new Edited(storage);
   }
 
@@ -63,6 +69,21 @@ export class Draft implements Tree {
 
   childCount(dn: Dn): number {
     return this.#tree.childCount(dn);
+  }
+
+  /** As a storage's, but an entry may come twice, and those that the draft has written come whatever the query. */
+  *scan(query: Query): Generator<StoredEntry | undefined> {
+    const moves = this.changes.filter((change) => change.kind === 'move');
+    const follow = (dn: Dn, since: number): Dn =>
+      moves.slice(since).reduce((name, { from, to }) => (isWithin(name, from) ? rebase(name, from, to) : name), dn);
+    for (const entry of this.#storage.scan(query)) {
+      yield entry && (moves.length > 0 || this.#tree.has(entry.dn) ? this.get(follow(entry.dn, 0)) : entry);
+    }
+    let made = 0;
+    for (const change of this.changes) {
+      if (change.kind === 'move') made++;
+      else if (change.kind === 'put') yield this.get(follow(change.entry.dn, made));
+    }
   }
 
   add(entry: StoredEntry): void {

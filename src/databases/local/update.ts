@@ -55,7 +55,7 @@ export class Update {
     if (now) await this.#read('post', now, old);
     if (!this.#controls.noOp) {
       this.#stage(old, now);
-      for (const trigger of triggers) trigger.after(request, old, now, scope);
+      for (const trigger of triggers) await trigger.after(request, old, now, scope);
     }
     return this.#controls.result();
   }

@@ -27,6 +27,7 @@ export class MemberOf implements Trigger {
   readonly #dangling: 'ignore' | 'drop' | 'error';
   readonly #danglingCode: number;
   readonly #referentialIntegrity: boolean;
+  readonly #addCheck: boolean;
   readonly #signature: readonly Modification[];
 
   constructor(section: Section, rootDn: Dn | undefined) {
@@ -37,6 +38,7 @@ export class MemberOf implements Trigger {
     this.#dangling = section.get(settings.dangling);
     this.#danglingCode = section.get(settings.danglingError);
     this.#referentialIntegrity = section.get(settings.referentialIntegrity);
+    this.#addCheck = section.get(settings.addCheck);
     const modifier = section.get(settings.modifier) ?? rootDn;
     this.#signature = modifier ? [change('replace', 'modifiersName', modifier)] : [];
   }
@@ -54,12 +56,13 @@ export class MemberOf implements Trigger {
     return { ...request, changes: changes.filter(({ operation, values }) => operation !== 'add' || values.length > 0) };
   }
 
-  after(
+  async after(
     request: WriteRequest<Dn>,
     old: NamedEntry | undefined,
     now: NamedEntry | undefined,
     scope: TriggerScope,
-  ): void {
+  ): Promise<void> {
+    if (this.#addCheck && request.kind === 'add') await this.#joinGroups(now!.dn, scope);
     const [left, joined] = this.#difference(request, old, now);
     for (const member of left) this.#amend(scope, member, old!.dn, [change('delete', this.#memberOf.name, old!.dn)]);
     for (const member of joined) this.#amend(scope, member, now!.dn, [change('add', this.#memberOf.name, now!.dn)]);
@@ -69,6 +72,20 @@ export class MemberOf implements Trigger {
     for (const group of valuesIn(old.attributes, this.#memberOf.name)) {
       if (this.#lists(scope, group, old.dn)) this.#amend(scope, group, old.dn, changes);
     }
+  }
+
+  /** Gives a new entry the groups that named it before it was there. */
+  async #joinGroups(member: Dn, scope: TriggerScope): Promise<void> {
+    const filters = [
+      { kind: 'equal', attribute: 'objectClass', value: Buffer.from(this.#groupClass.name) },
+      { kind: 'equal', attribute: this.#member.name, value: Buffer.from(member.text) },
+    ] as const;
+    const groups = (await scope.find({ kind: 'and', filters })).filter(({ key }) => key !== member.key);
+    if (groups.length > 0)
+      scope.amend(
+        member,
+        groups.map((group) => change('add', this.#memberOf.name, group)),
+      );
   }
 
   /**

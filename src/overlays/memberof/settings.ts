@@ -84,9 +84,27 @@ export const referentialIntegrity = setting({
   summary: 'Whether deleting or renaming a member changes its groups too.',
 });
 
+export const addCheck = setting({
+  attribute: 'olcMemberOfAddCheck',
+  oid: 'OLcfgOvAt:18.8',
+  directive: 'memberof-addcheck',
+  syntax: boolean,
+  default: 'FALSE',
+  summary: 'Whether a new entry gains the groups that already name it. From OpenLDAP 2.6.8.',
+});
+
 export const memberOfClass: EntryClass = {
   name: 'olcMemberOfConfig',
   formerName: 'olcMemberOf',
   oid: 'OLcfgOvOc:18.1',
-  may: [modifier, dangling, danglingError, referentialIntegrity, groupClass, memberAttribute, memberOfAttribute],
+  may: [
+    modifier,
+    dangling,
+    danglingError,
+    referentialIntegrity,
+    groupClass,
+    memberAttribute,
+    memberOfAttribute,
+    addCheck,
+  ],
 };
