@@ -4,9 +4,11 @@ import type { Command } from 'commander';
 import { writeContextCsn } from '../databases/local/context-csn.ts';
 import { Loader } from '../databases/local/loader.ts';
 import type { OfflineDatabases } from '../databases/local/offline.ts';
+import type { ValueCheck } from '../databases/local/salvage.ts';
 import { LdifError, type LdifRecord, readLdif } from '../ldap/ldif.ts';
 import { meansConfig, Progress, sourceOf, toolCommand, type ToolFlags, withDatabases } from './database-tool.ts';
 import { addConfig, modifyConfig } from './offline-config.ts';
+import { includedSchema, orBundledSchema } from './stock-schemas.ts';
 import { wholeNumber } from './whole-number.ts';
 
 type Tool = 'add' | 'modify';
@@ -43,7 +45,8 @@ class Input {
     const { l: file = 'standard input', j: firstLine = 0 } = this.#flags;
     const faults: LdifError[] = [];
     const isDue = (item: LdifRecord | LdifError): boolean => item.file !== file || item.line >= firstLine;
-    for await (const record of readLdif(this.#chunks(), file, { onError: (fault) => faults.push(fault) })) {
+    const standIn = meansConfig(this.#flags) ? includedSchema : undefined;
+    for await (const record of readLdif(this.#chunks(), file, { onError: (fault) => faults.push(fault), standIn })) {
       if (faults.length > 0) yield* faults.splice(0).filter(isDue);
       if (isDue(record)) yield this.#screen(record);
     }
@@ -64,7 +67,8 @@ class Input {
   }
 }
 
-async function loadConfig(tool: Tool, input: Input, flags: LoadFlags): Promise<void> {
+async function loadConfig(tool: Tool, flags: LoadFlags): Promise<void> {
+  const input = new Input(tool, { ...flags, l: flags.l && orBundledSchema(flags.l) });
   const records: LdifRecord[] = [];
   for await (const item of input.items()) {
     if (item instanceof LdifError) throw item;
@@ -77,7 +81,8 @@ async function loadData(tool: Tool, input: Input, flags: LoadFlags, databases: O
   const progress = new Progress();
   let count = 0;
   const loader = new Loader(databases, {
-    strictness: { schema: !flags.s && flags.o?.['schema-check'] !== 'no', values: flags.o?.['value-check'] !== 'no' },
+    checksSchema: !flags.s && flags.o?.['schema-check'] !== 'no',
+    valueCheck: flags.o?.['value-check'] as ValueCheck,
     serverId: flags.S,
     dryRun: flags.u ?? false,
     keepGoing: flags.c ?? false,
@@ -85,6 +90,10 @@ async function loadData(tool: Tool, input: Input, flags: LoadFlags, databases: O
       count++;
       if (flags.v) console.error(`${DONE[kind]}: "${dn.text}"`);
       else progress.update(() => `${count} records${input.share}`);
+    },
+    onWarning({ message }) {
+      progress.clear();
+      console.error(`warning: ${message}`);
     },
     onFault(fault) {
       progress.clear();
@@ -111,9 +120,8 @@ export function loadCommand(tool: Tool): Command {
     .option('-w', 'write contextCSN into the suffix entry')
     .option('-q', 'has no effect; loading is always both batched and safe')
     .action(async (flags: LoadFlags) => {
+      if (meansConfig(flags)) return loadConfig(tool, flags);
       const input = new Input(tool, flags);
-      if (meansConfig(flags)) await loadConfig(tool, input, flags);
-      else
-        await withDatabases(flags, (databases) => loadData(tool, input, flags, databases), { loading: tool === 'add' });
+      await withDatabases(flags, (databases) => loadData(tool, input, flags, databases), { loading: tool === 'add' });
     });
 }

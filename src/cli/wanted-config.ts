@@ -15,6 +15,7 @@ import { type LdifRecord, parseLdif } from '../ldap/ldif.ts';
 import { decodeText } from '../ldap/text-file.ts';
 import { loadConfig } from './offline-config.ts';
 import { usageError } from './remote.ts';
+import { includedSchema } from './stock-schemas.ts';
 
 export const FILE_HELP = 'a slapd.conf, a slapd.d, an etcd URL, an LDIF dump of cn=config, or LDIF change records';
 
@@ -37,7 +38,7 @@ export async function readWanted(path: string): Promise<Wanted> {
   const bytes = readFileSync(path);
   const firstLine = /^[^#\s].*/m.exec(decodeText(bytes).text)?.[0];
   if (firstLine === undefined) throw usageError(`${path} says nothing; give ${FILE_HELP}`);
-  if (/^(dn|version|include):/i.test(firstLine)) return fromLdif(parseLdif(bytes, path));
+  if (/^(dn|version|include):/i.test(firstLine)) return fromLdif(parseLdif(bytes, path, { standIn: includedSchema }));
   // The translator opens the path again, and a drained pipe would read as a wish to delete everything.
   if (!statSync(path).isFile()) throw usageError(`${path}: a slapd.conf cannot come from a pipe; save it as a file`);
   const { tree, errors, warnings } = translateSlapdConf(path, catalog);

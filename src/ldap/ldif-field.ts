@@ -45,21 +45,26 @@ export function readValue(spec: string, file: string, line: number): Buffer {
   return isUtf8(bytes) ? bytes : Buffer.from(decodeBytes(bytes));
 }
 
-/** The regular file that a URL names. Like OpenLDAP's tools, takes `file:name` as relative to the working directory. */
-export function fileOfUrl(text: string, file: string, line: number): { path: string; size: number } {
+/** Like OpenLDAP's tools, takes `file:name` as relative to the working directory. */
+export function pathOfUrl(text: string, file: string, line: number): string {
   const url = text.trim();
-  let problem = 'only file: URLs are read; write file:///path';
+  if (!/^file:/i.test(url)) throw new LdifError('only file: URLs are read; write file:///path', file, line);
   try {
-    if (/^file:/i.test(url)) {
-      const path = url[5] === '/' ? fileURLToPath(url.replace(/[?#]/g, encodeURIComponent)) : decodeURI(url.slice(5));
-      const stats = statSync(path);
-      if (stats.isFile()) return { path, size: stats.size };
-      problem = `${path} is not a regular file`;
-    }
+    return url[5] === '/' ? fileURLToPath(url.replace(/[?#]/g, encodeURIComponent)) : decodeURI(url.slice(5));
   } catch (error) {
     throw unreadable(url, error, file, line);
   }
-  throw new LdifError(problem, file, line);
+}
+
+/** The size of a regular file. Anything else is refused, since reading it might never end. */
+export function checkFile(path: string, file: string, line: number): number {
+  try {
+    const stats = statSync(path);
+    if (stats.isFile()) return stats.size;
+  } catch (error) {
+    throw unreadable(path, error, file, line);
+  }
+  throw new LdifError(`${path} is not a regular file`, file, line);
 }
 
 export function unreadable(what: string, error: unknown, file: string, line: number): LdifError {
@@ -67,7 +72,8 @@ export function unreadable(what: string, error: unknown, file: string, line: num
 }
 
 function readUrl(url: string, file: string, line: number): Buffer {
-  const { path, size } = fileOfUrl(url, file, line);
+  const path = pathOfUrl(url, file, line);
+  const size = checkFile(path, file, line);
   if (size > MAX_RECORD_BYTES) throw new LdifError(`${path} is larger than ${MAX_RECORD_BYTES >> 20} MB`, file, line);
   try {
     return readFileSync(path);

@@ -1,6 +1,6 @@
 // Reads and writes LDIF (RFC 2849), with OpenLDAP's `include:` lines and what ldapsearch prints around its entries.
 import { closeSync, openSync, readSync, realpathSync } from 'node:fs';
-import { type Field, fileOfUrl, readField, unreadable } from './ldif-field.ts';
+import { checkFile, type Field, pathOfUrl, readField, unreadable } from './ldif-field.ts';
 import { LdifError, type Line, ParagraphSplitter } from './ldif-lines.ts';
 import { type LdifRecord, parseRecord } from './ldif-record.ts';
 
@@ -11,6 +11,8 @@ export { formatLdif } from './ldif-writer.ts';
 export interface LdifOptions {
   /** Takes the error of a bad record, which is then skipped. Without it the first error is thrown. */
   readonly onError?: ((error: LdifError) => void) | undefined;
+  /** The file to read for one that is included. Undefined leaves it out. */
+  readonly standIn?: ((path: string) => string | undefined) | undefined;
 }
 
 const MAX_INCLUDE_DEPTH = 16;
@@ -48,7 +50,10 @@ class RecordReader {
   }
 
   *#include({ value, line }: Field, from: string): Generator<LdifRecord> {
-    const { path } = fileOfUrl(value.toString(), from, line);
+    const named = pathOfUrl(value.toString(), from, line);
+    const path = this.#options.standIn ? this.#options.standIn(named) : named;
+    if (path === undefined) return;
+    checkFile(path, from, line);
     const real = realpathSync(path);
     if (this.#including.includes(real)) throw new LdifError(`${path} includes itself`, from, line);
     if (this.#including.length >= MAX_INCLUDE_DEPTH || ++this.#includes > MAX_INCLUDES) {

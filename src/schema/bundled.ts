@@ -18,11 +18,17 @@ export const BUNDLED_SCHEMAS: readonly string[] = [
   'ppolicy',
 ];
 
+/** Where the LDIF of a standard schema is, by its name in any case. */
+export function bundledSchemaFile(name: string): string | undefined {
+  return BUNDLED_SCHEMAS.includes(name.toLowerCase()) ? packageFile(`schema/${name.toLowerCase()}.ldif`) : undefined;
+}
+
 /** One of the standard schemas that ship in `schema/`, by its name in any case and without an extension. */
 export function bundledSchema(name: string): DefinitionSet | undefined {
-  if (!BUNDLED_SCHEMAS.includes(name.toLowerCase())) return undefined;
+  const file = bundledSchemaFile(name);
+  if (file === undefined) return undefined;
   const ldif = createRequire(import.meta.url)('ldif') as typeof import('ldif').default;
-  const { attributes } = ldif.parse(readFileSync(packageFile(`schema/${name.toLowerCase()}.ldif`), 'utf8')).entries[0]!;
+  const { attributes } = ldif.parse(readFileSync(file, 'utf8')).entries[0]!;
   const values = (wanted: string): string[] =>
     attributes.filter((line) => line.attribute.attribute === wanted).map((line) => line.value.value);
   return {

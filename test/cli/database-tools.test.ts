@@ -68,6 +68,27 @@ describe('add', () => {
     expect(await names()).toEqual(['dc=x', 'ou=a,dc=x', 'uid=u0,ou=a,dc=x', 'ou=b,dc=x', 'uid=u0,ou=b,dc=x']);
   });
 
+  test('takes the flawed values that slapadd takes, with a warning, unless told to check them', async () => {
+    const flaws = ['objectClass: PERSON', 'seeAlso: CN=a\nseeAlso: cn=A', 'telephoneNumber: n_a', 'description:'];
+    const refused = ['seeAlso: no name', 'description:: 6Q==', 'createTimestamp: today'];
+    const people = [...flaws, ...refused].map((flaw, i) => `dn: cn=${i},dc=x\nobjectClass: person\nsn: s\n${flaw}\n\n`);
+    const load = async (...flags: string[]) => {
+      const { tool } = tools();
+      const { stderr } = await tool('add', ['-c', ...flags], TOP + people.join(''));
+      const { stdout } = await tool('cat');
+      return {
+        warnings: stderr.match(/^warning: .*line \d+: cn=\d/gm)?.length,
+        stored: namesIn(stdout).length - 1,
+        stdout,
+      };
+    };
+    const usual = await load();
+    expect(usual).toMatchObject({ warnings: flaws.length, stored: flaws.length });
+    expect(usual.stdout.match(/^(seeAlso|telephoneNumber).*/gm)).toEqual(['seeAlso: cn=a', 'telephoneNumber: n_a']);
+    expect(await load('-o', 'value-check=yes')).toMatchObject({ warnings: undefined, stored: 0 });
+    expect(await load('-o', 'value-check=no')).toMatchObject({ warnings: undefined, stored: people.length });
+  });
+
   test('reads UTF-16 from a file, and obeys -s, -S and -w', async () => {
     const { tool } = tools();
     const file = join(scratchFolder(), 'in.ldif');

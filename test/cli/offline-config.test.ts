@@ -41,3 +41,33 @@ describe.skipIf(noSlapd)('database 0, offline', () => {
     expect((await run(SLAPD, ['-T', 'test', '-u', '-F', folder])).code).toBe(0);
   });
 });
+
+const ROOT = 'dn: cn=config\nobjectClass: olcGlobal\n\n';
+
+it('numbers the entries of a load in the order written', async () => {
+  const folder = scratchFolder();
+  const list = (cn: string, module: string) =>
+    `dn: cn=${cn},cn=config\nobjectClass: olcModuleList\nolcModuleLoad: ${module}\n\n`;
+  const schema = (n: number) =>
+    `dn: cn=own,cn=schema,cn=config\nobjectClass: olcSchemaConfig\nolcObjectIdentifier: m${n} 1.${n}\n\n`;
+  const lists = list('module', 'rwm') + list('module{1}', 'pcache') + list('module', 'memberof');
+  const schemas = `dn: cn=schema,cn=config\nobjectClass: olcSchemaConfig\n\n${schema(1)}${schema(2)}`;
+  expect(await tool('add', folder, ROOT + lists + schemas)).toMatchObject({ code: 0 });
+  expect((await tool('cat', folder)).stdout).toMatch(
+    /module\{0\}.*rwm.*module\{1\}.*pcache.*module\{2\}.*memberof.*\{0\}own.*m1.*\{1\}own.*m2/s,
+  );
+});
+
+it("reads the bundled schema for one of slapd's files that is gone, and for no other", async () => {
+  const [folder, gone] = [scratchFolder(), scratchFolder()];
+  const start = `${ROOT}dn: cn=schema,cn=config\nobjectClass: olcSchemaConfig\n\n`;
+  const include = (name: string) => `include: file://${gone}/${name}.ldif\n\n`;
+  expect(await tool('add', folder, start + include('own'))).toMatchObject({
+    code: 1,
+    stderr: expect.stringContaining('own.ldif'),
+  });
+  const { code, stderr } = await tool('add', folder, start + include('core') + include('dsee'));
+  expect([code, stderr]).toEqual([0, expect.stringMatching(/core.ldif.*bundled schema.*\n.*dsee.ldif.*left out/)]);
+  expect((await metadir(['add', '-n0', '-F', folder, '-l', `${gone}/cosine.ldif`])).code).toBe(0);
+  expect((await tool('cat', folder)).stdout.match(/(?<=^dn: cn=)\{\d\}\w+/gm)).toEqual(['{0}core', '{1}cosine']);
+});

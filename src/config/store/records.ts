@@ -34,6 +34,8 @@ export function dumpTree(tree: ConfigNode, catalog: Catalog): Entry[] {
   return dump(placeRoot(tree));
 }
 
+const FIXED_NAMES = new Set(['cn=config', 'cn=schema,cn=config']);
+
 function keyOf(rdns: readonly Rdn[]): string {
   return rdns.map(formatRdn).join(',').toLowerCase();
 }
@@ -54,7 +56,7 @@ export function treeFromRecords(records: readonly LdifRecord[], catalog: Catalog
     const fault = (reason: string): ConfigError => new ConfigError(reason, { origin: originOf(record) });
     if (keyOf(rdns.slice(-1)) !== 'cn=config') throw fault(`"${record.request.dn}" is not below cn=config`);
     const draft = draftOf(record, rdns[0]!, keyOf(rdns), catalog);
-    const repeatable = draft.index === undefined && draft.entry.naming !== 'cn';
+    const repeatable = draft.index === undefined && !FIXED_NAMES.has(keyOf(rdns));
     if (exact.has(keyOf(rdns)) && !repeatable) throw fault(`"${record.request.dn}" is there twice; remove one`);
     exact.set(keyOf(rdns), draft);
     const namesakes = loose.get(looseKeyOf(rdns)) ?? [];
@@ -74,7 +76,18 @@ export function treeFromRecords(records: readonly LdifRecord[], catalog: Catalog
     if (!parent || other) throw new ConfigError(`the parent entry ${problem}`, placeOf(record));
     parent.children.push(draft);
   }
-  return finishTree(root);
+  return finishTree(numbered(root));
+}
+
+/** As in slapadd, a record without `{n}` comes after its like above it, and before those that follow. */
+function numbered(draft: Draft): Draft {
+  const highest = new Map<string, number>();
+  const children = draft.children.map((child) => {
+    const above = highest.get(child.entry.naming) ?? -1;
+    highest.set(child.entry.naming, Math.max(above, child.index ?? above));
+    return numbered({ ...child, index: child.index ?? above });
+  });
+  return { ...draft, children };
 }
 
 function isNumbered(rdns: readonly Rdn[]): boolean {

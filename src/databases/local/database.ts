@@ -171,7 +171,7 @@ export class LocalDatabase implements TakesTriggers {
   #authorOf(operation: Operation): Author {
     return {
       identity: operation.identity,
-      strictness: { schema: true, values: true },
+      strictness: { schema: true, values: 'yes' },
       isTool: false,
       rightsOn: this.#rightsOf(operation),
       authorize: (request, draft) =>

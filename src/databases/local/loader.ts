@@ -10,19 +10,21 @@ import { mergeAttributes } from './modifications.ts';
 import type { OfflineDatabase, OfflineDatabases } from './offline.ts';
 import { isComputed } from './operational.ts';
 import { ALL_RIGHTS } from './options.ts';
-import type { Strictness } from './request-checks.ts';
+import type { ValueCheck } from './salvage.ts';
 import { type Author, isTop, Update } from './update.ts';
 
 const BATCH_RECORDS = 500;
 const BATCH_BYTES = 8 << 20;
 
 export interface LoadOptions {
-  readonly strictness: Strictness;
+  readonly checksSchema: boolean;
+  readonly valueCheck: ValueCheck;
   readonly serverId: number | undefined;
   readonly dryRun: boolean;
   /** Whether a bad record is skipped, or ends the load. What came before it is stored either way. */
   readonly keepGoing: boolean;
   onStored(request: WriteRequest<Dn>): void;
+  onWarning(warning: LdifError): void;
   onFault(error: LdifError): void;
 }
 
@@ -128,18 +130,22 @@ export class Loader {
   }
 
   async #apply(batch: readonly Job[], target: OfflineDatabase, draft: Draft): Promise<Outcome[]> {
-    const { strictness, serverId = target.options.serverId, keepGoing, dryRun } = this.#options;
+    const { checksSchema, valueCheck, serverId = target.options.serverId, keepGoing, dryRun } = this.#options;
     const options = { ...target.options, serverId };
-    const author: Author = {
+    const authorOf = ({ request, file, line }: LdifRecord): Author => ({
       identity: options.rootDn ?? EMPTY_DN,
-      strictness,
+      strictness: {
+        schema: checksSchema,
+        values: valueCheck,
+        warn: (reason) => this.#options.onWarning(new LdifError(`${request.dn}: ${reason}`, file, line)),
+      },
       isTool: true,
       rightsOn: () => ALL_RIGHTS,
-    };
+    });
     const outcomes: Outcome[] = [];
     for (const { record, request } of batch) {
       try {
-        await new Update(draft, options, author, request).run();
+        await new Update(draft, options, authorOf(record), request).run();
         const needsParent = request.kind === 'add' && !dryRun && !isTop(request.dn, options);
         outcomes.push(needsParent && !draft.get(parentDn(request.dn)) ? 'orphaned' : 'stored');
       } catch (error) {

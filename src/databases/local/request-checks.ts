@@ -10,11 +10,14 @@ import { holdsClasses } from '../../schema/value-tests.ts';
 import { rdnOf } from './names.ts';
 import { isComputed } from './operational.ts';
 import type { LocalOptions } from './options.ts';
+import { isHarmless, type ValueCheck, withoutRepeats } from './salvage.ts';
 
 /** How much is asked of a write. Clients get all checks; the offline tools can be told to skip some. */
 export interface Strictness {
   readonly schema: boolean;
-  readonly values: boolean;
+  readonly values: ValueCheck;
+  /** Hears of each fault that is let through, unless its check was turned off. */
+  warn?(reason: string): void;
 }
 
 /** Checks one attribute, and spells it as it is stored. */
@@ -26,10 +29,19 @@ function checker({ schema, attributeOptions }: LocalOptions, strictness: Strictn
       return checkAttribute(attribute, schema, adding, attributeOptions);
     } catch (error) {
       if (!(error instanceof LdapError)) throw error;
-      const ofSchema =
-        error.result.code === Code.undefinedAttributeType || holdsClasses(schema.attribute(attribute.name));
-      if (ofSchema ? strictness.schema : strictness.values) throw error;
-      return { name: spellDescription(attribute.name, schema), values: attribute.values };
+      const { code } = error.result;
+      if (code === Code.attributeOrValueExists && strictness.values !== 'yes') {
+        if (strictness.values !== 'no') strictness.warn?.(`${error.message}; it is stored once`);
+        return withoutRepeats(checkAttribute(attribute, schema, false, attributeOptions), schema);
+      }
+      const type = schema.attribute(attribute.name);
+      if (code === Code.undefinedAttributeType || holdsClasses(type)) {
+        if (strictness.schema) throw error;
+      } else if (strictness.values !== 'no') {
+        if (strictness.values === 'yes' || !isHarmless(error, attribute, type!)) throw error;
+        strictness.warn?.(`${error.message}; it is stored as it is, and a search may not find it`);
+      }
+      return withoutRepeats({ name: spellDescription(attribute.name, schema), values: attribute.values }, schema);
     }
   };
 }

@@ -17,9 +17,9 @@ it('numbers entries, closes gaps and adds those that every configuration has', (
     'cn=schema',
     'olcDatabase={-1}frontend',
     'olcDatabase={0}config',
-    'olcDatabase={1}meta',
-    'olcOverlay={0}rwm,olcDatabase={1}meta',
-    'olcDatabase={2}null',
+    'olcDatabase={1}null',
+    'olcDatabase={2}meta',
+    'olcOverlay={0}rwm,olcDatabase={2}meta',
   ]);
 });
 
