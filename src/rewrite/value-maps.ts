@@ -18,6 +18,8 @@ export interface SearchMap {
   readonly version: number;
   readonly bindDn: string | undefined;
   readonly credentials: string | undefined;
+  /** Where the password is kept instead: `file:PATH` or `env:VARIABLE`. */
+  readonly credentialsFrom: string | undefined;
 }
 
 /** Turns a rule's text into another; undefined is an error in the rule. */
@@ -53,9 +55,12 @@ function escapeMap(names: readonly string[]): ValueMap {
 function parseOptions(words: readonly string[]): Map<string, string> {
   return new Map(
     words.map((word) => {
-      const match = /^(bindwhen|version|binddn|credentials)=(.*)$/is.exec(word);
+      const match = /^(bindwhen|version|binddn|credentials|credentials-from)=(.*)$/is.exec(word);
       // The word is not repeated: it may be half of a password.
-      if (!match) throw new ConfigError('after the URL, expected bindwhen=, version=, binddn= or credentials=');
+      if (!match)
+        throw new ConfigError(
+          'after the URL, expected bindwhen=, version=, binddn=, credentials= or credentials-from=',
+        );
       return [match[1]!.toLowerCase(), match[2]!];
     }),
   );
@@ -69,6 +74,9 @@ export function searchMap(kind: SearchMap['kind'], [text, ...words]: readonly st
     throw new ConfigError('a slapd map takes only a URL without a host: ldap:///dc=example?dn?sub');
   }
   const options = parseOptions(words);
+  if (options.has('credentials') && options.has('credentials-from')) {
+    throw new ConfigError('the password is given twice; leave credentials= out');
+  }
   const [attribute = 'dn'] = url.attributes;
   return {
     kind,
@@ -78,6 +86,7 @@ export function searchMap(kind: SearchMap['kind'], [text, ...words]: readonly st
     version: Number(parseKeyword(options.get('version') ?? '3', ['2', '3'])),
     bindDn: options.get('binddn'),
     credentials: options.get('credentials'),
+    credentialsFrom: options.get('credentials-from'),
   };
 }
 

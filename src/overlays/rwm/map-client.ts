@@ -27,11 +27,13 @@ function expect(result: Result, ...codes: readonly number[]): void {
 /** The connection of an `ldap` map. Unless `bindwhen` is `everytime`, all searches share one. */
 export class MapClient implements Resource {
   readonly #map: SearchMap;
+  readonly #password: Buffer;
   readonly #tls: ConnectionOptions;
   readonly #open = new Set<Connection>();
   #shared: Promise<Connection> | undefined;
 
-  constructor(map: SearchMap, tls: ConnectionOptions) {
+  constructor(map: SearchMap, password: Buffer, tls: ConnectionOptions) {
+    this.#password = password;
     this.#map = map;
     this.#tls = tls;
   }
@@ -76,13 +78,10 @@ export class MapClient implements Resource {
   }
 
   async #logIn(connection: Connection): Promise<void> {
-    const { bindDn, credentials, version } = this.#map;
+    const { bindDn, version } = this.#map;
     await connection.established(this.#tls);
     if (bindDn === undefined && version === 3) return;
-    expect(
-      await connection.perform({ ...bindRequest(bindDn ?? '', Buffer.from(credentials ?? '')), version }),
-      Code.success,
-    );
+    expect(await connection.perform({ ...bindRequest(bindDn ?? '', this.#password), version }), Code.success);
   }
 
   async #ask(connection: Connection, request: SearchRequest): Promise<Entry[]> {

@@ -12,6 +12,7 @@ import type { SearchMap } from '../../rewrite/value-maps.ts';
 import { valuesOf } from '../../schema/attributes.ts';
 import type { CompileContext } from '../../server/kind.ts';
 import type { Operation, SessionState } from '../../server/operation.ts';
+import { parseSecretSource, readSecret } from '../../server/secrets.ts';
 import { tlsSettings } from '../../server/settings/tls.ts';
 import { tlsOptions } from '../../server/tls-options.ts';
 import { MapClient } from './map-client.ts';
@@ -61,8 +62,12 @@ function requestFor({ kind, url, attribute }: SearchMap, argument: string): Sear
 function openClient(map: SearchMap, { build, global }: CompileContext): MapClient {
   const authorities = { caFile: global.get(tlsSettings.caFile), caDirectory: global.get(tlsSettings.caDirectory) };
   const tls: ConnectionOptions = map.url.scheme === 'ldaps' ? { ca: tlsOptions(authorities, build).ca } : {};
-  const key = JSON.stringify([formatAddress(map.url), map.bindWhen, map.version, map.bindDn, map.credentials, tls]);
-  const client = build.resource(MapClient, key, () => new MapClient(map, tls));
+  const password =
+    map.credentialsFrom === undefined
+      ? Buffer.from(map.credentials ?? '')
+      : readSecret(parseSecretSource(map.credentialsFrom), build);
+  const key = JSON.stringify([formatAddress(map.url), map.bindWhen, map.version, map.bindDn, password, tls]);
+  const client = build.resource(MapClient, key, () => new MapClient(map, password, tls));
   // A server that is down at the start is tried again when it is needed.
   if (map.bindWhen === 'now') build.whileLive(() => void client.connection().catch(() => {}));
   return client;
