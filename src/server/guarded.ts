@@ -22,7 +22,8 @@ function screenedTransactions(below: Database, access: AccessPolicy): Database['
 function strictChecks(below: Database, access: AccessPolicy): Partial<Database> {
   const login: Database['login'] = async (request, operation) => {
     const result = await below.login!(request, operation);
-    if (result?.code !== Code.success || !result.identity) return result;
+    // A refusal names the entry where it says why, which is as much as a success would give away.
+    if (!result?.identity) return result;
     return (await mayAuthenticate(access, result.identity, operation)) ? result : { code: Code.invalidCredentials };
   };
   return {

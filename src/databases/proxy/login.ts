@@ -1,5 +1,7 @@
+import type { Control } from '../../ldap/control.ts';
 import type { Dn } from '../../ldap/dn.ts';
 import type { Filter } from '../../ldap/filter.ts';
+import { ControlOid } from '../../ldap/oids.ts';
 import { searchRequest } from '../../ldap/request.ts';
 import { Code, INVALID_CREDENTIALS, type Result } from '../../ldap/result.ts';
 import { EntryCollector } from '../../ldap/sink.ts';
@@ -13,6 +15,14 @@ import { controlsFor } from './prepare.ts';
 import type { Proxy } from './proxy.ts';
 import type { Target } from './target.ts';
 import { failureOf } from './upstream/failure.ts';
+
+/**
+ * Active Directory's reasons: not at this time, not from this workstation, password expired, account disabled, account
+ * expired, password must change. 775, locked out, comes with any password.
+ */
+const AFTER_RIGHT_PASSWORD = /\bdata (?:53[0-3]|701|773)\b/;
+/** The response control of Netscape's descendants. */
+const PASSWORD_EXPIRED = '2.16.840.1.113730.3.4.4';
 
 export interface LoginSearch {
   readonly target: Target;
@@ -62,6 +72,24 @@ async function virtualName(
   return operation.directory.mounts.some(({ rootDn }) => rootDn?.key === dn.key) ? undefined : dn;
 }
 
+/**
+ * A refusal must not tell a wrong password from an unknown name. So all that passes is a reason that needs the right
+ * password, and the state of an account where the target's password policy is set to report it.
+ */
+function refusal({ code, message, controls }: Result, identity: Dn): BindResult {
+  if (code !== Code.invalidCredentials) return INVALID_CREDENTIALS;
+  const reason = message !== undefined && AFTER_RIGHT_PASSWORD.test(message) ? message : undefined;
+  const reports = controls?.filter(reportsAccountState) ?? [];
+  return reason || reports.length > 0 ? { code, message: reason, controls: reports, identity } : INVALID_CREDENTIALS;
+}
+
+/** A wrong password gets a password policy response too, which is an empty SEQUENCE. */
+function reportsAccountState({ oid, value }: Control): boolean {
+  if (oid !== ControlOid.passwordPolicy) return oid === PASSWORD_EXPIRED;
+  // The error is the last field: [1], of one byte.
+  return value?.at(-3) === 0x81 && value.at(-2) === 1;
+}
+
 /** metadir-login: binds a name that is no DN as the one entry that it stands for. */
 export async function login(
   proxy: Proxy,
@@ -83,6 +111,5 @@ export async function login(
   const controls = controlsFor(errand, AS_NEW_BIND, request.controls);
   const result = await bindOn(errand, { ...request, dn: match.realDn, controls }, identity);
   if (result.code === Code.success) return { code: result.code, controls: result.controls, identity };
-  // The target's words would tell a wrong password from an unknown name.
-  return failureOf(result) ? result : INVALID_CREDENTIALS;
+  return failureOf(result) ? result : refusal(result, identity);
 }
