@@ -1,7 +1,9 @@
 export const ControlOid = {
   assertion: '1.3.6.1.1.12',
+  attributeScopedQuery: '1.2.840.113556.1.4.1504',
   domainScope: '1.2.840.113556.1.4.1339',
   dontUseCopy: '1.3.6.1.1.22',
+  listView: '2.16.840.1.113730.3.4.9',
   manageDsaIt: '2.16.840.1.113730.3.4.2',
   matchedValues: '1.2.826.0.1.3344810.2.3',
   noOp: '1.3.6.1.4.1.4203.666.5.2',

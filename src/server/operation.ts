@@ -1,4 +1,5 @@
 import type { Peer, Requester } from '../access/policy.ts';
+import type { Control } from '../ldap/control.ts';
 import type { Dn } from '../ldap/dn.ts';
 import type { Directory } from './database.ts';
 
@@ -39,6 +40,11 @@ export interface Operation extends Requester {
    * which may then lag for minutes while the client's other operations go on.
    */
   readonly pageSize: number | undefined;
+  /**
+   * On a paged search, for a database that sorts: no page ends until what this returns has been given the sort
+   * response, which each page then carries. The database must not wait for the sink before that.
+   */
+  awaitSorting?(): (response: Control | undefined) => void;
   /** `size.unchecked`: how many candidates a search may examine, where there is a limit. */
   readonly uncheckedLimit: number | undefined;
   /** Why the answer is no longer wanted, if it is not. The database should return soon; its result is dropped. */

@@ -41,6 +41,11 @@ export class Call implements Caller {
     return this.#exchange?.delivered ?? 0;
   }
 
+  /** The link of the last request, until `end`. */
+  get engaged(): Engaged | undefined {
+    return this.#connector.engaged;
+  }
+
   /** Whatever goes wrong is returned as a `Failure` that names the target. */
   send(request: Request, sharing: Sharing, sink?: SearchSink): Promise<Result> {
     const { health, delivery } = this.target;

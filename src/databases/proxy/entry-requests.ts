@@ -4,7 +4,6 @@ import { encodePasswordModify } from '../../ldap/extended-values.ts';
 import { ExtendedOid } from '../../ldap/oids.ts';
 import type { CompareRequest, RenameRequest, WriteRequest } from '../../ldap/request.ts';
 import { Code, type Result } from '../../ldap/result.ts';
-import { compareEntry } from '../../server/answers.ts';
 import type { PasswordRequest } from '../../server/database.ts';
 import type { Operation } from '../../server/operation.ts';
 import { Call } from './call.ts';
@@ -14,7 +13,7 @@ import { withMatchedDn } from './missing.ts';
 import { controlsFor, prepare } from './prepare.ts';
 import type { Proxy } from './proxy.ts';
 import { Chase } from './referrals.ts';
-import { virtualEntry } from './search/virtual-root.ts';
+import { compareVirtualEntry, virtualEntry } from './search/virtual-root.ts';
 import type { Target } from './target.ts';
 
 async function forward(
@@ -36,7 +35,7 @@ async function forward(
 
 export async function compare(proxy: Proxy, request: CompareRequest<Dn>, operation: Operation): Promise<Result> {
   const entry = virtualEntry(proxy, request.dn);
-  if (entry) return compareEntry(request, entry, proxy.schema);
+  if (entry) return compareVirtualEntry(proxy, request, entry);
   const target = await locate(proxy, request.dn, operation, 'compare');
   return 'code' in target ? target : forward(proxy, target, request, operation);
 }

@@ -36,8 +36,6 @@ export class Lease {
   endpoint = '';
   /** Set while the lost link is being replaced, for other operations to wait on. */
   restoring: Promise<Result> | undefined;
-  /** Set while a paged search runs on the link: slapd keeps only one cookie a connection. */
-  paging = false;
   ended = false;
   #held: Held | undefined;
   #expiry: NodeJS.Timeout | undefined;

@@ -22,6 +22,8 @@ export interface Proxy {
   /** Whether a name that no target serves is matched as far as the suffix. slapd's asyncmeta matches nothing. */
   readonly matchesSuffix: boolean;
   readonly schema: Schema;
+  /** The name of the entry that publishes the schema. */
+  readonly schemaDn: string;
   readonly access: AccessPolicy;
   readonly log: Logger;
 }

@@ -29,6 +29,21 @@ const PERSISTENT: ReadonlySet<string> = new Set([
   '1.2.840.113556.1.4.528',
 ]);
 
+/** DirSync, in its two versions. */
+const DIR_SYNC: ReadonlySet<string> = new Set(['1.2.840.113556.1.4.841', '1.2.840.113556.1.4.2090']);
+
+/** With these the target itself decides how much comes at a time, and refuses or ignores pages. */
+const OWN_PACE: ReadonlySet<string> = new Set([...PERSISTENT, ...DIR_SYNC, ControlOid.listView]);
+
+/** These are about a search as a whole, and not about how an entry is found or shown. */
+const OF_WHOLE_SEARCH: ReadonlySet<string> = new Set([
+  ...OWN_PACE,
+  ControlOid.assertion,
+  ControlOid.attributeScopedQuery,
+  ControlOid.pagedResults,
+  ControlOid.sortRequest,
+]);
+
 const TRACKED_USERNAME = `${ControlOid.sessionTracking}.3`;
 
 export interface ControlSituation {
@@ -65,6 +80,19 @@ export function suitsAnyLink({ oid }: Control, target: Target): boolean {
 
 export function isPersistent(controls: readonly Control[]): boolean {
   return controls.some(({ oid }) => PERSISTENT.has(oid));
+}
+
+export function isDirSync(controls: readonly Control[]): boolean {
+  return controls.some(({ oid }) => DIR_SYNC.has(oid));
+}
+
+export function setsOwnPace(controls: readonly Control[]): boolean {
+  return controls.some(({ oid }) => OWN_PACE.has(oid));
+}
+
+/** The controls of a search that a further look at one entry needs too, such as the one that shows deleted entries. */
+export function forOneEntry(controls: readonly Control[]): Control[] {
+  return controls.filter(({ oid }) => !OF_WHOLE_SEARCH.has(oid));
 }
 
 /** draft-wahl-ldap-session: the client's address and identity. */

@@ -1,5 +1,6 @@
 import type { Section } from '../../../config/section.ts';
 import type { CompileContext } from '../../../server/kind.ts';
+import { schemaDn } from '../../../server/settings/database.ts';
 import { DnCache } from '../dn-cache.ts';
 import type { Proxy } from '../proxy.ts';
 import { Routing } from '../routing.ts';
@@ -39,7 +40,8 @@ export function compileProxy(database: Section, backend: Backend, context: Compi
   const { build, schema, suffixes, rootDn, access, log } = context;
   const sections = targetSections(database, backend);
   if (sections.length === 0) build.warn('the database has no uri yet, so it serves nothing', database.place());
-  const inputs = [database.entry, context.global.entry, schema];
+  const subschema = context.frontend.get(schemaDn).text;
+  const inputs = [database.entry, context.global.entry, schema, subschema];
   const targets = sections.map((own): Target =>
     build.part(own.entry, 'target', inputs, () => compileTarget(own, backend, context)),
   );
@@ -56,6 +58,7 @@ export function compileProxy(database: Section, backend: Backend, context: Compi
     joinsTargets: backend.children !== undefined,
     matchesSuffix: backend.type !== 'asyncmeta',
     schema,
+    schemaDn: subschema,
     access,
     log,
   };

@@ -8,6 +8,7 @@ import { compileScopes } from '../../../overlays/rwm/scopes.ts';
 import { compileRewriting, type Rewriting } from '../../../rewrite/settings.ts';
 import { Translator } from '../../../rewrite/translator.ts';
 import type { CompileContext } from '../../../server/kind.ts';
+import { schemaDn } from '../../../server/settings/database.ts';
 import { Discovery } from '../discovery.ts';
 import { probe, startHealthCheck } from '../health-check.ts';
 import { startRenewal } from '../renewal.ts';
@@ -50,7 +51,12 @@ function compileSearchHandling(section: TargetSection, backend: Backend): Search
 }
 
 /** A translator caches what it has worked out, so a new one is made whenever the target's schema has been read. */
-function translatorSource(section: TargetSection, rewriting: Rewriting, discovery: Discovery): () => Translator {
+function translatorSource(
+  section: TargetSection,
+  rewriting: Rewriting,
+  discovery: Discovery,
+  subschemaDn: string,
+): () => Translator {
   const formats = section.both(routing.format);
   const dropUnknown = section.get(routing.omitUnknownSchema);
   const { schema } = section.own;
@@ -59,7 +65,7 @@ function translatorSource(section: TargetSection, rewriting: Rewriting, discover
   return () => {
     if (learned !== discovery.types) {
       learned = discovery.types;
-      translator = new Translator({ ...rewriting, schema, learned, formats, dropUnknown });
+      translator = new Translator({ ...rewriting, schema, learned, formats, dropUnknown, subschemaDn });
     }
     return translator;
   };
@@ -126,7 +132,7 @@ export function compileTarget(own: Section, backend: Backend, context: CompileCo
       () => new Health(name, addresses.length, log),
     ),
     discovery,
-    translator: translatorSource(section, rewriting, discovery),
+    translator: translatorSource(section, rewriting, discovery, context.frontend.get(schemaDn).text),
     rewriteScope: compileScopes(rewriting.program, context),
   };
   warnOfTraps(target, section, backend, build);

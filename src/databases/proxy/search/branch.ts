@@ -1,5 +1,6 @@
+import { findControl } from '../../../ldap/control.ts';
 import type { Dn } from '../../../ldap/dn.ts';
-import { FeatureOid } from '../../../ldap/oids.ts';
+import { ControlOid, FeatureOid } from '../../../ldap/oids.ts';
 import { OperationTag, type SearchRequest } from '../../../ldap/request.ts';
 import { Code, type Result, SUCCESS } from '../../../ldap/result.ts';
 import { divert, type SearchSink } from '../../../ldap/sink.ts';
@@ -7,10 +8,11 @@ import type { Refusal } from '../../../rewrite/translator.ts';
 import { Call } from '../call.ts';
 import { type Errand, prepare } from '../prepare.ts';
 import { Chase } from '../referrals.ts';
-import { isPersistent } from '../request-controls.ts';
+import { isDirSync, setsOwnPace } from '../request-controls.ts';
 import type { Target } from '../target.ts';
 import { type Failure, failureOf, STOPPED } from '../upstream/failure.ts';
 import { FEW_ENTRIES, isPartlyUndefined, narrowedBy, withoutAbsolutes } from './filters.ts';
+import { keepListView } from './leftovers.ts';
 import { searchInPages, wantsPages } from './paging.ts';
 import { RangeFetcher } from './ranges.ts';
 
@@ -43,6 +45,8 @@ export function adapt(request: SearchRequest, { searches, discovery }: Target): 
 
 /** One target's part of a search, from the client's request to a result in the client's names. */
 export class BranchSearch {
+  /** Whether the target has begun to answer: after that, its failure leaves half an answer. */
+  begun = false;
   readonly #errand: Errand;
   #call: Call | undefined;
   #stopped = false;
@@ -65,11 +69,12 @@ export class BranchSearch {
     const next = noReferences || operation.version === 2 ? withoutReferences(translating) : translating;
     let result: Result;
     try {
-      const plain = !chaseReferrals && !fetchRanges && !wantsPages(call);
-      result = await (plain ? sendWhole(call, request, next) : fetchAll(call, request, next));
+      const plain = !chaseReferrals && !fetchRanges && !wantsPages(call, request) && request.controls.length === 0;
+      result = await (plain ? sendWhole(call, request, next) : this.#fetchAll(call, request, next));
     } finally {
       call.end();
     }
+    this.begun ||= call.delivered > 0;
     learnBreadth(call, request);
     const unfinished = translating.finished();
     if (unfinished) await unfinished;
@@ -80,10 +85,40 @@ export class BranchSearch {
     this.#stopped = true;
     this.#call?.stop();
   }
+
+  /** For a search that may take several requests: pages, list views, ranges and referrals. */
+  async #fetchAll(call: Call, request: SearchRequest, sink: SearchSink): Promise<Result> {
+    const { chaseReferrals, fetchRanges } = call.target.searches;
+    // DirSync's ranges are no parts of a whole: 1-1 holds the values that were added, and 0-0 those removed.
+    const ranges = fetchRanges && !isDirSync(request.controls) ? new RangeFetcher(call, request, sink) : undefined;
+    const chase = chaseReferrals ? new Chase(call) : undefined;
+    const receiver = chase?.gather(ranges?.sink ?? sink) ?? ranges?.sink ?? sink;
+    const afterPage = (): Promise<Result | undefined> | undefined => {
+      this.begun = true;
+      return ranges?.flush();
+    };
+    const fetched = await (wantsPages(call, request)
+      ? searchInPages(call, request, receiver, afterPage)
+      : sendWhole(call, request, receiver));
+    if (findControl(request.controls, ControlOid.listView)) keepListView(call);
+    call.end();
+    const result = (ranges && (await ranges.flush())) ?? fetched;
+    if (!chase) return result;
+    return chase.follow(request, result, result.code === Code.referral ? this.#noticing(sink) : sink);
+  }
+
+  #noticing(sink: SearchSink): SearchSink {
+    return divert(sink, {
+      entry: (bytes, start, end) => {
+        this.begun = true;
+        sink.entry(bytes, start, end);
+      },
+    });
+  }
 }
 
 function sendWhole(call: Call, request: SearchRequest, sink: SearchSink): Promise<Result> {
-  const mayShare = call.credentials.kind !== 'client' && !isPersistent(request.controls);
+  const mayShare = call.credentials.kind !== 'client' && !setsOwnPace(request.controls);
   return call.send(request, mayShare && narrowedBy(request, call.target) ? 'anybody' : 'client', sink);
 }
 
@@ -91,18 +126,4 @@ function sendWhole(call: Call, request: SearchRequest, sink: SearchSink): Promis
 function learnBreadth({ delivered, target }: Call, request: SearchRequest): void {
   if (delivered <= FEW_ENTRIES) return;
   for (const attribute of narrowedBy(request, target) ?? []) target.health.noteBroad(attribute);
-}
-
-/** For a search that may take several requests: pages, ranges and referrals. */
-async function fetchAll(call: Call, request: SearchRequest, sink: SearchSink): Promise<Result> {
-  const { chaseReferrals, fetchRanges } = call.target.searches;
-  const ranges = fetchRanges ? new RangeFetcher(call, request, sink) : undefined;
-  const chase = chaseReferrals ? new Chase(call) : undefined;
-  const receiver = chase?.gather(ranges?.sink ?? sink) ?? ranges?.sink ?? sink;
-  const fetched = await (wantsPages(call)
-    ? searchInPages(call, request, receiver, () => ranges?.flush())
-    : sendWhole(call, request, receiver));
-  call.end();
-  const result = (ranges && (await ranges.flush())) ?? fetched;
-  return chase ? chase.follow(request, result, sink) : result;
 }

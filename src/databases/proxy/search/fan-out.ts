@@ -4,10 +4,15 @@ import type { Result } from '../../../ldap/result.ts';
 import type { SearchSink } from '../../../ldap/sink.ts';
 import type { Operation } from '../../../server/operation.ts';
 import type { Proxy } from '../proxy.ts';
-import { admitControls } from '../request-controls.ts';
+import { admitControls, isPersistent } from '../request-controls.ts';
 import type { Branch } from '../routing.ts';
+import { LONGEST_TIMER } from '../upstream/link.ts';
 import { BranchSearch } from './branch.ts';
+import { Lane } from './lane.ts';
 import { type BranchResult, isError } from './merge.ts';
+
+/** How long before the time limit the entries that are held back leave, in milliseconds. */
+const LAST_CALL = 200;
 
 export function partOf(request: SearchRequest<Dn>, { dn, scope }: Branch): SearchRequest<Dn> {
   return dn === request.dn && scope === request.scope ? request : { ...request, dn, scope };
@@ -20,6 +25,11 @@ export class FanOut {
   readonly #operation: Operation;
   readonly #searches: readonly BranchSearch[];
   readonly #results: BranchResult[] = [];
+  /** For each target but the first. */
+  readonly #lanes: Lane[] = [];
+  /** How many targets, from the first on, have ended. */
+  #ended = 0;
+  #timer: NodeJS.Timeout | undefined;
 
   constructor(proxy: Proxy, branches: readonly Branch[], operation: Operation) {
     this.#proxy = proxy;
@@ -31,14 +41,17 @@ export class FanOut {
   atOnce(request: SearchRequest<Dn>, sink: SearchSink): Promise<BranchResult[]> {
     return new Promise((resolve, reject) => {
       this.#checkControls(request);
-      let left = this.#branches.length;
+      if (!isPersistent(request.controls)) this.#keepOrder(request, sink);
       const fail = (error: Error): void => {
         this.#finish();
         reject(error);
       };
       this.#branches.forEach((branch, position) => {
-        this.#searches[position]!.run(partOf(request, branch), sink).then((result) => {
-          if (this.#endsWith(position, result) || --left === 0) resolve(this.#finish());
+        this.#searches[position]!.run(
+          partOf(request, branch),
+          (position > 0 && this.#lanes[position - 1]) || sink,
+        ).then((result) => {
+          if (this.#endsWith(position, result) || this.#advance()) resolve(this.#finish());
         }, fail);
       });
     });
@@ -53,6 +66,27 @@ export class FanOut {
     return this.#finish();
   }
 
+  #keepOrder({ timeLimit }: SearchRequest<Dn>, sink: SearchSink): void {
+    const limit = timeLimit > 0 ? timeLimit * 1000 : Infinity;
+    let outlasted = false;
+    for (let position = 1; position < this.#branches.length; position++) {
+      this.#lanes.push(new Lane(sink));
+      outlasted ||= limit <= this.#branches[position - 1]!.target.delivery.timeouts.search;
+    }
+    // What has been found by the time limit belongs to the answer, although an earlier target is still silent.
+    if (outlasted && limit < LONGEST_TIMER) this.#timer = setTimeout(() => this.#openLanes(), limit - LAST_CALL);
+  }
+
+  /** Lets the next targets through, and says whether all have ended. */
+  #advance(): boolean {
+    while (this.#results[this.#ended]) this.#lanes[this.#ended++]?.open();
+    return this.#ended === this.#branches.length;
+  }
+
+  #openLanes(): void {
+    for (const lane of this.#lanes) lane.open();
+  }
+
   /** A control that one target may not get is refused before any of them has sent an entry. */
   #checkControls({ controls }: SearchRequest<Dn>): void {
     if (controls.length === 0) return;
@@ -61,11 +95,14 @@ export class FanOut {
 
   /** Notes one target's result, and says whether the search ends with it. */
   #endsWith(position: number, result: Result): boolean {
-    this.#results[position] = { target: this.#branches[position]!.target, result };
+    const { begun } = this.#searches[position]!;
+    this.#results[position] = { target: this.#branches[position]!.target, result, begun };
     return this.#operation.stopped !== undefined || (this.#proxy.onError === 'stop' && isError(result));
   }
 
   #finish(): BranchResult[] {
+    clearTimeout(this.#timer);
+    this.#openLanes();
     for (const running of this.#searches) running.stop();
     return this.#results.filter(Boolean);
   }

@@ -5,6 +5,8 @@ import { failureOf } from '../upstream/failure.ts';
 export interface BranchResult {
   readonly target: Target;
   readonly result: Result;
+  /** Whether entries or a page came before the result. */
+  readonly begun: boolean;
 }
 
 export function isError({ code }: Result): boolean {
@@ -12,7 +14,8 @@ export function isError({ code }: Result): boolean {
 }
 
 /** These say that the answer is cut short, forbidden by a rule or not the client's own, which no `onerr` may hide. */
-function mustBeTold(result: Result): boolean {
+function mustBeTold({ result, begun }: BranchResult): boolean {
+  if (begun) return true;
   const limited = [Code.sizeLimitExceeded, Code.timeLimitExceeded, Code.adminLimitExceeded].includes(result.code);
   const failure = failureOf(result);
   return limited || failure === 'identity' || failure === 'rule' || result.code === Code.unavailableCriticalExtension;
@@ -35,7 +38,7 @@ export function mergeResults(branches: readonly BranchResult[], forgiving: boole
   if (branches.every(({ result }) => result === SUCCESS)) return SUCCESS;
   const errors = branches.filter(({ result }) => isError(result));
   const answered = branches.some(({ result }) => result.code === Code.success);
-  const told = errors.find(({ result }) => mustBeTold(result)) ?? (forgiving ? undefined : errors[0]);
+  const told = errors.find(mustBeTold) ?? (forgiving ? undefined : errors[0]);
   if (told) return { code: told.result.code, message: describe(told) };
   if (errors.length === 0 && (answered || baseExists)) return SUCCESS;
   const message = errors.length > 0 ? `searched without ${errors.map(describe).join('; ')}` : undefined;

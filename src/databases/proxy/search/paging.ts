@@ -2,19 +2,22 @@ import { decodePage, pageControl } from '../../../ldap/control-values.ts';
 import { findControl, withoutControl } from '../../../ldap/control.ts';
 import { ControlOid } from '../../../ldap/oids.ts';
 import type { SearchRequest } from '../../../ldap/request.ts';
-import { Code, type Result } from '../../../ldap/result.ts';
+import { Code, describeResult, type Result } from '../../../ldap/result.ts';
 import { ready, type SearchSink } from '../../../ldap/sink.ts';
 import type { Call } from '../call.ts';
-import { failureOf, unreachable } from '../upstream/failure.ts';
+import { setsOwnPace } from '../request-controls.ts';
+import { failureOf, STOPPED, unreachable } from '../upstream/failure.ts';
+import { Bookmark, CookieTurns } from './cookie-turns.ts';
+import { distrustLink, endPages } from './leftovers.ts';
+import { isError } from './merge.ts';
 
-const ACTIVE_DIRECTORY = '1.2.840.113556.1.4.800';
 const NO_COOKIE = Buffer.alloc(0);
 /** Active Directory may send many empty pages, but not without end. */
 const MAX_EMPTY_PAGES = 1000;
 /** For the pages after one that a target sent unasked. */
 const UNSOLICITED_SIZE = 1000;
 
-/** How servers say that they do not page, or not in that size. */
+/** How servers say that they do not page, not in that size, or not from that cookie. */
 const REFUSALS: ReadonlySet<number> = new Set([
   Code.protocolError,
   Code.adminLimitExceeded,
@@ -22,8 +25,11 @@ const REFUSALS: ReadonlySet<number> = new Set([
   Code.unwillingToPerform,
 ]);
 
+/** Returns a result to end the search with. */
+type AfterPage = () => Promise<Result | undefined> | undefined;
+
 function page(request: SearchRequest, size: number, cookie: Buffer): SearchRequest {
-  return size === 0 ? request : { ...request, controls: [...request.controls, pageControl({ size, cookie })] };
+  return { ...request, controls: [...request.controls, pageControl({ size, cookie })] };
 }
 
 function cookieOf({ code, controls }: Result): Buffer {
@@ -31,33 +37,86 @@ function cookieOf({ code, controls }: Result): Buffer {
   return control ? decodePage(control).cookie : NO_COOKIE;
 }
 
-async function fetchPages(
-  call: Call,
-  request: SearchRequest,
-  size: number,
-  sink: SearchSink,
-  afterPage: AfterPage,
-): Promise<Result> {
-  let result = await call.send(page(request, size, NO_COOKIE), 'nobody', sink);
-  if (size > 0 && call.delivered === 0 && REFUSALS.has(result.code) && !failureOf(result)) {
-    result = await call.send(request, 'nobody', sink);
+/** One pass over the pages of a search. However it ends, the target is not left waiting for the next. */
+class Pages {
+  /** Whether the target turned down a cookie of its own. */
+  lostCookie = false;
+  /** How many pages have been asked for. */
+  count = 0;
+  readonly #call: Call;
+  readonly #request: SearchRequest;
+  readonly #size: number;
+  readonly #sink: SearchSink;
+  readonly #turns: CookieTurns | undefined;
+  /** Not empty while the target expects another request. */
+  #cookie: Buffer = NO_COOKIE;
+
+  constructor(call: Call, request: SearchRequest, sink: SearchSink, turns?: CookieTurns) {
+    const { target, operation } = call;
+    this.#call = call;
+    this.#request = request;
+    this.#size = target.searches.pageSize > 0 ? target.searches.pageSize : (operation.pageSize ?? 0);
+    this.#sink = sink;
+    this.#turns = turns;
   }
-  for (let empty = 0, cookie; (cookie = cookieOf(result)).length > 0;) {
-    empty = call.delivered === 0 ? empty + 1 : 0;
-    if (empty > MAX_EMPTY_PAGES) return unreachable(`${call.target.name}: it sends empty pages without end`);
-    const fault = await afterPage();
-    if (fault) return fault;
-    await ready(sink);
-    result = await call.sendOnSameLink(page(request, size || UNSOLICITED_SIZE, cookie), sink);
+
+  async fetch(between?: AfterPage): Promise<Result> {
+    try {
+      const result = await this.#rest(await this.#first(), between);
+      const { controls } = result;
+      return controls ? { ...result, controls: withoutControl(controls, ControlOid.pagedResults) } : result;
+    } finally {
+      if (this.#cookie.length > 0) endPages(this.#call, page(this.#request, 0, this.#cookie));
+    }
   }
-  return result.controls ? { ...result, controls: withoutControl(result.controls, ControlOid.pagedResults) } : result;
+
+  async #first(): Promise<Result> {
+    const call = this.#call;
+    const request = this.#request;
+    const sorted = findControl(request.controls, ControlOid.sortRequest) && call.operation.awaitSorting?.();
+    const whole = (): Promise<Result> => call.send(request, 'nobody', this.#sink);
+    const paged = (): Promise<Result> => call.send(page(request, this.#size, NO_COOKIE), 'nobody', this.#sink);
+    let result = await this.#ask(this.#size > 0 ? paged : whole);
+    if (this.#size > 0 && this.#isRefusal(result)) result = await whole();
+    sorted?.(findControl(result.controls, ControlOid.sortResponse));
+    return result;
+  }
+
+  async #rest(first: Result, between: AfterPage | undefined): Promise<Result> {
+    const call = this.#call;
+    let result = first;
+    for (let empty = 0; cookieOf(result).length > 0;) {
+      empty = call.delivered === 0 ? empty + 1 : 0;
+      if (empty > MAX_EMPTY_PAGES) return unreachable(`${call.target.name}: it sends empty pages without end`);
+      const fault = await between?.();
+      if (fault) return fault;
+      if (call.stopped) return STOPPED;
+      const next = page(this.#request, this.#size || UNSOLICITED_SIZE, this.#cookie);
+      result = await this.#ask(() => call.sendOnSameLink(next, this.#sink));
+      this.lostCookie = this.#isRefusal(result);
+      // These would read as "nothing here", and the pages so far as the whole.
+      if (result.code !== Code.success && !isError(result))
+        return unreachable(`${call.target.name}: a later page gave ${describeResult(result)}`);
+    }
+    return result;
+  }
+
+  async #ask(send: () => Promise<Result>): Promise<Result> {
+    this.count++;
+    const result = await (this.#turns?.page(send) ?? send());
+    if (result === STOPPED || failureOf(result)) distrustLink(this.#call);
+    else this.#cookie = cookieOf(result);
+    return result;
+  }
+
+  #isRefusal(result: Result): boolean {
+    return this.#call.delivered === 0 && REFUSALS.has(result.code) && !failureOf(result);
+  }
 }
 
-/** Returns a result to end the search with. */
-type AfterPage = () => Promise<Result | undefined> | undefined;
-
-export function wantsPages({ target, operation }: Call): boolean {
-  return target.delivery.version !== 2 && (target.searches.pageSize !== 0 || operation.pageSize !== undefined);
+export function wantsPages({ target, operation }: Call, { controls }: SearchRequest): boolean {
+  const asked = target.searches.pageSize !== 0 || operation.pageSize !== undefined;
+  return asked && target.delivery.version !== 2 && !setsOwnPace(controls);
 }
 
 /** Fetches a search page by page, each only once the sink has room. A target that does not page sends all at once. */
@@ -67,17 +126,23 @@ export async function searchInPages(
   sink: SearchSink,
   afterPage: AfterPage,
 ): Promise<Result> {
-  const { target, operation, credentials } = call;
-  const size = target.searches.pageSize > 0 ? target.searches.pageSize : (operation.pageSize ?? 0);
-  if (credentials.kind !== 'client' || target.discovery.supports(ACTIVE_DIRECTORY)) {
-    return fetchPages(call, request, size, sink, afterPage);
-  }
-  const { lease } = credentials;
-  if (lease.paging) return fetchPages(call, request, 0, sink, afterPage);
-  lease.paging = true;
-  try {
-    return await fetchPages(call, request, size, sink, afterPage);
-  } finally {
-    lease.paging = false;
-  }
+  const between = async (): Promise<Result | undefined> => {
+    const fault = await afterPage();
+    if (!fault && !call.stopped) await ready(sink);
+    return fault;
+  };
+  if (call.credentials.kind !== 'client') return new Pages(call, request, sink).fetch(between);
+  const turns = CookieTurns.of(call.credentials.lease);
+  const { busy, pages: before } = turns;
+  const bookmark = new Bookmark();
+  const pages = new Pages(call, request, bookmark.follow(sink), turns);
+  const result = await pages.fetch(between);
+  const hadRival = busy || turns.pages - before > pages.count;
+  if (!pages.lostCookie || !hadRival) return result;
+  const rest = bookmark.resume(sink);
+  const again = await turns.alone(() => new Pages(call, request, rest.sink).fetch());
+  if (rest.found() || isError(again)) return again;
+  const reason =
+    'another paged search of this client took the cookie, and the entries have changed since; search again';
+  return { code: Code.unwillingToPerform, message: reason };
 }

@@ -1,11 +1,14 @@
+import { BerReader } from '../../../ldap/ber-reader.ts';
+import { BerWriter } from '../../../ldap/ber-writer.ts';
 import { findControl } from '../../../ldap/control.ts';
-import type { Attribute, Entry } from '../../../ldap/entry.ts';
+import { type Attribute, type Entry, readEntry, writeEntry } from '../../../ldap/entry.ts';
 import { ControlOid } from '../../../ldap/oids.ts';
-import { type SearchRequest, searchRequest } from '../../../ldap/request.ts';
-import { decodeEntry } from '../../../ldap/response-codec.ts';
+import { OperationTag, type SearchRequest, searchRequest } from '../../../ldap/request.ts';
 import { Code, describeResult, LdapError, type Result } from '../../../ldap/result.ts';
-import { divert, EntryCollector, ready, type SearchSink, sendEntry } from '../../../ldap/sink.ts';
+import { divert, EntryCollector, ready, type SearchSink, sendPart } from '../../../ldap/sink.ts';
 import { Call } from '../call.ts';
+import { forOneEntry, isPersistent } from '../request-controls.ts';
+import { isError } from './merge.ts';
 
 const RANGE = /^(.+);range=(\d+)-(\d+|\*)$/i;
 const MARK = Buffer.from(';range=');
@@ -19,47 +22,91 @@ function tooLarge(): LdapError {
   );
 }
 
+function isRanged(part: Buffer): boolean {
+  return part[0] === OperationTag.searchEntry && part.includes(MARK);
+}
+
 /**
  * Completes the attributes that Active Directory cuts off, such as `member;range=0-1499`. Such entries wait until the
- * page or the search has ended, since the rest may have to be asked for on the same connection.
+ * page or the search has ended, since the rest may have to be asked for on the same connection. A persistent search
+ * has no end, so there they are completed as they come.
  */
 export class RangeFetcher {
   readonly sink: SearchSink;
   readonly #next: SearchSink;
+  readonly #search: Call;
   readonly #call: Call;
+  readonly #request: SearchRequest;
   /** Attributes of which the client asked for a range itself. */
   readonly #asked: ReadonlySet<string>;
-  #waiting: Entry[] = [];
+  readonly #persistent: boolean;
+  #waiting: Buffer[] = [];
+  /** Of all that has not been sent yet. */
   #bytes = 0;
+  #sending: Promise<void> = Promise.resolve();
+  #failure: { readonly error: unknown } | undefined;
 
-  constructor({ target, operation, credentials }: Call, request: SearchRequest, next: SearchSink) {
-    this.#call = new Call(target, operation, credentials);
+  constructor(search: Call, request: SearchRequest, next: SearchSink) {
+    this.#search = search;
+    this.#call = new Call(search.target, search.operation, search.credentials);
+    this.#request = request;
     this.#next = next;
     this.#asked = new Set(request.attributes.flatMap((name) => RANGE.exec(name)?.[1]!.toLowerCase() ?? []));
-    const sorted = findControl(request.controls, ControlOid.sortRequest) !== undefined;
-    this.sink = divert(next, {
-      entry: (bytes, start, end) => {
-        const waits = (sorted && this.#waiting.length > 0) || bytes.subarray(start, end).includes(MARK);
-        if (!waits) next.entry(bytes, start, end);
-        else if ((this.#bytes += end - start) <= MAX_BYTES) this.#waiting.push(decodeEntry(bytes, start, end));
-      },
-    });
+    this.#persistent = isPersistent(request.controls);
+    const ordered = this.#persistent || findControl(request.controls, ControlOid.sortRequest) !== undefined;
+    const take = (bytes: Buffer, start: number, end: number): void => {
+      const part = bytes.subarray(start, end);
+      if ((ordered && this.#bytes > 0) || isRanged(part)) this.#keep(part);
+      else sendPart(next, bytes, start, end);
+    };
+    this.sink = divert(next, { entry: take, other: take });
   }
 
   /** Sends the entries that wait. Half a group must not pass for the whole, so a failure ends the search. */
   async flush(): Promise<Result | undefined> {
+    await this.#start();
+    if (!this.#failure) return undefined;
+    if (this.#failure.error instanceof LdapError) return this.#failure.error.result;
+    throw this.#failure.error;
+  }
+
+  #keep(part: Buffer): void {
+    if ((this.#bytes += part.length) > MAX_BYTES) return this.#fail(tooLarge());
+    if (this.#waiting.push(Buffer.from(part)) === 1 && this.#persistent) void this.#start();
+  }
+
+  #start(): Promise<void> {
+    return (this.#sending = this.#sending.then(() => this.#send()).catch((error: unknown) => this.#fail(error)));
+  }
+
+  #fail(error: unknown): void {
+    this.#failure ??= { error };
+    this.#search.stop();
+  }
+
+  async #send(): Promise<void> {
+    for (const part of this.#waiting.splice(0)) {
+      if (this.#search.stopped) throw new LdapError(Code.canceled, '');
+      const whole = isRanged(part) ? await this.#completePart(part) : part;
+      sendPart(this.#next, whole, 0, whole.length);
+      this.#bytes -= part.length;
+      await ready(this.#next);
+    }
+  }
+
+  async #completePart(part: Buffer): Promise<Buffer> {
+    const reader = new BerReader(part);
+    const writer = new BerWriter(part.length);
     try {
-      if (this.#bytes > MAX_BYTES) throw tooLarge();
-      for (const entry of this.#waiting.splice(0)) {
-        sendEntry(this.#next, await this.#complete(entry));
-        await ready(this.#next);
-      }
-      this.#bytes = 0;
-      return undefined;
+      writeEntry(writer, await this.#complete(readEntry(reader, OperationTag.searchEntry)), OperationTag.searchEntry);
     } catch (error) {
-      if (error instanceof LdapError) return error.result;
+      // An entry that has gone since its change must not end the subscription. Its range says that it is not whole.
+      if (this.#persistent && error instanceof LdapError && error.result.code === Code.noSuchObject) return part;
       throw error;
     }
+    // The entry's controls.
+    writer.raw(part, reader.at);
+    return writer.view();
   }
 
   async #complete({ dn, attributes }: Entry): Promise<Entry> {
@@ -75,6 +122,7 @@ export class RangeFetcher {
   }
 
   async #fetch(dn: string, name: string, first: Attribute): Promise<Attribute> {
+    if (this.#request.typesOnly) return { name, values: [] };
     const pieces: (readonly Buffer[])[] = [];
     let bytes = 0;
     for (let piece: Attribute | undefined = first, from = 0; piece; piece = await this.#ask(dn, name, from)) {
@@ -92,12 +140,14 @@ export class RangeFetcher {
 
   async #ask(dn: string, name: string, from: number): Promise<Attribute | undefined> {
     const found = new EntryCollector(1);
-    const result = await this.#call.once(searchRequest(dn, 'base', { attributes: [`${name};range=${from}-*`] }), found);
-    if (result.code !== Code.success) {
-      throw new LdapError(result.code, `the rest of ${name} could not be fetched: ${describeResult(result)}`);
-    }
-    return found.entries[0]?.attributes.find(
-      (piece) => RANGE.exec(piece.name)?.[1]!.toLowerCase() === name.toLowerCase(),
-    );
+    const asked = { attributes: [`${name};range=${from}-*`], controls: forOneEntry(this.#request.controls) };
+    const result = await this.#call.once(searchRequest(dn, 'base', asked), found);
+    const [entry] = found.entries;
+    if (result.code === Code.success && entry)
+      return entry.attributes.find((piece) => RANGE.exec(piece.name)?.[1]!.toLowerCase() === name.toLowerCase());
+    const cause = result.code === Code.success ? { code: Code.noSuchObject } : result;
+    // To the client, noSuchObject would be about the base of its search.
+    const code = isError(cause) || this.#persistent ? cause.code : Code.unavailable;
+    throw new LdapError(code, `the rest of ${name} could not be fetched: ${describeResult(cause)}`);
   }
 }

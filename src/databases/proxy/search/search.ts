@@ -6,10 +6,11 @@ import { Level } from '../../../log/logger.ts';
 import type { Operation } from '../../../server/operation.ts';
 import { NO_TARGET_FOR_FILTER, noSuchObject, withMatchedDn } from '../missing.ts';
 import type { Proxy } from '../proxy.ts';
+import type { Branch } from '../routing.ts';
 import { BranchSearch } from './branch.ts';
 import { FanOut, partOf } from './fan-out.ts';
 import { type BranchResult, isError, mergeResults } from './merge.ts';
-import { searchVirtualEntries } from './virtual-root.ts';
+import { searchFromVirtualEntry, virtualEntry } from './virtual-root.ts';
 
 function reportSkipped({ log }: Proxy, results: readonly BranchResult[], operation: Operation, message: string): void {
   for (const { target, result } of results) if (isError(result)) target.health.skipped++;
@@ -21,16 +22,17 @@ function unserved(proxy: Proxy, { dn, scope }: SearchRequest<Dn>): Result {
   return reached.length > 0 ? NO_TARGET_FOR_FILTER : noSuchObject(proxy, dn);
 }
 
-export function search(
+/** `baseExists` says that the proxy made the base entry itself. */
+function searchTargets(
   proxy: Proxy,
   request: SearchRequest<Dn>,
+  branches: readonly Branch[],
   operation: Operation,
   sink: SearchSink,
+  baseExists: boolean,
 ): Promise<Result> {
-  const branches = proxy.routing.branches(request.dn, request.scope, request.filter, proxy.schema);
-  const baseExists = proxy.virtualRoot && searchVirtualEntries(proxy, request, sink);
   const first = branches[0];
-  if (!first) return Promise.resolve(baseExists ? SUCCESS : unserved(proxy, request));
+  if (!first) return Promise.resolve(unserved(proxy, request));
   if (branches.length === 1) {
     return new BranchSearch({ proxy, target: first.target, operation, soleTarget: true })
       .run(partOf(request, first), sink)
@@ -47,4 +49,18 @@ export function search(
       return withMatchedDn(proxy, request.dn, result);
     },
   );
+}
+
+export function search(
+  proxy: Proxy,
+  request: SearchRequest<Dn>,
+  operation: Operation,
+  sink: SearchSink,
+): Promise<Result> {
+  const branches = proxy.routing.branches(request.dn, request.scope, request.filter, proxy.schema);
+  const base = virtualEntry(proxy, request.dn);
+  if (!base) return searchTargets(proxy, request, branches, operation, sink, false);
+  const below = (rest: SearchRequest<Dn>): Promise<Result> =>
+    searchTargets(proxy, rest, branches, operation, sink, true);
+  return searchFromVirtualEntry(proxy, request, base, sink, branches.length > 0 ? below : undefined);
 }

@@ -1,10 +1,15 @@
+import { withoutControl } from '../../../ldap/control.ts';
 import { type Dn, isInScope, parseDn } from '../../../ldap/dn.ts';
 import { type Entry, textAttribute } from '../../../ldap/entry.ts';
-import type { SearchRequest } from '../../../ldap/request.ts';
+import { ControlOid } from '../../../ldap/oids.ts';
+import type { CompareRequest, SearchRequest } from '../../../ldap/request.ts';
+import { Code, type Result, SUCCESS } from '../../../ldap/result.ts';
 import type { SearchSink } from '../../../ldap/sink.ts';
 import { evaluate } from '../../../schema/evaluate.ts';
-import { entrySender } from '../../../server/answers.ts';
+import { checkAssertion, compareEntry, entrySender, READ_CONTROLS } from '../../../server/answers.ts';
+import { honouring } from '../../../server/controls.ts';
 import type { Proxy } from '../proxy.ts';
+import { setsOwnPace } from '../request-controls.ts';
 
 const CLASSES = new Map([
   ['c', 'country'],
@@ -30,15 +35,18 @@ export function virtualEntry(proxy: Proxy, dn: Dn): Entry | undefined {
     textAttribute('objectClass', 'top', objectClass),
     ...rdn.map(({ type, value }) => textAttribute(type, value)),
     textAttribute('entryDN', dn.text),
-    textAttribute('subschemaSubentry', 'cn=Subschema'),
+    textAttribute('subschemaSubentry', proxy.schemaDn),
     textAttribute('hasSubordinates', proxy.routing.targets.length > 0 ? 'TRUE' : 'FALSE'),
   ];
   return { dn: dn.text, attributes };
 }
 
-/** Sends the virtual entries that a search finds. Returns whether its base is one. */
-export function searchVirtualEntries(proxy: Proxy, request: SearchRequest<Dn>, sink: SearchSink): boolean {
-  if (!virtualEntry(proxy, request.dn)) return false;
+export function compareVirtualEntry({ schema }: Proxy, request: CompareRequest<Dn>, entry: Entry): Result {
+  checkAssertion(honouring(request, READ_CONTROLS).controls, entry, schema);
+  return compareEntry(request, entry, schema);
+}
+
+function sendVirtualEntries(proxy: Proxy, request: SearchRequest<Dn>, sink: SearchSink): void {
   const send = entrySender(request, proxy.schema, sink);
   const visit = (dn: Dn): void => {
     const entry = virtualEntry(proxy, dn);
@@ -47,5 +55,25 @@ export function searchVirtualEntries(proxy: Proxy, request: SearchRequest<Dn>, s
     if (request.scope !== 'base') childrenOf(proxy, dn)!.forEach(visit);
   };
   visit(request.dn);
-  return true;
+}
+
+/** A search from the virtual entry `base`. `searchTargets` is undefined where it reaches none. */
+export async function searchFromVirtualEntry(
+  proxy: Proxy,
+  request: SearchRequest<Dn>,
+  base: Entry,
+  sink: SearchSink,
+  searchTargets: ((request: SearchRequest<Dn>) => Promise<Result>) | undefined,
+): Promise<Result> {
+  if (!searchTargets) honouring(request, READ_CONTROLS);
+  checkAssertion(request.controls, base, proxy.schema);
+  // The assertion is about the base, and a target would judge its own top entry by it.
+  const controls = withoutControl(request.controls, ControlOid.assertion);
+  // Whether such a control is refused is for the targets to say, before any entry has been sent.
+  const undecided = controls.some(({ oid, critical }) => critical && !READ_CONTROLS.has(oid));
+  if (!undecided) sendVirtualEntries(proxy, request, sink);
+  const result = searchTargets ? await searchTargets({ ...request, controls }) : SUCCESS;
+  // A list view, or a list of changes, has no place for them.
+  if (undecided && result.code === Code.success && !setsOwnPace(controls)) sendVirtualEntries(proxy, request, sink);
+  return result;
 }
