@@ -112,7 +112,11 @@ export class Authorization {
     if (isAnonymous(wanted) || wanted.key === authenticated.key) return true;
     if (isAnonymous(authenticated)) return false;
     if (applicant.directory.select(wanted)?.rootDn?.key === authenticated.key) return true;
-    const asker = { ...impersonate(applicant, authenticated), directory: applicant.directory };
+    const asker = {
+      ...impersonate(applicant, authenticated),
+      request: applicant.request,
+      directory: applicant.directory,
+    };
     const to = (): Promise<boolean> => this.#lists(authenticated, 'authzTo', wanted, asker);
     const from = (): Promise<boolean> => this.#lists(wanted, 'authzFrom', authenticated, asker);
     switch (this.#policy) {

@@ -2,6 +2,7 @@ import type { Build } from '../config/build.ts';
 import type { Section } from '../config/section.ts';
 import type { Dn } from '../ldap/dn.ts';
 import type { Entry } from '../ldap/entry.ts';
+import { searchRequest } from '../ldap/request.ts';
 import type { Schema } from '../schema/model.ts';
 import { describe } from './attribute-list.ts';
 import { auditDecision } from './audit.ts';
@@ -16,6 +17,12 @@ import { View } from './view.ts';
 const MAX_VIEWS = 256;
 
 const ALL_RIGHTS: EntryRights = { allows: () => true };
+
+const PLAIN_SEARCH = searchRequest('', 'sub');
+
+function isAbout({ what }: Rule, { request = PLAIN_SEARCH }: Requester): boolean {
+  return what.concerns?.(request) ?? true;
+}
 
 function everybody(level: string, source: string, schema: Schema): Rule {
   return { ...parseRule(['to', '*', 'by', '*', level], schema), source };
@@ -59,7 +66,8 @@ function prepare(view: View, subject: Subject, schema: Schema): Promise<unknown>
 }
 
 /** A connection's view, with all that can change on a connection and would change the view. */
-interface LastView extends Pick<Requester, 'identity' | 'authenticated'>, Pick<Peer, 'tlsSsf' | 'transportSsf'> {
+interface LastView
+  extends Pick<Requester, 'identity' | 'authenticated'>, Pick<Peer, 'tlsSsf' | 'transportSsf' | 'domain'> {
   readonly view: View;
 }
 
@@ -76,6 +84,8 @@ class Policy implements AccessPolicy {
   readonly #rootView: View;
   /** The conditions of each clause that asks about the requester. */
   readonly #tests: readonly Rule['clauses'][number]['ofRequester'][];
+  /** Those with `op=` or `control=`, under which each request of a connection may have another view. */
+  readonly #requestRules: readonly Rule[];
   readonly #views = new Map<string, View>();
   readonly #lastViews = new WeakMap<Peer, LastView>();
 
@@ -89,23 +99,27 @@ class Policy implements AccessPolicy {
     this.#rootDn = rootDn && !isAnonymous(rootDn) ? rootDn : undefined;
     this.#rootView = new View([everybody('manage', 'the rootdn', this.schema)], this.schema);
     this.#tests = rules.flatMap((rule) => rule.clauses.map((it) => it.ofRequester)).filter((all) => all.length > 0);
+    this.#requestRules = rules.filter(({ what }) => what.concerns);
   }
 
   viewFor(requester: Requester): View {
     if (requester.privileged || requester.identity.key === this.#rootDn?.key) return this.#rootView;
+    if (this.#requestRules.length > 0) return this.#findView(requester);
     const { peer, identity, authenticated } = requester;
-    const { tlsSsf, transportSsf } = peer;
+    const { tlsSsf, transportSsf, domain } = peer;
     const last = this.#lastViews.get(peer);
-    const sameClient = last?.identity === identity && last.authenticated === authenticated;
+    const sameClient = last?.identity === identity && last.authenticated === authenticated && last.domain === domain;
     if (sameClient && last.tlsSsf === tlsSsf && last.transportSsf === transportSsf) return last.view;
     const view = this.#findView(requester);
-    if (this.#tests.length > 0) this.#lastViews.set(peer, { view, identity, authenticated, tlsSsf, transportSsf });
+    if (this.#tests.length > 0)
+      this.#lastViews.set(peer, { view, identity, authenticated, tlsSsf, transportSsf, domain });
     return view;
   }
 
   #findView(requester: Requester): View {
     let signature = '';
     for (const tests of this.#tests) signature += tests.every((test) => test(requester)) ? 'y' : 'n';
+    for (const rule of this.#requestRules) signature += isAbout(rule, requester) ? 'y' : 'n';
     return this.#views.get(signature) ?? this.#addView(signature, requester);
   }
 
@@ -123,10 +137,12 @@ class Policy implements AccessPolicy {
   }
 
   #addView(signature: string, requester: Requester): View {
-    const rules = this.#rules.map((rule) => ({
-      ...rule,
-      clauses: rule.clauses.filter((clause) => clause.ofRequester.every((test) => test(requester))),
-    }));
+    const rules = this.#rules
+      .filter((rule) => isAbout(rule, requester))
+      .map((rule) => ({
+        ...rule,
+        clauses: rule.clauses.filter((clause) => clause.ofRequester.every((test) => test(requester))),
+      }));
     const view = new View(rules, this.schema);
     if (this.#views.size >= MAX_VIEWS) this.#views.clear();
     this.#views.set(signature, view);

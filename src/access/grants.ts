@@ -1,7 +1,7 @@
 // The <access> field of slapd.access(5), as bit masks.
 import type { Privilege } from './requester.ts';
 
-/** As in slapd, add and delete share a bit, so `-a` or `-z` takes both away. */
+/** As in slapd, add, delete and increment share a bit, so `-a`, `-z` or `-i` takes all three away. */
 export const BITS: Readonly<Record<Privilege, number>> = {
   disclose: 0x01,
   auth: 0x02,
@@ -10,13 +10,14 @@ export const BITS: Readonly<Record<Privilege, number>> = {
   read: 0x10,
   add: 0x60,
   delete: 0xa0,
+  increment: 0x220,
   write: 0xe0,
   manage: 0x100,
 };
 
 /** Marks a mask that was written as a level. It matters only for printing. */
-const LEVEL = 0x200;
-const PRIVILEGES = 0x1ff;
+const LEVEL = 0x400;
+const PRIVILEGES = 0x3ff;
 export const ALL_BITS = LEVEL | PRIVILEGES;
 
 const LEVELS = new Map([
@@ -28,16 +29,18 @@ const LEVELS = new Map([
   ['read', 0x1f],
   ['add', 0x7f],
   ['delete', 0xbf],
-  ['write', 0xff],
-  ['manage', 0x1ff],
+  ['increment', 0x23f],
+  ['write', 0x2ff],
+  ['manage', 0x3ff],
 ]);
 
 /** In the order in which slapd prints them. */
 const LETTERS = new Map([
   ['m', BITS.manage],
-  ['w', BITS.write],
+  ['w', BITS.write | BITS.increment],
   ['a', BITS.add],
   ['z', BITS.delete],
+  ['i', BITS.increment],
   ['r', BITS.read],
   ['s', BITS.search],
   ['c', BITS.compare],
@@ -59,7 +62,7 @@ export function parseGrant(word: string): Grant | undefined {
   const text = word.toLowerCase();
   const level = LEVELS.get(text);
   if (level !== undefined) return { keeps: 0, gives: level | LEVEL };
-  if (!/^[=+-][mwazrscxd0]*$/.test(text)) return undefined;
+  if (!/^[=+-][mwazirscxd0]*$/.test(text)) return undefined;
   const mask = Array.from(text.slice(1)).reduce((bits, letter) => bits | LETTERS.get(letter)!, 0);
   if (text[0] === '-') return { keeps: PRIVILEGES & ~mask, gives: 0 };
   return { keeps: text[0] === '+' ? PRIVILEGES : 0, gives: mask };
@@ -68,11 +71,11 @@ export function parseGrant(word: string): Grant | undefined {
 /** As slapacl prints rights: `read(=rscxd)` or `=sc`. */
 export function formatRights(mask: number): string {
   let letters = '';
-  let left = mask;
+  // slapacl prints `az` as `w`, and scripts read that.
+  const writes = (mask & BITS.write) === BITS.write;
   for (const [letter, bits] of LETTERS) {
-    if (bits === 0 || (left & bits) !== bits) continue;
-    letters += letter;
-    left &= ~bits;
+    const held = bits !== 0 && (mask & bits) === bits;
+    if (letter === 'w' ? writes : held && !(writes && bits & BITS.write)) letters += letter;
   }
   const level = [...LEVELS].find(([, bits]) => (bits | LEVEL) === mask)?.[0];
   return level ? `${level}(=${letters || 0})` : `=${letters || 0}`;

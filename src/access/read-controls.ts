@@ -4,6 +4,7 @@ import type { Dn } from '../ldap/dn.ts';
 import { ControlOid } from '../ldap/oids.ts';
 import type { WriteRequest } from '../ldap/request.ts';
 import type { AccessPolicy, Requester } from './policy.ts';
+import { requesterOfUpdate } from './requester.ts';
 import { Screen, widen } from './screen.ts';
 
 const READ_CONTROLS: readonly string[] = [ControlOid.preRead, ControlOid.postRead];
@@ -14,7 +15,8 @@ export class ReadControls {
   readonly request: WriteRequest<Dn>;
   readonly #screens = new Map<string, Screen>();
 
-  constructor(policy: AccessPolicy, request: WriteRequest<Dn>, requester: Requester) {
+  constructor(policy: AccessPolicy, request: WriteRequest<Dn>, client: Requester) {
+    const requester = requesterOfUpdate(client, request);
     const view = policy.viewFor(requester);
     const controls = request.controls.map((control) => {
       if (view.readsEverything || !READ_CONTROLS.includes(control.oid)) return control;

@@ -1,6 +1,7 @@
 import type { Dn } from '../ldap/dn.ts';
 import type { Entry } from '../ldap/entry.ts';
-import type { SearchRequest } from '../ldap/request.ts';
+import { ExtendedOid } from '../ldap/oids.ts';
+import type { Request, SearchRequest, WriteRequest } from '../ldap/request.ts';
 
 /** What slapd.access(5) can ask about a connection. */
 export interface Peer {
@@ -32,6 +33,8 @@ export interface Requester {
   readonly authenticated: Dn;
   /** Set for the server's own look-ups, which no rule restricts. */
   readonly privileged: boolean;
+  /** What the client sent, for rules with `op=` or `control=`. Without it, a plain search is assumed. */
+  readonly request?: Request<unknown> | undefined;
   /** Takes a line for each decision, while log level `acl` is on. */
   readonly audit?: ((text: string) => void) | undefined;
   /** Searches any database with full rights, as groups and sets need. Rejects if the answer cannot be had. */
@@ -39,9 +42,26 @@ export interface Requester {
 }
 
 /** `write` is both `add` and `delete`. */
-export type Privilege = 'disclose' | 'auth' | 'compare' | 'search' | 'read' | 'add' | 'delete' | 'write' | 'manage';
+export type Privilege =
+  | 'disclose'
+  | 'auth'
+  | 'compare'
+  | 'search'
+  | 'read'
+  | 'add'
+  | 'delete'
+  | 'increment'
+  | 'write'
+  | 'manage';
 
 /** Another client, whose look-ups go through `host`. */
 export function impersonate(host: Requester, identity: Dn, authenticated = identity, peer = host.peer): Requester {
   return { peer, identity, authenticated, privileged: false, lookUp: (request) => host.lookUp(request) };
+}
+
+/** An update of a transaction is judged as the request that it was, and not as the commit that runs it. */
+export function requesterOfUpdate(requester: Requester, update: WriteRequest<Dn>): Requester {
+  const { request, identity, authenticated, privileged, audit } = requester;
+  if (request?.kind !== 'extended' || request.oid !== ExtendedOid.endTransaction) return requester;
+  return { ...impersonate(requester, identity, authenticated), privileged, audit, request: update };
 }

@@ -2,6 +2,7 @@ import { ConfigError } from '../config/error.ts';
 import { setting, type Syntax } from '../config/setting.ts';
 import { boolean, parseInteger, parseKeyword, text, words } from '../config/syntaxes.ts';
 import { splitAt } from './names.ts';
+import { parseOperations } from './request-kinds.ts';
 
 function list<T>(usage: string, parse: (word: string) => T): Syntax<T[]> {
   return words(`${usage} ...`, (all) => {
@@ -57,22 +58,6 @@ export const requires = setting({
   summary:
     "What a client must have done before any operation but bind and StartTLS. A database's add to the global ones.",
 });
-
-const OPERATIONS = ['add', 'bind', 'compare', 'delete', 'extended', 'modify', 'rename', 'search'];
-const OPERATION_SETS = new Map([
-  ['modrdn', ['rename']],
-  ['read', ['compare', 'search']],
-  ['write', ['add', 'delete', 'modify', 'rename']],
-  ['all', OPERATIONS],
-]);
-
-/** The kinds of request that a word stands for, or the OID of one extended operation. */
-function parseOperations(word: string): string[] {
-  const oid = /^extended=(\d+(?:\.\d+)+)$/i.exec(word)?.[1];
-  if (oid) return [oid];
-  const name = parseKeyword(word, [...OPERATIONS, ...OPERATION_SETS.keys()]);
-  return OPERATION_SETS.get(name) ?? [name];
-}
 
 export const restrict = setting({
   attribute: 'olcRestrict',

@@ -3,6 +3,7 @@ import { ExtendedOid } from '../ldap/oids.ts';
 import type { BindRequest, Request } from '../ldap/request.ts';
 import { Code, LdapError } from '../ldap/result.ts';
 import { isAnonymous } from './names.ts';
+import { isAmong } from './request-kinds.ts';
 import { type Peer, type Requester, strengthOf } from './requester.ts';
 import * as settings from './restriction-settings.ts';
 import type { Allowance, Condition, Factor, Prohibition } from './restriction-settings.ts';
@@ -77,7 +78,7 @@ export class Restrictions {
     if (this.#required.size > 0 && request.kind !== 'bind' && !isStartTls(request)) {
       this.#checkConditions(requester, binding);
     }
-    if ((update && this.#readOnly) || (this.#restricted.size > 0 && this.#isRestricted(request))) {
+    if ((update && this.#readOnly) || (this.#restricted.size > 0 && isAmong(request, this.#restricted))) {
       refuse(Code.unwillingToPerform, 'operation restricted');
     }
   }
@@ -128,13 +129,6 @@ export class Restrictions {
     if (required.has('authc') && anonymous) refuse(Code.unwillingToPerform, 'authentication required');
     if (required.has('bind') && !bound) refuse(Code.operationsError, 'BIND required');
     if (required.has('LDAPv3') && version < 3) refuse(Code.operationsError, 'operation restricted to LDAPv3 clients');
-  }
-
-  #isRestricted(request: AnyRequest): boolean {
-    const restricted = this.#restricted;
-    if (restricted.has(request.kind)) return true;
-    if (request.kind !== 'extended') return false;
-    return restricted.has(request.oid) || (isUpdate(request) && restricted.has('modify'));
   }
 }
 

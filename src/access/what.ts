@@ -3,6 +3,7 @@ import { ConfigError } from '../config/error.ts';
 import { isInScope } from '../ldap/dn.ts';
 import { parseFilter } from '../ldap/filter-parser.ts';
 import { type Filter, filterItems } from '../ldap/filter.ts';
+import type { Request } from '../ldap/request.ts';
 import { compilePattern } from '../rewrite/posix.ts';
 import { valueKey } from '../schema/attributes.ts';
 import { evaluate } from '../schema/evaluate.ts';
@@ -10,6 +11,7 @@ import { holdsClasses } from '../schema/value-tests.ts';
 import type { AttributeType, Schema } from '../schema/model.ts';
 import { AttributeList } from './attribute-list.ts';
 import { compileDnPattern, parseDnStyle, splitAt } from './names.ts';
+import { parseRequestTest } from './request-kinds.ts';
 import type { Subject } from './subject.ts';
 import type { Submatches } from './template.ts';
 
@@ -21,6 +23,8 @@ interface Names {
 export interface What {
   /** Undefined where the rule is about every entry. */
   readonly selects: ((subject: Subject) => boolean) | undefined;
+  /** Undefined where it is about every request. */
+  readonly concerns: ((request: Request<unknown>) => boolean) | undefined;
   readonly submatches: (subject: Subject) => Submatches;
   readonly attributes: AttributeList | undefined;
   /** For a rule with `val`: the submatches of a value that it is about. */
@@ -98,7 +102,7 @@ function byForm(words: readonly string[]): Map<string, [left: string, right: str
     const [left, right] = word === '*' ? ['dn', '*'] : splitAt(word, '=');
     const form = FORMS.exec(left.toLowerCase())?.slice(1).find(Boolean);
     if (form === undefined || right === undefined) {
-      throw new ConfigError(`"${word}" is not known after "to"; write *, dn=, filter=, attrs= or val=`);
+      throw new ConfigError(`"${word}" is not known after "to"; write *, dn=, filter=, attrs=, val=, op= or control=`);
     }
     if (forms.has(form)) throw new ConfigError(`"${word}" repeats what the rule already says after "to"`);
     forms.set(form, [left.toLowerCase(), right]);
@@ -107,13 +111,17 @@ function byForm(words: readonly string[]): Map<string, [left: string, right: str
 }
 
 export function parseWhat(words: readonly string[], schema: Schema): What {
-  const { dn, filter: filterWord, attr, val } = Object.fromEntries(byForm(words));
+  const valuesAfter = (start: RegExp): string[] =>
+    words.filter((word) => start.test(word)).map((word) => word.replace(start, ''));
+  const aboutEntries = words.filter((word) => !/^(op|control)=/i.test(word));
+  const { dn, filter: filterWord, attr, val } = Object.fromEntries(byForm(aboutEntries));
   const names = dn ? parseNames(splitAt(dn[0], '.')[1] ?? 'exact', dn[1], schema) : EVERY_NAME;
   const filter = filterWord && parseRuleFilter(filterWord[1], schema);
   const attributes = attr && new AttributeList(attr[1], schema);
   if (val && !attributes?.onlyType) throw new ConfigError('val needs an attrs= that names exactly one attribute');
   return {
     selects: selector(names, filter, schema),
+    concerns: parseRequestTest(valuesAfter(/^op=/i), valuesAfter(/^control=/i)),
     submatches: names.submatches,
     attributes,
     matchValue: val && parseValue(val[0], val[1], attributes!.onlyType!, schema),

@@ -52,7 +52,7 @@ function named(whose: Whose, style: string, expands: boolean, text: string, what
   const scope = level === undefined ? parseDnStyle(style) : 'base';
   if (scope === 'regex') {
     if (expands) throw new ConfigError('dn.regex always expands; leave out ",expand"');
-    if (text === '*') return {};
+    if (text === '*') return { ofRequester: known(whose) };
     return matching(text === '' ? '^$' : tidyDnPattern(text), what, (requester) => requester[whose].key);
   }
   const compile = (name: string, constant: boolean): Test => {

@@ -6,6 +6,7 @@ import { ControlOid } from '../ldap/oids.ts';
 import type { Modification, RenameRequest, WriteRequest } from '../ldap/request.ts';
 import { Code, LdapError } from '../ldap/result.ts';
 import type { AccessPolicy, EntryRights, Privilege, Requester } from './policy.ts';
+import { requesterOfUpdate } from './requester.ts';
 
 /** Where it finds nothing, as above a suffix, the rules judge an entry without attributes. */
 export type EntryFinder = (dn: Dn) => Entry | undefined | Promise<Entry | undefined>;
@@ -15,6 +16,8 @@ function demand(allowed: boolean, what: string): void {
 }
 
 function mayChange(rights: EntryRights, { operation, name, values }: Modification): boolean {
+  // The value of an increment is a step, which no rule about values means.
+  if (operation === 'increment') return rights.allows('increment', name);
   if (operation === 'delete' && values.length > 0) return values.every((value) => rights.allows('delete', name, value));
   if (operation !== 'add' && !rights.allows('delete', name)) return false;
   return values.every((value) => rights.allows('add', name, value));
@@ -53,10 +56,11 @@ function parentsOf(request: WriteRequest<Dn>): [Dn, Privilege][] {
 /** Throws insufficientAccessRights unless the requester may make this update. */
 export async function checkWrite(
   policy: AccessPolicy,
-  requester: Requester,
+  client: Requester,
   request: WriteRequest<Dn>,
   find: EntryFinder,
 ): Promise<void> {
+  const requester = requesterOfUpdate(client, request);
   const entryAt = async (name: Dn): Promise<Entry> => (await find(name)) ?? { dn: name.text, attributes: [] };
   const { kind, dn } = request;
   for (const [parent, privilege] of parentsOf(request)) {

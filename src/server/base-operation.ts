@@ -2,7 +2,7 @@ import type { Peer } from '../access/policy.ts';
 import type { Lease } from '../config/generation.ts';
 import { type Dn, EMPTY_DN } from '../ldap/dn.ts';
 import type { Entry } from '../ldap/entry.ts';
-import type { SearchRequest } from '../ldap/request.ts';
+import type { Request, SearchRequest } from '../ldap/request.ts';
 import { Code, describeResult, LdapError, type Result } from '../ldap/result.ts';
 import { EntryCollector } from '../ldap/sink.ts';
 import type { Logger } from '../log/logger.ts';
@@ -27,6 +27,7 @@ export class BaseOperation<S extends Session = Session> implements Operation {
   readonly authenticated: Dn;
   identity: Dn;
   privileged = false;
+  request: Request<unknown> | undefined;
   pageSize: number | undefined;
   uncheckedLimit: number | undefined;
   stopped: StopReason | undefined;
@@ -72,6 +73,7 @@ export class BaseOperation<S extends Session = Session> implements Operation {
     );
     derived.identity = identity ?? EMPTY_DN;
     derived.privileged = identity === undefined;
+    derived.request = this.request;
     derived.stopped = this.stopped;
     derived.#parent = this;
     this.onStop(() => derived.stop(this.stopped!));

@@ -114,6 +114,7 @@ async function performAs(authzId: string, request: Request, operation: ClientOpe
 /** Takes a request from its decoding to the database, or to the part of the server that answers it. */
 export function dispatch(request: Request, operation: ClientOperation): Promise<Result> | Result {
   if (operation.session.host.phase === 'closing') throw new LdapError(Code.unavailable, 'the server is shutting down');
+  operation.request = request;
   if (request.controls.length === 0) return perform(request, operation);
   if (operation.version < 3 && request.kind !== 'bind')
     throw new LdapError(Code.protocolError, 'controls require LDAPv3');

@@ -80,10 +80,11 @@ async function explainBind(name: string, peer: Peer, operation: Operation): Prom
   if (!dn) return explainLogin(name, operation);
   const mount = operation.directory.select(dn);
   if (!mount) return noDatabase(dn, operation);
-  const requester = impersonate(operation, EMPTY_DN, EMPTY_DN, peer);
+  const request = bindRequest(dn, SOME_PASSWORD);
+  const requester = { ...impersonate(operation, EMPTY_DN, EMPTY_DN, peer), request };
   const root = { label: 'rootdn', text: 'where a rootpw is set, it is checked here and nobody else is asked' };
   const details = [
-    ...(await restrictions(mount, bindRequest(dn, SOME_PASSWORD), requester)),
+    ...(await restrictions(mount, request, requester)),
     ...(dn.key === mount.rootDn?.key ? [root] : []),
     ...(await askDatabase(mount, { kind: 'bind', dn }, operation.derive(EMPTY_DN))),
     await explainBindAccess(mount.access, requester, dn),

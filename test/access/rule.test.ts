@@ -22,6 +22,8 @@ test.each([
   ['to attrs=cn val.subtree=x by * none', 'holds no DNs'],
   ['to dn.sideways=dc=x by * none', 'sideways'],
   ['to dn=nonsense by * none', 'invalid DN'],
+  ['to op=serch by * none', 'serch'],
+  ['to control=manageDsaIt by * none', 'no OID'],
   ['to * by dn.exact="" read', 'needs a value'],
   ['to * by dnattr=cn read', 'holds DNs'],
   ['to * by group/person=cn=x read', 'does not allow member'],

@@ -48,6 +48,7 @@ export class PagedSearch extends RequestedOperation implements SearchSink {
   constructor(first: ClientOperation, pageSize: number) {
     super(first.session, first.number);
     this.identity = first.identity;
+    this.request = first.request;
     this.pageSize = pageSize;
     this.audit = first.audit;
   }
