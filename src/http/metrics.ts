@@ -1,7 +1,8 @@
 import { AggregatorRegistry } from 'prom-client';
 import type { RunningConfig } from '../config/running.ts';
+import { Series } from '../server/gains.ts';
 import type { Snapshot } from '../server/snapshot.ts';
-import { LATENCY_BOUNDS, sum, type TargetStatus } from '../server/status.ts';
+import { LATENCY_BOUNDS, sum, type TargetStatus, type Traffic } from '../server/status.ts';
 
 type Labels = Readonly<Record<string, string | number>>;
 
@@ -49,14 +50,14 @@ function serverMetrics(snapshot: Snapshot, live: RunningConfig): Metric[] {
     metric('metadir_sent_bytes_total', 'Bytes sent to clients.', sent.bytes),
     metric('metadir_sent_entries_total', 'Entries sent to clients.', sent.entries),
     metric('process_start_time_seconds', 'When the server started.', Math.floor(snapshot.startedAt / 1000)),
-    metric('process_cpu_seconds_total', 'CPU time of all workers.', process.cpuSeconds),
+    metric('process_cpu_seconds_total', 'CPU time of all workers.', snapshot.cpuSeconds),
     metric('process_resident_memory_bytes', 'Resident memory of all workers.', process.residentBytes),
   ];
 }
 
 const DURATION = 'metadir_target_duration_seconds';
 
-function durations({ traffic: { latencies, milliseconds } }: TargetStatus): Sample[] {
+function durations({ latencies, milliseconds }: Traffic): Sample[] {
   const bounds = [...LATENCY_BOUNDS.map((bound) => bound / 1000), '+Inf'];
   return [
     ...bounds.map((le, i) => ({
@@ -69,17 +70,19 @@ function durations({ traffic: { latencies, milliseconds } }: TargetStatus): Samp
   ];
 }
 
-function targetMetrics({ databases, time }: Snapshot): Metric[] {
+function targetMetrics({ databases, time, traffic }: Snapshot): Metric[] {
+  const targets: TargetStatus[] = databases.flatMap((database) => database.targets);
   // Targets are labelled by what they are. An insertion would change their numbers, and break every series.
-  const each = (read: (target: TargetStatus) => number | readonly Sample[]): Sample[] =>
-    databases.flatMap(({ targets }) =>
-      targets.flatMap((target) => {
-        const figures = read(target);
-        const samples = typeof figures === 'number' ? [{ value: figures, labels: {} }] : figures;
-        const identity = { suffix: target.suffix, uri: target.uris.join(' ') };
-        return samples.map((sample) => ({ ...sample, labels: { ...identity, ...sample.labels } }));
-      }),
-    );
+  const each = (read: (target: TargetStatus) => number | readonly Sample[], among = targets): Sample[] =>
+    among.flatMap((target) => {
+      const figures = read(target);
+      const samples = typeof figures === 'number' ? [{ value: figures, labels: {} }] : figures;
+      const identity = { suffix: target.suffix, uri: target.uris.join(' ') };
+      return samples.map((sample) => ({ ...sample, labels: { ...identity, ...sample.labels } }));
+    });
+  const distinct = [...new Map(targets.map((target) => [Series.ofAddress(target), target])).values()];
+  const counted = (read: (counts: Traffic) => number | readonly Sample[]): Sample[] =>
+    each((target) => read(traffic.get(Series.ofAddress(target))!), distinct);
   const states = (target: TargetStatus): Sample[] =>
     ['unknown', 'up', 'down', 'quarantined', 'drained'].map((state) => ({
       value: Number(state === target.state),
@@ -90,8 +93,8 @@ function targetMetrics({ databases, time }: Snapshot): Metric[] {
       value: connections.filter((one) => one.use === use).length,
       labels: { use },
     }));
-  const operations = ({ traffic }: TargetStatus): Sample[] =>
-    Object.entries(traffic.operations).map(([operation, value]) => ({ value, labels: { operation } }));
+  const operations = (counts: Traffic): Sample[] =>
+    Object.entries(counts.operations).map(([operation, value]) => ({ value, labels: { operation } }));
   const wait = ({ quarantine }: TargetStatus): number =>
     quarantine ? Math.max(0, (quarantine.retryAt ?? Infinity) - time) / 1000 : 0;
   const pending = ({ connections }: TargetStatus): number => sum(connections.map((one) => one.pending));
@@ -100,13 +103,13 @@ function targetMetrics({ databases, time }: Snapshot): Metric[] {
     metric('metadir_target_quarantine_seconds', 'Time until a quarantined target may be tried.', each(wait)),
     metric('metadir_target_connections', 'Open connections to the target.', each(pool)),
     metric('metadir_target_pending_operations', 'Operations that wait for the target.', each(pending)),
-    metric('metadir_target_operations_total', 'Operations for the target.', each(operations)),
+    metric('metadir_target_operations_total', 'Operations for the target.', counted(operations)),
     metric(
       'metadir_target_failures_total',
       'Operations that it did not answer.',
-      each(({ traffic }) => traffic.failures),
+      counted(({ failures }) => failures),
     ),
-    metric(DURATION, 'How long the target took to answer.', each(durations)),
+    metric(DURATION, 'How long the target took to answer.', counted(durations)),
   ];
 }
 

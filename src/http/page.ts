@@ -70,7 +70,7 @@ function overview(snapshot: Snapshot, trend: Trend, { revision, fault }: Running
     ${fault && markup`<p class="alert">The stored configuration is not served: ${fault.message}</p>`}
     <div class="tiles"><div>${figure('requests/s', formatRate(trend))}${sparkline(trend)}</div>
     <div>${figure('clients', snapshot.connections.length)}</div><div>${figure('revision', revision)}</div>
-    <div>${figure('uptime', formatSpan(snapshot.time - snapshot.startedAt))}</div></div>`;
+    <div>${figure('uptime', formatSpan(snapshot.uptime))}</div></div>`;
 }
 
 function changeBlock({ revision, author, time, summary, diff }: PastChange): Markup {

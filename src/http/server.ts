@@ -4,6 +4,7 @@ import type { AddressInfo } from 'node:net';
 import type { RunningConfig } from '../config/running.ts';
 import type { Snapshot } from '../server/snapshot.ts';
 import { type HttpAddress, isOurHost, parseHttpAddress } from './address.ts';
+import { formatMetrics } from './metrics.ts';
 import { CONTENT_POLICY } from './page-assets.ts';
 import { StatusPage } from './page.ts';
 
@@ -51,7 +52,7 @@ function routesOf(source: HttpSource): Routes {
     ['/', async () => ({ type: 'text/html; charset=utf-8', body: await page.render(await source.observe()) })],
     ['/healthz', () => Promise.resolve({ body: 'ok\n' })],
     ['/readyz', () => readiness(source)],
-    ['/metrics', async () => (await import('./metrics.ts')).formatMetrics(await source.observe(), source.live)],
+    ['/metrics', async () => formatMetrics(await source.observe(), source.live)],
   ]);
 }
 

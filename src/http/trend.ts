@@ -1,5 +1,5 @@
-import type { Snapshot } from '../server/snapshot.ts';
-import { latencyQuantile, sum, type TargetStatus } from '../server/status.ts';
+import type { Snapshot, TargetSnapshot } from '../server/snapshot.ts';
+import { latencyQuantile, sum } from '../server/status.ts';
 
 /** How far back the page looks, and how close together its readings may be, in milliseconds. */
 const WINDOW = 60_000;
@@ -24,16 +24,12 @@ export interface Trend {
 
 const SERVER = '';
 
-function keyOf({ suffix, uris }: TargetStatus): string {
-  return [suffix, ...uris].join(' ');
-}
-
-function read({ time, operations, databases }: Snapshot): Reading {
+function read({ uptime: time, operations, databases }: Snapshot): Reading {
   const counts = new Map<string, Counts>();
   counts.set(SERVER, { operations: sum(Object.values(operations).map(({ initiated }) => initiated)), latencies: [] });
   for (const target of databases.flatMap(({ targets }) => targets)) {
     const { latencies, operations: kinds } = target.traffic;
-    counts.set(keyOf(target), { operations: sum(Object.values(kinds)), latencies });
+    counts.set(target.id, { operations: sum(Object.values(kinds)), latencies });
   }
   return { time, counts };
 }
@@ -43,13 +39,13 @@ export class Trends {
   #readings: Reading[] = [];
 
   record(snapshot: Snapshot): void {
-    this.#readings = this.#readings.filter(({ time }) => time > snapshot.time - WINDOW && time <= snapshot.time);
-    if (snapshot.time - (this.#readings.at(-1)?.time ?? 0) >= MIN_STEP) this.#readings.push(read(snapshot));
+    this.#readings = this.#readings.filter(({ time }) => time > snapshot.uptime - WINDOW);
+    if (snapshot.uptime - (this.#readings.at(-1)?.time ?? -Infinity) >= MIN_STEP) this.#readings.push(read(snapshot));
   }
 
   /** That of a target, or of the whole server. Latency is that of the window, or since the start if it was quiet. */
-  of(target?: TargetStatus): Trend {
-    const key = target ? keyOf(target) : SERVER;
+  of(target?: TargetSnapshot): Trend {
+    const key = target?.id ?? SERVER;
     const series = this.#readings.flatMap(({ time, counts }) =>
       counts.has(key) ? [{ time, ...counts.get(key)! }] : [],
     );

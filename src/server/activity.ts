@@ -1,16 +1,8 @@
 import type { Peer } from '../access/policy.ts';
 import type { Dn } from '../ldap/dn.ts';
-import type { Notice, Request } from '../ldap/request.ts';
 import { NO_SIBLINGS, type Siblings } from './siblings.ts';
-
-export type OperationKind = (Request | Notice)['kind'];
-
-export interface OperationCount {
-  initiated: number;
-  completed: number;
-  /** Of the completed ones, those that ended in an error. */
-  failed: number;
-}
+import type { OperationCount, OperationKind } from './status.ts';
+import { OwnTotals, type Totals } from './totals.ts';
 
 /** A client connection, as an observer sees it. */
 export interface ConnectionActivity extends Peer {
@@ -39,9 +31,8 @@ function count(): OperationCount {
   return { initiated: 0, completed: 0, failed: 0 };
 }
 
-/** What the server has done and is doing. There is one for its whole life, which cn=Monitor and the metrics read. */
+/** What this process has done and is doing. There is one for its whole life, which cn=Monitor and the metrics read. */
 export class Activity {
-  readonly startedAt = Date.now();
   connections: Iterable<ConnectionActivity> & { readonly size: number } = new Set();
   listeners: readonly ListenerActivity[] = [];
   /** Whether new clients are taken: false before the start and during a shutdown. */
@@ -61,8 +52,10 @@ export class Activity {
   };
   readonly sent = { bytes: 0, messages: 0, entries: 0, referrals: 0 };
   readonly siblings: Siblings;
+  readonly totals: Totals;
 
   constructor(siblings = NO_SIBLINGS) {
     this.siblings = siblings;
+    this.totals = siblings.totals ?? new OwnTotals();
   }
 }

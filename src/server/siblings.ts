@@ -1,3 +1,5 @@
+import type { Totals } from './totals.ts';
+
 /**
  * The other processes of a server that runs with `--workers`. Whatever keeps counters or caches in memory reaches
  * their copies through this. Questions and answers are copied as by `structuredClone`.
@@ -7,6 +9,8 @@ export interface Siblings {
   readonly count: number;
   /** This worker's number, from 0. A replacement takes the number of the worker that died. */
   readonly number: number;
+  /** Those of all workers, living and dead. */
+  readonly totals?: Totals;
   /** Answers the others' questions on a topic, until the returned function is called. */
   answer(topic: string, reply: (question: never) => unknown): () => void;
   /** The answers of the other workers. One that is starting, dead, stuck or not answering the topic is left out. */

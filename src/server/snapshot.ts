@@ -1,31 +1,47 @@
 import { packageVersion } from '../package-files.ts';
-import type { Activity, ConnectionActivity, ListenerActivity, OperationCount, OperationKind } from './activity.ts';
+import type { Activity, ConnectionActivity, ListenerActivity } from './activity.ts';
 import type { Directory, Mount } from './database.ts';
+import { handInGains, Series, seriesOf } from './gains.ts';
 import type { TargetState, TargetStatus, Traffic } from './status.ts';
+import { combine, type Reading, type ServerCounts } from './totals.ts';
+
+/** Read now: later there may be no descriptor to spare, or an upgrade may have replaced the file. */
+const RELEASE = packageVersion();
 
 export type ConnectionSnapshot = Omit<ConnectionActivity, 'identity' | 'transportSsf' | 'tlsSsf'> & {
   readonly identity: string;
 };
 
-export interface DatabaseSnapshot extends Pick<Mount, 'id' | 'index' | 'type' | 'overlays' | 'readOnly'> {
+interface DatabaseState extends Pick<Mount, 'id' | 'index' | 'type' | 'overlays' | 'readOnly'> {
   readonly suffixes: readonly string[];
   readonly targets: readonly TargetStatus[];
 }
 
+/** What workers are doing just now, as opposed to what they have counted. */
+interface State {
+  readonly accepting: boolean;
+  readonly process: Readonly<Record<'count' | 'residentBytes', number>>;
+  readonly listeners: readonly ListenerActivity[];
+  readonly connections: readonly ConnectionSnapshot[];
+  readonly databases: readonly DatabaseState[];
+}
+
+export interface TargetSnapshot extends TargetStatus {
+  readonly traffic: Traffic;
+}
+
+export interface DatabaseSnapshot extends DatabaseState {
+  readonly targets: readonly TargetSnapshot[];
+  /** That of all the targets that it has had. Undefined without targets. */
+  readonly traffic: Traffic | undefined;
+}
+
 /** A server at one moment, as plain data. cn=Monitor, the metrics and the status page are all drawn from this. */
-export interface Snapshot {
+export interface Snapshot extends State, ServerCounts, Omit<Reading, 'server'> {
   /** The version of metadir. */
   readonly release: string;
   /** Milliseconds since the epoch. */
   readonly time: number;
-  readonly startedAt: number;
-  readonly accepting: boolean;
-  readonly process: Readonly<Record<'count' | 'residentBytes' | 'cpuSeconds', number>>;
-  readonly listeners: readonly ListenerActivity[];
-  readonly connections: readonly ConnectionSnapshot[];
-  readonly totalConnections: number;
-  readonly operations: Readonly<Record<OperationKind, OperationCount>>;
-  readonly sent: Activity['sent'];
   readonly databases: readonly DatabaseSnapshot[];
 }
 
@@ -47,60 +63,50 @@ function connectionSnapshot(connection: ConnectionActivity): ConnectionSnapshot 
   };
 }
 
-function databaseSnapshot({ id, index, type, overlays, readOnly, suffixes, targets }: Mount): DatabaseSnapshot {
-  const statuses = targets.map((target) => structuredClone(target.status()));
+function databaseState({ id, index, type, overlays, readOnly, suffixes, targets }: Mount): DatabaseState {
+  const statuses = targets.map((target) => target.status());
   return { id, index, type, overlays, readOnly, suffixes: suffixes.map(({ text }) => text), targets: statuses };
 }
 
-function takeSnapshot(activity: Activity, directory: Directory): Snapshot {
-  const { user, system } = process.cpuUsage();
-  return {
-    release: packageVersion(),
-    time: Date.now(),
-    startedAt: activity.startedAt,
-    accepting: activity.accepting,
-    process: { count: 1, residentBytes: process.memoryUsage.rss(), cpuSeconds: (user + system) / 1e6 },
-    listeners: activity.listeners.map(({ url, name }) => ({ url, name })),
-    connections: Array.from(activity.connections, connectionSnapshot),
-    totalConnections: activity.totalConnections,
-    operations: structuredClone(activity.operations),
-    sent: { ...activity.sent },
-    databases: directory.mounts.map(databaseSnapshot).sort((a, b) => a.index - b.index),
-  };
+/** The present figure takes a descriptor to read. Without one, the peak stands in. */
+function residentBytes(): number {
+  try {
+    return process.memoryUsage.rss();
+  } catch {
+    return process.resourceUsage().maxRSS * 1024;
+  }
 }
 
-/** Adds two like structures of arrays and records, number by number. */
-function add<T>(a: T, b: T): T {
-  if (a === undefined || b === undefined) return a ?? b;
-  if (typeof a === 'number') return (a + (b as number)) as T;
-  if (Array.isArray(a)) return a.map((each: unknown, i) => add(each, (b as unknown[])[i])) as T;
-  const [left, right] = [a, b] as [Record<string, unknown>, Record<string, unknown>];
-  return Object.fromEntries(Object.keys({ ...left, ...right }).map((key) => [key, add(left[key], right[key])])) as T;
+/** The counts go to the totals. */
+function report(activity: Activity, directory: Directory): State {
+  handInGains(activity, directory);
+  return {
+    accepting: activity.accepting,
+    process: { count: 1, residentBytes: residentBytes() },
+    listeners: activity.listeners.map(({ url, name }) => ({ url, name })),
+    connections: Array.from(activity.connections, connectionSnapshot),
+    databases: directory.mounts.map(databaseState).sort((a, b) => a.index - b.index),
+  };
 }
 
 /** Where workers disagree, the first of these is told. A target counts as drained only if none would use it. */
 const PRECEDENCE: readonly TargetState[] = ['quarantined', 'down', 'up', 'unknown', 'drained'];
 
 function mergeTargets(a: TargetStatus, b: TargetStatus | undefined): TargetStatus {
-  if (a.suffix !== b?.suffix) return a;
+  if (a.id !== b?.id) return a;
   return {
     ...(PRECEDENCE.indexOf(a.state) <= PRECEDENCE.indexOf(b.state) ? a : b),
     lastError: (a.lastError?.at ?? 0) >= (b.lastError?.at ?? 0) ? a.lastError : b.lastError,
     connections: [...a.connections, ...b.connections],
-    traffic: add<Traffic>(a.traffic, b.traffic),
   };
 }
 
 /** Two workers as one server. Should they be a change apart, the databases are those of the first. */
-function mergeSnapshots(a: Snapshot, b: Snapshot): Snapshot {
+function mergeStates(a: State, b: State): State {
   return {
     ...a,
-    startedAt: Math.min(a.startedAt, b.startedAt),
-    process: add(a.process, b.process),
+    process: combine(a.process, b.process),
     connections: [...a.connections, ...b.connections],
-    totalConnections: a.totalConnections + b.totalConnections,
-    operations: add(a.operations, b.operations),
-    sent: add(a.sent, b.sent),
     databases: a.databases.map((database) => {
       const other = b.databases.find(({ id }) => id === database.id);
       return { ...database, targets: database.targets.map((target, i) => mergeTargets(target, other?.targets[i])) };
@@ -110,8 +116,16 @@ function mergeSnapshots(a: Snapshot, b: Snapshot): Snapshot {
 
 /** The whole server, all workers together. */
 export async function observe(activity: Activity, directory: Directory): Promise<Snapshot> {
-  const others = await activity.siblings.ask<Snapshot>('snapshot');
-  return others.reduce(mergeSnapshots, takeSnapshot(activity, directory));
+  const others = await activity.siblings.ask<State>('snapshot');
+  const state = others.reduce(mergeStates, report(activity, directory));
+  const series = state.databases.flatMap((database) => database.targets.flatMap((each) => seriesOf(database, each)));
+  const { server, ...reading } = await activity.totals.read(series);
+  const databases = state.databases.map((database) => ({
+    ...database,
+    traffic: reading.traffic.get(Series.ofDatabase(database)),
+    targets: database.targets.map((target) => ({ ...target, traffic: reading.traffic.get(Series.ofTarget(target))! })),
+  }));
+  return { ...state, ...server, ...reading, databases, release: RELEASE, time: Date.now() };
 }
 
 /** `up` puts a target back in service, whether it was drained or quarantined. */
@@ -136,8 +150,12 @@ export async function commandTarget(command: TargetCommand, activity: Activity, 
 /** Does this worker's part in the others' `observe` and `commandTarget`, until the returned function is called. */
 export function answerSiblings(activity: Activity, directory: Directory): () => void {
   const stops = [
-    activity.siblings.answer('snapshot', () => takeSnapshot(activity, directory)),
+    activity.siblings.answer('snapshot', () => report(activity, directory)),
     activity.siblings.answer('target', (command: TargetCommand) => obey(command, directory)),
   ];
-  return () => stops.forEach((stop) => stop());
+  return () => {
+    for (const stop of stops) stop();
+    // The next generation may lack some of these targets.
+    handInGains(activity, directory);
+  };
 }

@@ -1,4 +1,13 @@
-import type { OperationKind } from './activity.ts';
+import type { Notice, Request } from '../ldap/request.ts';
+
+export type OperationKind = (Request | Notice)['kind'];
+
+export interface OperationCount {
+  initiated: number;
+  completed: number;
+  /** Of the completed ones, those that ended in an error. */
+  failed: number;
+}
 
 /** The upper bounds, in milliseconds, of the buckets into which answer times are sorted. One more has no bound. */
 export const LATENCY_BOUNDS = [0.25, 0.5, 1, 2.5, 5, 10, 25, 50, 100, 250, 500, 1000, 2500, 5000, 10_000, 30_000];
@@ -51,6 +60,8 @@ export interface TargetConnection {
 
 /** A target at one moment. It survives JSON and holds no secret. Times are milliseconds since the epoch. */
 export interface TargetStatus {
+  /** The id of its config entry. */
+  readonly id: string;
   /** The name under which clients find it. */
   readonly suffix: string;
   /** Without a DN, in the configured order. */
@@ -62,11 +73,12 @@ export interface TargetStatus {
   readonly quarantine?: { readonly retryAt?: number | undefined; readonly trials: number } | undefined;
   readonly lastError?: { readonly at: number; readonly message: string } | undefined;
   readonly connections: readonly TargetConnection[];
-  readonly traffic: Traffic;
 }
 
 /** A target as an observer and an administrator see it. What the commands set outlives generations, not restarts. */
 export interface MonitoredTarget {
+  /** The running count of this process. */
+  readonly traffic: Traffic;
   status(): TargetStatus;
   /** Ends a quarantine, so that the next operation tries the target. */
   liftQuarantine(): void;

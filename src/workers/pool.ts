@@ -1,6 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Level, type Logger } from '../log/logger.ts';
 import type { Listener } from '../server/listeners.ts';
+import { OwnTotals } from '../server/totals.ts';
 import type { ProcessOptions } from './protocol.ts';
 import type { StoreHost } from './store-host.ts';
 import { type Arrival, WorkerProcess } from './worker-process.ts';
@@ -23,6 +24,7 @@ export interface PoolOptions {
 export class Pool {
   readonly #options: PoolOptions;
   readonly #workers = new Set<WorkerProcess>();
+  readonly #totals = new OwnTotals();
   #listeners: Omit<Listener, 'close'>[] = [];
   #waiting: Arrival[] = [];
   #turn = 0;
@@ -83,8 +85,13 @@ export class Pool {
         worker.kill();
       },
     });
-    const askOthers = (topic: string, question: unknown): Promise<unknown[]> => this.#ask(worker, topic, question);
-    const worker: WorkerProcess = new WorkerProcess({ ...storeMethods, configured, askOthers });
+    const worker: WorkerProcess = new WorkerProcess({
+      ...storeMethods,
+      configured,
+      askOthers: (topic, question) => this.#ask(worker, topic, question),
+      addToTotals: (gains) => this.#totals.add(gains),
+      readTotals: (series) => this.#totals.read(series),
+    });
     this.#workers.add(worker);
     void worker.ended.then(() => {
       this.#workers.delete(worker);
@@ -119,10 +126,10 @@ export class Pool {
       log.error(`replacing worker ${number}: ${how}`);
       try {
         const worker = await this.#spawn(number);
-        const since = Date.now();
+        const since = performance.now();
         if (this.#listeners.length > 0) this.#enlist(worker);
         how = await worker.ended;
-        if (Date.now() - since > LONGEST_PAUSE_MS) pause = FIRST_PAUSE_MS / 2;
+        if (performance.now() - since > LONGEST_PAUSE_MS) pause = FIRST_PAUSE_MS / 2;
       } catch (error) {
         how = (error as Error).message;
       }

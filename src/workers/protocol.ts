@@ -1,6 +1,7 @@
 // What the supervisor and a worker say to each other.
 import type { Listener } from '../server/listeners.ts';
 import type { Options } from '../server/options.ts';
+import type { Totals } from '../server/totals.ts';
 import type { StoreMethods } from './store-host.ts';
 
 /** In the environment of a worker. */
@@ -21,6 +22,8 @@ export interface SupervisorMethods extends StoreMethods {
   retire(): void;
   configured(options: ProcessOptions): void;
   askOthers(topic: string, question: unknown): Promise<unknown[]>;
+  addToTotals: Totals['add'];
+  readTotals: Totals['read'];
 }
 
 export interface WorkerMethods {

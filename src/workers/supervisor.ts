@@ -30,7 +30,7 @@ export class Supervisor implements Acceptor {
   /** Connections that came before there was a pool. */
   readonly #early: [Handle, Listener][] = [];
   #serving = false;
-  #complainedAt = 0;
+  #complainedAt = -Infinity;
   #stopping: Promise<void> | undefined;
 
   private constructor(options: LaunchOptions) {
@@ -57,8 +57,8 @@ export class Supervisor implements Acceptor {
   }
 
   acceptFailed(code: string, { url }: Listener): void {
-    if (Date.now() - this.#complainedAt < 1000) return;
-    this.#complainedAt = Date.now();
+    if (performance.now() - this.#complainedAt < 1000) return;
+    this.#complainedAt = performance.now();
     this.log.error(`cannot accept on ${url}: ${code}`);
   }
 

@@ -81,6 +81,10 @@ class Worker implements WorkerMethods {
   #siblings(assignment: Assignment): Siblings {
     return {
       ...assignment,
+      totals: {
+        add: (gains) => this.#supervisor.tell('addToTotals', gains),
+        read: (series) => this.#supervisor.call('readTotals', series),
+      },
       answer: (topic, reply) => {
         this.#topics.set(topic, reply);
         return () => {

@@ -123,6 +123,25 @@ it("workers see each other's writes to a local database at once", async () => {
   }
 });
 
+it('no counter falls while a worker is late, or when all are replaced', async () => {
+  const node = await startNode(['-f', writeConfig(NULL_DATABASE).configFile, '--workers', '2']);
+  async function scrape() {
+    const text = await (await fetch(`${node.http}/metrics`)).text();
+    const names = ['metadir_workers', 'metadir_connections_total', 'process_start_time_seconds'];
+    return names.map((name) => Number(new RegExp(`^${name} (.*)`, 'm').exec(text)[1]));
+  }
+  await oneOnEach(node);
+  const [, connections, start] = await scrape();
+  expect(connections).toBe(2);
+  process.kill(workerPids(node)[1], 'SIGSTOP');
+  expect(await scrape()).toEqual([1, 2, start]);
+  for (const pid of workerPids(node)) process.kill(pid, 'SIGKILL');
+  await vi.waitFor(() => expect(workerPids(node)).toHaveLength(4), 20_000);
+  node.http = [...node.output.matchAll(/status page is at (\S+)/g)].at(-1)[1];
+  await node.admin();
+  expect(await scrape()).toEqual([2, 3, start]);
+});
+
 it('workers end when their supervisor is killed', async () => {
   const node = await startNode(['-f', writeConfig(NULL_DATABASE).configFile, '--workers', '2']);
   expect(await addSuffix(await node.admin(), 'kept')).toBe(0);

@@ -1,13 +1,13 @@
-import type { DatabaseSnapshot } from '../../server/snapshot.ts';
-import { latencyQuantile, sum, type TargetConnection, type TargetStatus } from '../../server/status.ts';
+import type { DatabaseSnapshot, TargetSnapshot } from '../../server/snapshot.ts';
+import { latencyQuantile, sum, type TargetConnection } from '../../server/status.ts';
 import { container, monitored, type MonitorNode, OPERATION_NAMES } from './node.ts';
 
-function microseconds(target: TargetStatus, share: number): number | undefined {
+function microseconds(target: TargetSnapshot, share: number): number | undefined {
   const milliseconds = latencyQuantile(target.traffic.latencies, share);
   return milliseconds && Math.round(milliseconds * 1000);
 }
 
-function targetNode(target: TargetStatus, position: number, databaseId: string): MonitorNode {
+function targetNode(target: TargetSnapshot, position: number, databaseId: string): MonitorNode {
   const { quarantine, lastError, connections, traffic } = target;
   return {
     cn: `Target ${position}`,
@@ -45,12 +45,12 @@ function connectionNode({ uri, boundDn, use, pending }: TargetConnection, number
   };
 }
 
-function proxyNodes({ id, targets }: DatabaseSnapshot): MonitorNode[] {
+function proxyNodes({ id, targets, traffic }: DatabaseSnapshot): MonitorNode[] {
   const uris = [...new Set(targets.flatMap((target) => target.uris))];
   const operations = OPERATION_NAMES.map(([kind, cn]) => ({
     cn,
     objectClass: 'monitorCounterObject',
-    attributes: { olmDbOperation: sum(targets.map(({ traffic }) => traffic.operations[kind] ?? 0)) },
+    attributes: { olmDbOperation: traffic?.operations[kind] ?? 0 },
   }));
   return [
     container('Connections', () => targets.flatMap(({ connections }) => connections).map(connectionNode), {
@@ -66,15 +66,16 @@ function databaseDn({ index }: DatabaseSnapshot): string {
   return `cn=Database ${index},cn=Databases,cn=Monitor`;
 }
 
-function contexts(databases: readonly DatabaseSnapshot[]): MonitorNode['attributes'] {
+function contexts(databases: readonly Pick<DatabaseSnapshot, 'type' | 'suffixes'>[]): MonitorNode['attributes'] {
   const suffixes = (monitor: boolean): string[] =>
     databases.filter(({ type }) => (type === 'monitor') === monitor).flatMap((database) => database.suffixes);
   return { namingContexts: [...new Set(suffixes(false))], monitorContext: suffixes(true) };
 }
 
-/** The containers of the databases, and of the types of database and overlay that are in use. */
+/** The containers of the databases, and of the types of database and overlay that are in use. `readOnly` is the frontend's. */
 export function databaseContainers(
   databases: readonly DatabaseSnapshot[],
+  readOnly: boolean,
 ): Record<'backends' | 'databases' | 'overlays', MonitorNode> {
   const backends = [...new Set(databases.map(({ type }) => type))];
   const overlays = [...new Set(databases.flatMap((database) => database.overlays))];
@@ -109,10 +110,16 @@ export function databaseContainers(
       ...(database.targets.length > 0 ? proxyNodes(database) : []),
     ],
   });
-  const frontend = monitored('Frontend', { monitoredInfo: 'frontend', monitorIsShadow: false, namingContexts: '' });
+  const frontend = monitored('Frontend', {
+    monitoredInfo: 'frontend',
+    monitorIsShadow: false,
+    namingContexts: '',
+    readOnly,
+  });
+  const whole = { ...contexts([{ type: 'frontend', suffixes: [''] }, ...databases]), readOnly };
   return {
     backends: container('Backends', () => backends.map(backendNode), { monitoredInfo: backends }),
-    databases: container('Databases', () => [frontend, ...databases.map(databaseNode)], contexts(databases)),
+    databases: container('Databases', () => [frontend, ...databases.map(databaseNode)], whole),
     overlays: container('Overlays', () => overlays.map(overlayNode), { monitoredInfo: overlays }),
   };
 }

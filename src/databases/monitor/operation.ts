@@ -1,5 +1,6 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { EntryRights, Privilege } from '../../access/policy.ts';
+import { readOnly } from '../../access/restriction-settings.ts';
 import { childDn, type Dn, EMPTY_DN, escapeDnValue, isWithin, type Scope } from '../../ldap/dn.ts';
 import { type Entry, textAttribute } from '../../ldap/entry.ts';
 import type { CompareRequest, SearchRequest, WriteRequest } from '../../ldap/request.ts';
@@ -44,6 +45,8 @@ function demand({ rights }: Opened, privilege: Privilege, attribute: string, val
 export class MonitorOperation {
   readonly #context: CompileContext;
   readonly #operation: Operation;
+  /** When the server started, which `#find` learns. */
+  #created = new Date(0);
 
   constructor(context: CompileContext, operation: Operation) {
     this.#context = context;
@@ -96,8 +99,10 @@ export class MonitorOperation {
   }
 
   async #find(dn: Dn): Promise<Opened> {
-    const { activity, build } = this.#context;
-    const root = monitorTree(await observe(activity, this.#operation.directory), build.live);
+    const { activity, build, global, frontend } = this.#context;
+    const snapshot = await observe(activity, this.#operation.directory);
+    const root = monitorTree(snapshot, build.live, global.get(readOnly) || frontend.get(readOnly));
+    this.#created = new Date(snapshot.startedAt);
     let found = await this.#open(this.#place(root, EMPTY_DN));
     while (found.dn.key !== dn.key) {
       const next = found.children.map((node) => this.#place(node, found.dn)).find((child) => isWithin(dn, child.dn));
@@ -123,9 +128,9 @@ export class MonitorOperation {
   }
 
   async #open({ node, dn }: Placed): Promise<Opened> {
-    const { access, activity, frontend, rootDn } = this.#context;
+    const { access, frontend, rootDn } = this.#context;
     const children = (await node.children?.()) ?? [];
-    const [author, created] = [rootDn?.text ?? '', new Date(activity.startedAt)];
+    const [author, created] = [rootDn?.text ?? '', this.#created];
     const attributes = Object.entries<MonitorNode['attributes'][string]>({
       objectClass: node.objectClass,
       structuralObjectClass: node.objectClass,

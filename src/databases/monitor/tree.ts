@@ -86,9 +86,9 @@ function configurationNode(live: RunningConfig): MonitorNode {
 }
 
 /** slapd's layout, with `cn=Targets` below each proxy and `cn=Configuration` in addition. */
-export function monitorTree(snapshot: Snapshot, live: RunningConfig | undefined): MonitorNode {
-  const { time, startedAt, connections, listeners, sent } = snapshot;
-  const { backends, databases, overlays } = databaseContainers(snapshot.databases);
+export function monitorTree(snapshot: Snapshot, live: RunningConfig | undefined, readOnly: boolean): MonitorNode {
+  const { time, startedAt, uptime, connections, listeners, sent } = snapshot;
+  const { backends, databases, overlays } = databaseContainers(snapshot.databases, readOnly);
   const children = [
     backends,
     ...(live ? [configurationNode(live)] : []),
@@ -113,7 +113,7 @@ export function monitorTree(snapshot: Snapshot, live: RunningConfig | undefined)
     container('Time', () => [
       monitored('Start', { monitorTimestamp: new Date(startedAt) }),
       monitored('Current', { monitorTimestamp: new Date(time) }),
-      monitored('Uptime', { monitoredInfo: Math.floor((time - startedAt) / 1000) }),
+      monitored('Uptime', { monitoredInfo: Math.floor(uptime / 1000) }),
     ]),
     container('TLS'),
     container('Waiters', () => [

@@ -29,6 +29,7 @@ function statusOf(proxy: Proxy, target: Target): TargetStatus {
       ? undefined
       : Math.round(Date.now() + nextTrial - performance.now());
   return {
+    id: target.id,
     suffix: (proxy.joinsTargets ? target.context : proxy.suffixes[0])?.text ?? '',
     uris,
     activeUri: uris[health.replicas.preferred]!,
@@ -36,12 +37,12 @@ function statusOf(proxy: Proxy, target: Target): TargetStatus {
     quarantine: nextTrial === undefined ? undefined : { retryAt, trials: health.quarantine.failedTrials },
     lastError: health.lastError,
     connections: connectionsOf(target),
-    traffic: health.traffic,
   };
 }
 
 export function monitored(proxy: Proxy, target: Target): MonitoredTarget {
   return {
+    traffic: target.health.traffic,
     status: () => statusOf(proxy, target),
     liftQuarantine: () => void target.health.quarantine.succeeded(),
     drain: (drained) => void (target.health.drained = drained),

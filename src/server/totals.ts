@@ -1,0 +1,80 @@
+// The counts that observers see. Workers and targets come and go, so each hands in what it has gained, and nothing is
+// ever taken out.
+import { noTraffic, type OperationCount, type OperationKind, type Traffic } from './status.ts';
+
+/** How many series of traffic are kept beyond those that are in use, for targets that may be configured again. */
+const MAX_RETIRED = 3000;
+
+export interface ServerCounts {
+  readonly cpuSeconds: number;
+  readonly totalConnections: number;
+  readonly operations: Readonly<Record<OperationKind, OperationCount>>;
+  readonly sent: Readonly<Record<'bytes' | 'messages' | 'entries' | 'referrals', number>>;
+}
+
+interface Counts {
+  readonly server: ServerCounts;
+  /** By the name of a series. */
+  readonly traffic: ReadonlyMap<string, Traffic>;
+}
+
+export interface Reading extends Counts {
+  /** Milliseconds since the epoch. */
+  readonly startedAt: number;
+  /** Milliseconds on the monotonic clock. */
+  readonly uptime: number;
+}
+
+/** Under `--workers` the supervisor keeps them. */
+export interface Totals {
+  add(gains: Counts): void;
+  /** Has all that was added before, and each of the series that are named. */
+  read(series: readonly string[]): Promise<Reading>;
+}
+
+/** `a + factor * b`, number by number, for like structures of arrays and records. The result shares nothing with `b`. */
+export function combine<T>(a: T | undefined, b: T | undefined, factor = 1): T {
+  if (b === undefined) return a!;
+  if (typeof b === 'number') return (((a as number | undefined) ?? 0) + factor * b) as T;
+  const [left, right] = [a ?? {}, b] as [Record<string, unknown>, Record<string, unknown>];
+  if (Array.isArray(b)) return b.map((each: unknown, i) => combine(left[i], each, factor)) as T;
+  const keys = Object.keys({ ...left, ...right });
+  return Object.fromEntries(keys.map((key) => [key, combine(left[key], right[key], factor)])) as T;
+}
+
+export class OwnTotals implements Totals {
+  readonly #startedAt = Date.now();
+  readonly #since = performance.now();
+  #server: ServerCounts | undefined;
+  /** The one that was used longest ago comes first. */
+  readonly #traffic = new Map<string, Traffic>();
+  #inUse = 0;
+
+  add({ server, traffic }: Counts): void {
+    this.#server = combine(this.#server, server);
+    for (const [name, gain] of traffic) this.#touch(name, gain);
+    this.#inUse = Math.max(this.#inUse, traffic.size);
+    this.#forgetOldest();
+  }
+
+  async read(series: readonly string[]): Promise<Reading> {
+    const traffic = new Map(series.map((name) => [name, this.#touch(name)]));
+    this.#inUse = traffic.size;
+    this.#forgetOldest();
+    return { server: this.#server!, traffic, startedAt: this.#startedAt, uptime: performance.now() - this.#since };
+  }
+
+  #touch(name: string, gain?: Traffic): Traffic {
+    const total = combine(this.#traffic.get(name) ?? noTraffic(), gain);
+    this.#traffic.delete(name);
+    this.#traffic.set(name, total);
+    return total;
+  }
+
+  #forgetOldest(): void {
+    for (const name of this.#traffic.keys()) {
+      if (this.#traffic.size <= this.#inUse + MAX_RETIRED) return;
+      this.#traffic.delete(name);
+    }
+  }
+}
