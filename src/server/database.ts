@@ -4,6 +4,7 @@ import type { AccessPolicy } from '../access/policy.ts';
 import type { Restrictions } from '../access/restrictions.ts';
 import type { Dn } from '../ldap/dn.ts';
 import type { PasswordModify } from '../ldap/extended-values.ts';
+import type { Identifier } from '../ldap/identifier.ts';
 import type { BindRequest, CompareRequest, Request, SearchRequest, WriteRequest } from '../ldap/request.ts';
 import type { Control } from '../ldap/control.ts';
 import type { Result } from '../ldap/result.ts';
@@ -23,6 +24,16 @@ export interface PasswordRequest extends PasswordModify {
   readonly kind: 'password';
   readonly dn: Dn;
   readonly controls: readonly Control[];
+}
+
+/** An identifier, and the request that has it in place of a DN. */
+export interface ResolveRequest extends Identifier<Dn> {
+  readonly request: SearchRequest | CompareRequest;
+}
+
+export interface Resolution extends Result {
+  /** The entry's name, where it was found. */
+  readonly dn?: Dn | undefined;
 }
 
 export interface TransactionResult extends Result {
@@ -65,6 +76,8 @@ export interface Database {
     | undefined;
   /** A simple bind whose name is no DN. Undefined when the name is none of this database's business. */
   readonly login?: ((request: BindRequest, operation: Operation) => Promise<BindResult | undefined>) | undefined;
+  /** Finds the entry behind `<GUID=…>` and the like. Undefined when the database knows no such names. */
+  readonly resolve?: ((request: ResolveRequest, operation: Operation) => Promise<Resolution | undefined>) | undefined;
   /** Answers Who Am I for a client that is bound here, where the database is told to (`proxy-whoami`). */
   readonly whoAmI?: ((operation: Operation) => Promise<Result>) | undefined;
   /** Called once the server has accepted the rootdn's password. A failure fails the bind. */

@@ -11,6 +11,7 @@ export function decorate(below: Database, changes: Partial<Database>): Database 
     changePassword: below.changePassword.bind(below),
     transact: below.transact?.bind(below),
     login: below.login?.bind(below),
+    resolve: below.resolve?.bind(below),
     whoAmI: below.whoAmI?.bind(below),
     rootBound: below.rootBound?.bind(below),
     explain: below.explain?.bind(below),

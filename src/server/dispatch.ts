@@ -1,8 +1,9 @@
 import { findControl, withoutControl } from '../ldap/control.ts';
 import { type Dn, EMPTY_DN } from '../ldap/dn.ts';
 import { type Filter, MAX_FILTER_DEPTH } from '../ldap/filter.ts';
+import { type Identifier, parseIdentifier } from '../ldap/identifier.ts';
 import { ControlOid } from '../ldap/oids.ts';
-import { type Request, searchAt, type SearchRequest, type WriteRequest } from '../ldap/request.ts';
+import { type CompareRequest, type Request, searchAt, type SearchRequest, type WriteRequest } from '../ldap/request.ts';
 import { Code, LdapError, type Result } from '../ldap/result.ts';
 import { bind } from './bind.ts';
 import type { ClientOperation } from './client-operation.ts';
@@ -73,7 +74,25 @@ function update(given: WriteRequest, operation: ClientOperation): Promise<Result
   return directory.entrance.write(honouring(checkedUpdate(given, operation), directory.entrance.controls), operation);
 }
 
+/** From here on the request is one on the entry's DN, so that routing, limits and access rules hold as for any other. */
+async function performOn(
+  { key, container }: Identifier,
+  request: SearchRequest | CompareRequest,
+  operation: ClientOperation,
+): Promise<Result> {
+  const asked = { key, container: container === undefined ? undefined : nameOf(container, operation), request };
+  const found = await operation.directory.entrance.resolve?.(asked, operation);
+  if (operation.stopped) return { code: Code.canceled };
+  if (found && !found.dn) return found;
+  // Where no database knows such names, it is an invalid DN like any other.
+  return perform({ ...request, dn: (found?.dn ?? nameOf(request.dn, operation)).text }, operation);
+}
+
 function perform(request: Request, operation: ClientOperation): Promise<Result> | Result {
+  if ((request.kind === 'search' || request.kind === 'compare') && request.dn.startsWith('<')) {
+    const identifier = parseIdentifier(request.dn);
+    if (identifier) return performOn(identifier, request, operation);
+  }
   switch (request.kind) {
     case 'search':
       return search(request, operation);

@@ -3,7 +3,7 @@ import { type Dn, isInScope, isWithin } from '../ldap/dn.ts';
 import { ControlOid } from '../ldap/oids.ts';
 import type { SearchRequest } from '../ldap/request.ts';
 import { Code, describeResult, LdapError, type Result } from '../ldap/result.ts';
-import { ready, type SearchSink } from '../ldap/sink.ts';
+import { divert, ready, type SearchSink } from '../ldap/sink.ts';
 import { honouring } from './controls.ts';
 import type { Database, Mount } from './database.ts';
 import { decorate } from './decorate.ts';
@@ -23,13 +23,22 @@ async function searchPart(
   request: SearchRequest<Dn>,
   operation: Operation,
   sink: SearchSink,
-): Promise<Result> {
+): Promise<{ result: Result; brokeOff: boolean }> {
+  let begun = false;
+  const noticing = divert(sink, {
+    entry(bytes, start, end) {
+      begun = true;
+      sink.entry(bytes, start, end);
+    },
+  });
+  let result: Result;
   try {
-    return await database.search(honouring(request, database.controls), operation, sink);
+    result = await database.search(honouring(request, database.controls), operation, noticing);
   } catch (error) {
-    if (error instanceof LdapError) return error.result;
-    throw error;
+    if (!(error instanceof LdapError)) throw error;
+    ({ result } = error);
   }
+  return { result, brokeOff: begun && result.code !== Code.success && !ABOUT_BASE.has(result.code) };
 }
 
 const LIMITS = new Set([Code.sizeLimitExceeded, Code.timeLimitExceeded, Code.adminLimitExceeded]);
@@ -43,7 +52,8 @@ const ABSENT = new Set([Code.noSuchObject, Code.insufficientAccessRights, Code.r
 /**
  * Makes the searches of `superior` go on through the databases below it, in the order written. They all feed one sink,
  * so limits and pages span them. As in slapd, the search succeeds if any of them does: local accounts must still log
- * in while a proxied directory is down. The diagnostic then says what is missing.
+ * in while a proxied directory is down. The diagnostic then says what is missing. One that fails after it has
+ * returned entries fails the search.
  */
 export function glue(superior: Mount, subordinates: readonly Mount[]): Database {
   const own = superior.database;
@@ -61,14 +71,14 @@ export function glue(superior: Mount, subordinates: readonly Mount[]): Database 
   async function search(request: SearchRequest<Dn>, operation: Operation, sink: SearchSink): Promise<Result> {
     const parts = partsOf(request);
     if (parts.length === 0) return own.search(request, operation, sink);
-    const first = await searchPart(own, request, operation, sink);
-    if (LIMITS.has(first.code) || ABOUT_BASE.has(first.code)) return first;
+    const { result: first, brokeOff } = await searchPart(own, request, operation, sink);
+    if (brokeOff || LIMITS.has(first.code) || ABOUT_BASE.has(first.code)) return first;
     const outcomes = [{ dn: request.dn, result: first }];
     for (const [{ database }, part] of parts) {
       if (!operation.stopped) await ready(sink);
       if (operation.stopped) break;
-      const result = await searchPart(database, part, operation, sink);
-      if (LIMITS.has(result.code) || result.code === Code.unavailableCriticalExtension) return result;
+      const { result, brokeOff: cut } = await searchPart(database, part, operation, sink);
+      if (cut || LIMITS.has(result.code) || result.code === Code.unavailableCriticalExtension) return result;
       outcomes.push({ dn: part.dn, result });
     }
     const success = outcomes.find(({ result }) => result.code === Code.success)?.result;

@@ -15,9 +15,18 @@ import type { SearchSink } from '../ldap/sink.ts';
 import { formatUrl } from '../ldap/url.ts';
 import { RequestedOperation } from './base-operation.ts';
 import { honouring, NO_CONTROL } from './controls.ts';
-import type { BindResult, Database, Mount, PasswordRequest, TransactionResult } from './database.ts';
+import type {
+  BindResult,
+  Database,
+  Mount,
+  PasswordRequest,
+  Resolution,
+  ResolveRequest,
+  TransactionResult,
+} from './database.ts';
 import type { Generation } from './generation.ts';
 import type { Operation } from './operation.ts';
+import { resolveAmong } from './resolve.ts';
 
 const PASSWORD_MODIFY = extendedRequest(ExtendedOid.passwordModify);
 const SEVERAL_DATABASES = 'transaction cannot span multiple database contexts';
@@ -137,6 +146,12 @@ export class Router implements Database {
     }
     if (refusal) throw refusal;
     return undefined;
+  }
+
+  resolve(asked: ResolveRequest, operation: Operation): Promise<Resolution | undefined> {
+    return resolveAmong(this.#generation.visible, asked, operation, (mount) =>
+      restrict(mount, asked.request, operation),
+    );
   }
 
   search(given: SearchRequest<Dn>, operation: Operation, sink: SearchSink): Promise<Result> {

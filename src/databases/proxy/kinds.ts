@@ -9,6 +9,7 @@ import { explain } from './explain.ts';
 import { login } from './login.ts';
 import { monitored } from './monitored.ts';
 import type { Proxy } from './proxy.ts';
+import { resolve } from './resolve.ts';
 import { remoteSchemaOf } from './schema-needs.ts';
 import { search } from './search/search.ts';
 import { deferRootBind, proxyWhoAmI } from './settings/identity.ts';
@@ -24,6 +25,7 @@ function asDatabase(proxy: Proxy, section: Section): Database {
     changePassword: changePassword.bind(undefined, proxy),
     explain: explain.bind(undefined, proxy),
     login: targets.some(({ logins }) => logins.length > 0) ? login.bind(undefined, proxy) : undefined,
+    resolve: resolve.bind(undefined, proxy),
     whoAmI: section.get(proxyWhoAmI) && targets.length > 0 ? askWhoAmI.bind(undefined, proxy) : undefined,
     rootBound: section.get(deferRootBind) ? undefined : bindServiceAccounts.bind(undefined, proxy),
     remoteSchema: remoteSchemaOf(targets, proxy.schema),

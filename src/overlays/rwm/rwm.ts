@@ -5,7 +5,15 @@ import type { SearchSink } from '../../ldap/sink.ts';
 import type { NamedRequest } from '../../rewrite/requests.ts';
 import type { Rewriting } from '../../rewrite/settings.ts';
 import type { Translation } from '../../rewrite/translator.ts';
-import type { BindResult, Database, Mount, PasswordRequest, TransactionResult } from '../../server/database.ts';
+import type {
+  BindResult,
+  Database,
+  Mount,
+  PasswordRequest,
+  Resolution,
+  ResolveRequest,
+  TransactionResult,
+} from '../../server/database.ts';
 import { decorate } from '../../server/decorate.ts';
 import type { Finding, Question } from '../../server/explanation.ts';
 import type { CompileContext } from '../../server/kind.ts';
@@ -67,6 +75,16 @@ class Rwm {
     const text = await translation.virtualDn(result.identity.text);
     const shown = text ? schema.tryDn(text) : undefined;
     return shown && suffixes.some((suffix) => isWithin(shown, suffix)) ? result : { code: Code.invalidCredentials };
+  }
+
+  async resolve(request: ResolveRequest, operation: Operation): Promise<Resolution | undefined> {
+    const translation = this.#translations.begin(operation);
+    const container = request.container && (await this.#translations.realBase(request.container, translation));
+    const found = await this.#below.resolve!({ ...request, container }, operation);
+    if (!found?.dn) return found;
+    const text = await translation.virtualDn(found.dn.text);
+    const dn = text ? this.#context.schema.tryDn(text) : undefined;
+    return dn ? { ...found, dn } : { code: Code.noSuchObject };
   }
 
   async search(request: SearchRequest<Dn>, operation: Operation, next: SearchSink): Promise<Result> {
@@ -165,6 +183,7 @@ export function rwm(rewriting: Rewriting, below: Database, context: CompileConte
     changePassword: overlay.changePassword.bind(overlay),
     transact: below.transact && overlay.transact.bind(overlay),
     login: below.login && !onFrontend ? overlay.login.bind(overlay) : below.login,
+    resolve: below.resolve && overlay.resolve.bind(overlay),
     explain: overlay.explain.bind(overlay),
   });
 }

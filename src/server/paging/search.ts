@@ -1,5 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import { pageControl } from '../../ldap/control-values.ts';
+import { type Control, findControl } from '../../ldap/control.ts';
 import type { Dn } from '../../ldap/dn.ts';
 import type { SearchRequest } from '../../ldap/request.ts';
 import { Code, type Result, SUCCESS } from '../../ldap/result.ts';
@@ -43,6 +44,9 @@ export class PagedSearch extends RequestedOperation implements SearchSink {
   /** How the search ends, once all that waits has been sent. */
   #result: Result | undefined;
   #searching = true;
+  /** Set while the database has yet to say how its sort went. */
+  #sorting = false;
+  #sortResponse: Control | undefined;
   #waiting: (() => void)[] = [];
 
   constructor(first: ClientOperation, pageSize: number) {
@@ -103,6 +107,15 @@ export class PagedSearch extends RequestedOperation implements SearchSink {
     if (this.#page) this.#awaitClient(this.#page);
   }
 
+  awaitSorting(): (response: Control | undefined) => void {
+    this.#sorting = true;
+    return (response) => {
+      this.#sorting = false;
+      this.#sortResponse = response;
+      this.#advance();
+    };
+  }
+
   override limit(size: number, seconds: number, unchecked: number): void {
     super.limit(size, seconds, unchecked);
     if (this.#page) this.#page.operation.timeLimit = this.timeLimit;
@@ -160,8 +173,9 @@ export class PagedSearch extends RequestedOperation implements SearchSink {
       return this.#finish(failure(error, this, this.session.host.log));
     }
     if (!this.#spool.empty) {
+      if (this.#sorting && !this.#result) return;
       this.idleSince = performance.now();
-      this.#endPage(withCookie(SUCCESS, (this.cookie = randomBytes(COOKIE_SIZE))));
+      this.#endPage(withCookie(this.#withSorting(SUCCESS), (this.cookie = randomBytes(COOKIE_SIZE))));
     } else if (this.#result) this.#finish(this.#result);
     else if (operation.lagging) this.#awaitClient(page);
     else this.#wake();
@@ -176,8 +190,14 @@ export class PagedSearch extends RequestedOperation implements SearchSink {
     });
   }
 
+  #withSorting(result: Result): Result {
+    const response = this.#sortResponse;
+    if (!response || findControl(result.controls, response.oid)) return result;
+    return { ...result, controls: [...(result.controls ?? []), response] };
+  }
+
   #finish(result: Result): void {
-    this.#endPage(withCookie(result));
+    this.#endPage(withCookie(this.#withSorting(result)));
     this.close();
   }
 

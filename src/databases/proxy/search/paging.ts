@@ -1,5 +1,7 @@
-import { decodePage, pageControl } from '../../../ldap/control-values.ts';
-import { findControl, withoutControl } from '../../../ldap/control.ts';
+import { Tag } from '../../../ldap/ber-reader.ts';
+import { encodeSequence } from '../../../ldap/ber-writer.ts';
+import { decodePage, decodeValue, pageControl } from '../../../ldap/control-values.ts';
+import { type Control, findControl, withoutControl } from '../../../ldap/control.ts';
 import { ControlOid } from '../../../ldap/oids.ts';
 import type { SearchRequest } from '../../../ldap/request.ts';
 import { Code, describeResult, type Result } from '../../../ldap/result.ts';
@@ -35,6 +37,17 @@ function page(request: SearchRequest, size: number, cookie: Buffer): SearchReque
 function cookieOf({ code, controls }: Result): Buffer {
   const control = code === Code.success ? findControl(controls, ControlOid.pagedResults) : undefined;
   return control ? decodePage(control).cookie : NO_COOKIE;
+}
+
+/** The sort response without the attribute that it may blame, whose name is the target's. */
+function sortOutcome({ controls }: Result): Control | undefined {
+  const control = findControl(controls, ControlOid.sortResponse);
+  if (!control) return undefined;
+  const code = decodeValue(control.value, 'the sort response', (reader) => {
+    reader.enter(Tag.sequence);
+    return reader.integer(Tag.enumerated);
+  });
+  return { ...control, value: encodeSequence((writer) => writer.integer(code, Tag.enumerated)) };
 }
 
 /** One pass over the pages of a search. However it ends, the target is not left waiting for the next. */
@@ -78,7 +91,7 @@ class Pages {
     const paged = (): Promise<Result> => call.send(page(request, this.#size, NO_COOKIE), 'nobody', this.#sink);
     let result = await this.#ask(this.#size > 0 ? paged : whole);
     if (this.#size > 0 && this.#isRefusal(result)) result = await whole();
-    sorted?.(findControl(result.controls, ControlOid.sortResponse));
+    sorted?.(sortOutcome(result));
     return result;
   }
 
