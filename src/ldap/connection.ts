@@ -1,6 +1,7 @@
-import { connect as connectPlain, isIP, type Socket } from 'node:net';
+import { connect as connectPlain, isIP, Socket } from 'node:net';
 import type { ConnectionOptions } from 'node:tls';
 import { BerError, BerReader } from './ber-reader.ts';
+import { Dialer } from './dialer.ts';
 import { Framer, type MessageReceiver } from './framer.ts';
 import { InFlight } from './in-flight.ts';
 import { ExtendedOid } from './oids.ts';
@@ -35,22 +36,26 @@ export class Connection implements MessageReceiver {
   readonly maxMessageSize = MAX_RESPONSE_SIZE;
   /** Called once, before the requests in flight are failed. */
   onClose: ((reason: Error) => void) | undefined;
+  /** Called when the resolver has answered for the host's name. */
+  onResolved: (() => void) | undefined;
+  /** Called once connected, before any TLS. */
+  onConnect: (() => void) | undefined;
   readonly #pending = new InFlight<Pending>();
   readonly #framer = new Framer(this);
-  readonly #outbox: Outbox;
-  #socket: Socket;
+  #outbox!: Outbox;
+  #socket!: Socket;
+  /** Set while a host name is being connected to. */
+  #dialer: Dialer | undefined;
   #closedBy: Error | undefined;
 
   /** Starts to connect; nothing may be sent until `established` resolves. */
   constructor(address: Address) {
     this.address = address;
     const onread = sharedRead((bytes, length) => this.#receive(bytes, length));
-    this.#socket =
-      address.scheme === 'ldapi'
-        ? connectPlain({ path: address.host || DEFAULT_LDAPI_PATH, onread })
-        : connectPlain({ host: address.host || 'localhost', port: address.port, noDelay: true, onread });
-    this.#outbox = new Outbox(this.#socket);
-    this.#watch(this.#socket);
+    const open = (host: string): Socket => connectPlain({ host, port: address.port, noDelay: true, onread });
+    if (address.scheme === 'ldapi') this.#use(connectPlain({ path: address.host || DEFAULT_LDAPI_PATH, onread }));
+    else if (isIP(address.host)) this.#use(open(address.host));
+    else this.#dial(address.host || 'localhost', open);
   }
 
   get socket(): Socket {
@@ -65,9 +70,19 @@ export class Connection implements MessageReceiver {
     return this.#pending.size;
   }
 
+  get resolving(): boolean {
+    return this.#dialer?.resolving ?? false;
+  }
+
+  /** Bytes of requests that the server has not made room for. */
+  get backlog(): number {
+    return this.#outbox.backlog;
+  }
+
   /** Resolves once connected, and for ldaps once the handshake is done. */
   async established(tls: ConnectionOptions = {}): Promise<void> {
     await this.#until('connect');
+    this.onConnect?.();
     if (this.address.scheme === 'ldaps') await this.#handshake(tls);
   }
 
@@ -81,14 +96,24 @@ export class Connection implements MessageReceiver {
     return result;
   }
 
-  /** Returns the message ID. The handler is never called before this returns. */
-  send(request: Request, handler: ResponseHandler): number {
+  /**
+   * Returns the message ID, or 0 without sending if the request has more than `largest` bytes. The handler is never
+   * called before this returns.
+   */
+  send(request: Request, handler: ResponseHandler, largest = Infinity): number {
     const id = this.#pending.nextId();
     const closedBy = this.#closedBy;
     if (closedBy) queueMicrotask(() => handler.failed(closedBy));
     else {
+      const { writer } = this.#outbox;
+      const start = writer.length;
+      writeRequest(writer, id, request);
+      if (writer.length - start > largest) {
+        writer.length = start;
+        this.#outbox.flush();
+        return 0;
+      }
       this.#pending.add({ id, handler, resultTag: ResultTag[request.kind] });
-      writeRequest(this.#outbox.writer, id, request);
       this.#outbox.send();
     }
     return id;
@@ -119,7 +144,7 @@ export class Connection implements MessageReceiver {
 
   /** Unbinds and hangs up. */
   close(): void {
-    if (!this.closed && !this.#socket.connecting) {
+    if (!this.closed && !this.#socket.pending) {
       writeRequest(this.#outbox.writer, this.#pending.nextId(), { kind: 'unbind' });
       this.#outbox.flush();
     }
@@ -129,7 +154,11 @@ export class Connection implements MessageReceiver {
   destroy(reason: Error): void {
     if (this.#closedBy) return;
     this.#closedBy = reason;
-    this.#socket.destroy();
+    this.#dialer?.cancel();
+    // Otherwise the kernel would keep megabytes for a server that is not reading.
+    if (this.backlog > 0 && this.address.scheme !== 'ldapi' && !('encrypted' in this.#socket))
+      this.#socket.resetAndDestroy();
+    else this.#socket.destroy();
     const pending = this.#pending.takeAll();
     this.onClose?.(reason);
     for (const { handler } of pending) handler.failed(reason);
@@ -163,6 +192,27 @@ export class Connection implements MessageReceiver {
     } catch (error) {
       this.destroy(new Error(`invalid answer: ${(error as Error).message}`, { cause: error }));
     }
+  }
+
+  /** Until an address has answered, a socket that never connects stands in. */
+  #dial(name: string, open: (address: string) => Socket): void {
+    const standIn = new Socket();
+    this.#use(standIn);
+    this.#dialer = new Dialer(name, open, {
+      resolved: () => this.onResolved?.(),
+      connected: (socket) => {
+        this.#dialer = undefined;
+        this.#use(socket);
+        standIn.emit('connect');
+      },
+      failed: (error) => this.destroy(error),
+    });
+  }
+
+  #use(socket: Socket): void {
+    this.#socket = socket;
+    this.#outbox = new Outbox(socket);
+    this.#watch(socket);
   }
 
   #watch(socket: Socket): void {

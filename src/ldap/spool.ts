@@ -12,7 +12,11 @@ const CHUNK_SIZE = 256 * 1024;
 const LARGEST_SPOOL = 1024 * MIB;
 const LARGEST_TOTAL = 4096 * MIB;
 
+/** Messages larger than a chunk that all spools together keep in memory, so that one or two need no disk. */
+const LARGEST_HELD = 32 * MIB;
+
 let total = 0;
+let held = 0;
 
 /** A file that only its descriptor can reach, and that goes when it is closed or the process dies. */
 function privateFile(): number {
@@ -31,6 +35,8 @@ export class Spool {
   #tail: BerWriter | undefined;
   /** Reused, since the collector is slow to notice dead buffers. */
   #spare: BerWriter | undefined;
+  /** Its share of `held`. */
+  #held = 0;
   #file: number | undefined;
   #readAt = 0;
   #writeAt = 0;
@@ -49,6 +55,11 @@ export class Spool {
     if (tail.length >= CHUNK_SIZE) this.#spill(tail);
     tail.header(Tag.octets, end - start);
     tail.raw(bytes, start, end);
+    if (end - start < CHUNK_SIZE) return;
+    this.#hold(end - start);
+    if (held <= LARGEST_HELD) return;
+    this.#spill(tail);
+    this.#tail = undefined;
   }
 
   /** Lends out the oldest message. Only to be called while there is one. */
@@ -64,8 +75,14 @@ export class Spool {
   close(): void {
     if (this.#file !== undefined) closeSync(this.#file);
     total -= this.#writeAt;
+    this.#hold(0);
     this.#file = this.#tail = this.#spare = undefined;
     this.#chunks.length = this.#writeAt = this.#head.at = this.#head.end = 0;
+  }
+
+  #hold(bytes: number): void {
+    held += bytes - this.#held;
+    this.#held = bytes;
   }
 
   #spill(tail: BerWriter): void {
@@ -87,14 +104,17 @@ export class Spool {
     this.#writeAt += length;
     total += length;
     tail.length = 0;
+    this.#hold(0);
   }
 
   #refill(): void {
     const size = this.#chunks.shift();
     let next = this.#spare ?? new BerWriter(4096);
     next.length = 0;
-    if (size === undefined) [next, this.#tail] = [this.#tail!, next];
-    else {
+    if (size === undefined) {
+      [next, this.#tail] = [this.#tail!, next];
+      this.#hold(0);
+    } else {
       next.reserve(size);
       next.length = readSync(this.#file!, next.bytes, 0, size, this.#readAt);
       this.#readAt += size;

@@ -3,7 +3,8 @@ import type { BindRequest, Request } from '../../ldap/request.ts';
 import { Code, describeResult, type Result } from '../../ldap/result.ts';
 import { divert, type SearchSink } from '../../ldap/sink.ts';
 import type { Operation } from '../../server/operation.ts';
-import { type Attempts, type Caller, Connector, type Engaged, type Sharing } from './connector.ts';
+import { Attempts, type Sharing } from './attempts.ts';
+import { type Caller, Connector, type Engaged } from './connector.ts';
 import { AS_NEW_BIND, type Credentials } from './credentials.ts';
 import type { Held } from './lease.ts';
 import { isPersistent, sessionTrackingControl, suitsAnyLink } from './request-controls.ts';
@@ -12,6 +13,8 @@ import { Exchange, type Outcome } from './upstream/exchange.ts';
 import { type Failure, identityLost, STOPPED, timedOut, unreachable } from './upstream/failure.ts';
 
 const REPEATABLE: ReadonlySet<Request['kind']> = new Set(['bind', 'search', 'compare']);
+/** slapd hangs up on an anonymous request of 256 KiB, which must not cost other clients theirs. */
+const LARGEST_SHARED_REQUEST = 128 * 1024;
 
 /**
  * One operation's business with one target: it sends, repeats what may be repeated, and keeps the target's health.
@@ -96,6 +99,7 @@ export class Call implements Caller {
   stop(): void {
     this.#stopped = true;
     this.#exchange?.stop();
+    this.#connector.interrupt?.();
   }
 
   end(): void {
@@ -119,32 +123,49 @@ export class Call implements Caller {
   }
 
   async #deliver(request: Request, sharing: Sharing, sink: SearchSink | undefined): Promise<Result> {
-    const attempts: Attempts = { sharing, givenUp: [], repeats: 0, failure: undefined };
+    const attempts = new Attempts(this.target.health, sharing);
     for (;;) {
       const acquired = this.#connector.acquire(attempts);
       const engaged = acquired instanceof Promise ? await acquired : acquired;
-      if (!('link' in engaged)) return engaged;
+      if (!('link' in engaged)) return engaged === attempts.failure ? attempts.verdict() : engaged;
       if (this.stopped) return STOPPED;
       if (engaged.standIn && request.controls.some((each) => each.critical && !suitsAnyLink(each, this.target))) {
         return identityLost(this.target.name, "a critical control may not go on the service account's");
       }
-      const { heard } = engaged.link;
-      const exchange = this.#start(request, engaged, sink);
+      const { link, replica, leased } = engaged;
+      const { heard } = link;
+      const largest = attempts.sharing === 'anybody' && !leased ? LARGEST_SHARED_REQUEST : Infinity;
+      const exchange = this.#start(request, engaged, sink, largest);
       const outcome = await exchange.outcome;
-      if (outcome.kind === 'answered') return engaged.standIn ? this.#checkStandIn(outcome.result) : outcome.result;
-      if (outcome.kind === 'stopped') return STOPPED;
-      const failure = (attempts.failure = this.#failure(outcome, engaged));
-      const hopeful =
-        outcome.kind === 'lost'
-          ? this.#afterLoss(engaged, attempts)
-          : this.#afterTimeout(engaged, attempts, engaged.link.heard === heard);
-      if (!REPEATABLE.has(request.kind))
-        return { ...failure, message: `${failure.message}; it may have made the change` };
-      if (!hopeful || exchange.delivered > 0) return failure;
+      if (outcome.kind === 'answered') {
+        attempts.answered(replica, request.kind === 'bind');
+        return this.#explained(outcome.result, engaged);
+      }
+      if (outcome.kind === 'too large') {
+        attempts.sharing = 'client';
+        continue;
+      }
+      const silent = link.heard === heard;
+      if (outcome.kind === 'stopped') {
+        if (silent && !isPersistent(request.controls)) this.#connector.leave(engaged, request.kind, exchange.silence);
+        return STOPPED;
+      }
+      attempts.failure = this.#failure(outcome, engaged);
+      if (outcome.kind === 'lost') attempts.lost(replica, link.route, this.target.delivery.repeats);
+      const hopeful = outcome.kind === 'lost' ? attempts.hasUrisLeft : this.#afterTimeout(engaged, attempts, silent);
+      const repeatable = REPEATABLE.has(request.kind);
+      if (repeatable && hopeful && exchange.delivered === 0) continue;
+      const failure = await attempts.verdict();
+      return repeatable ? failure : { ...failure, message: `${failure.message}; it may have made the change` };
     }
   }
 
-  #start(request: Request, { link, leased, standIn }: Engaged, sink: SearchSink | undefined): Exchange {
+  #start(
+    request: Request,
+    { link, leased, standIn }: Engaged,
+    sink: SearchSink | undefined,
+    largest = Infinity,
+  ): Exchange {
     const { delivery, discovery } = this.target;
     const { cancel } = delivery;
     const assertion = standIn ?? this.credentials.assertion;
@@ -157,8 +178,18 @@ export class Call implements Caller {
       cancellation: cancel !== 'exop-discover' ? cancel : discovery.supports(ExtendedOid.cancel) ? 'exop' : 'abandon',
       // Between pages the client's other operations need the link, so the server spools instead.
       onLag: this.operation.pageSize !== undefined ? 'ignore' : leased || link.owner ? 'pause' : 'spool',
+      largest,
     });
     return this.#exchange;
+  }
+
+  /** Adds what only the proxy knows to a target's refusal of an asserted identity. */
+  #explained(result: Result, { standIn }: Engaged): Result {
+    if (standIn) return this.#checkStandIn(result);
+    if (result.code !== Code.authorizationDenied || this.credentials.kind !== 'service') return result;
+    if (this.target.identity.assertion?.mode !== 'legacy') return result;
+    const advice = `${this.target.name} does not let the service account act for this client; allow that there, or add mode=none to idassert-bind to lend the account itself, as slapd does`;
+    return { ...result, message: result.message ? `${result.message}; ${advice}` : advice };
   }
 
   #checkStandIn(result: Result): Result {
@@ -171,22 +202,11 @@ export class Call implements Caller {
     return outcome.kind === 'lost' ? unreachable(`${where}: ${outcome.reason}`) : timedOut(`${where} did not answer`);
   }
 
-  /** The link may just have been stale, so its URI gets another chance first. */
-  #afterLoss({ replica }: Engaged, attempts: Attempts): boolean {
-    if (attempts.repeats++ >= this.target.delivery.repeats) this.#connector.giveUp(replica, attempts);
-    return this.#connector.hasUrisLeft(attempts);
-  }
-
   /** A server that answers others is only slow on this request, and the next URI would be too. */
   #afterTimeout({ link, replica, leased }: Engaged, attempts: Attempts, silent: boolean): boolean {
     if (!leased && (silent || ++link.timeouts === this.target.delivery.maxTimeouts)) link.retired = true;
     if (!silent) return false;
-    this.#connector.giveUp(replica, attempts);
-    if (!this.#connector.hasUrisLeft(attempts)) return false;
-    if (!leased || this.credentials.kind !== 'client') return true;
-    // A link that cannot be replaced is kept, since its server may yet wake up.
-    if (!this.#connector.canRestore(this.credentials.lease)) return false;
-    this.credentials.lease.drop();
-    return true;
+    attempts.giveUp(replica, 'server');
+    return attempts.hasUrisLeft && (!leased || this.#connector.dropLease());
   }
 }

@@ -1,19 +1,16 @@
 import type { Control } from '../../ldap/control.ts';
-import { bindRequest, type BindRequest } from '../../ldap/request.ts';
+import { bindRequest, type BindRequest, type Request } from '../../ldap/request.ts';
 import { Code, describeResult, type Result } from '../../ldap/result.ts';
 import type { Operation } from '../../server/operation.ts';
+import type { Attempts } from './attempts.ts';
 import type { Credentials } from './credentials.ts';
 import { assertionControl, authzIdOf, canStandIn } from './identity.ts';
 import type { Held, Lease } from './lease.ts';
 import type { Target, Way, Ways } from './target.ts';
+import { noteUnanswered } from './unanswered.ts';
 import { busy, type Failure, failureOf, identityLost, STOPPED, timedOut, unreachable } from './upstream/failure.ts';
 import type { Link, OpenFailure } from './upstream/link.ts';
-
-/**
- * Who else may use the link meanwhile: anybody, for small answers; only the same client, for an answer that may have
- * to wait for it; or nobody, for the pages of one search.
- */
-export type Sharing = 'anybody' | 'client' | 'nobody';
+import { TELLING_WAIT } from './upstream/uri-watch.ts';
 
 /** A link in use, with the position of its URI. */
 export interface Engaged extends Held {
@@ -22,15 +19,6 @@ export interface Engaged extends Held {
   readonly leased: boolean;
   /** Set where the service account stands in for a lost link. */
   standIn: Control | undefined;
-}
-
-/** How far one request has got with a target's URIs. */
-export interface Attempts {
-  readonly sharing: Sharing;
-  readonly givenUp: number[];
-  repeats: number;
-  /** Why the last attempt failed. */
-  failure: Failure | undefined;
 }
 
 /** The call that a connector works for. */
@@ -57,6 +45,8 @@ function failureToOpen(where: string, { reason, timedOut: silent, refusal }: Ope
 export class Connector {
   readonly #caller: Caller;
   engaged: Engaged | undefined;
+  /** Ends the wait for a link that is opening. */
+  interrupt: (() => void) | undefined;
 
   constructor(caller: Caller) {
     this.#caller = caller;
@@ -71,17 +61,25 @@ export class Connector {
     return this.#joinLease(credentials.lease) ?? this.#restore(credentials.lease, attempts);
   }
 
-  giveUp(replica: number, attempts: Attempts): void {
-    attempts.givenUp.push(replica);
-    this.#caller.target.health.replicas.failed(replica);
+  /** Gives up the link that the client bound. One that cannot be replaced is kept, since its server may yet wake up. */
+  dropLease(): boolean {
+    const { credentials } = this.#caller;
+    if (credentials.kind !== 'client') return false;
+    const replaceable = this.#passwordOf(credentials.lease) !== undefined || this.#canStandIn(credentials.lease);
+    if (replaceable) credentials.lease.drop();
+    return replaceable;
   }
 
-  hasUrisLeft(attempts: Attempts): boolean {
-    return attempts.givenUp.length < this.#caller.target.health.replicas.pending.length;
-  }
-
-  canRestore(lease: Lease): boolean {
-    return this.#passwordOf(lease) !== undefined || this.#canStandIn(lease);
+  /** The client has given a request up, and nothing came on its link in the milliseconds that it `waited`. */
+  leave({ link, replica, leased }: Engaged, kind: Request['kind'], waited: number): void {
+    const { target, credentials } = this.#caller;
+    const { replicas } = target.health;
+    const ways = this.#waysOf(target.ways[credentials.kind === 'client' ? 'binding' : credentials.kind]);
+    noteUnanswered(target, ways, { replica, isBind: kind === 'bind', waited, timeout: target.delivery.timeouts[kind] });
+    if (waited < TELLING_WAIT) return;
+    // A firewall may have dropped this one connection, which would be the next to be used again.
+    if (!leased) link.retired = true;
+    else if (replicas.isBenched(replica) && replicas.preferred !== replica) this.dropLease();
   }
 
   /** Hands the link over instead of giving it back. */
@@ -98,6 +96,10 @@ export class Connector {
     pool.release(link);
   }
 
+  #waysOf(ways: Ways): readonly Way[] {
+    return this.#caller.operation.session.tlsSsf > 0 ? ways.tlsClients : ways.clearClients;
+  }
+
   #engage({ link, pool }: Held, replica: number, leased: boolean): Engaged {
     this.#caller.target.health.replicas.pending[replica]!++;
     return (this.engaged = { link, pool, replica, leased, standIn: undefined });
@@ -112,11 +114,11 @@ export class Connector {
 
   /** Takes a link from the pool of the best URI that can be reached. */
   #connect(ways: Ways, attempts: Attempts): Acquiring {
-    const { target, operation, stopped } = this.#caller;
+    const { target, stopped } = this.#caller;
     if (stopped) return STOPPED;
     const replica = target.health.replicas.choose(target.delivery.balance, attempts.givenUp);
     if (replica === undefined) return attempts.failure!;
-    const way = (operation.session.tlsSsf > 0 ? ways.tlsClients : ways.clearClients)[replica]!;
+    const way = this.#waysOf(ways)[replica]!;
     const link =
       ways === target.ways.binding ? way.pool.take(way.route, !!attempts.failure) : this.#borrow(way, attempts);
     if (!link) return busy(target.name);
@@ -125,12 +127,25 @@ export class Connector {
   }
 
   async #onceOpen(engaged: Engaged, ways: Ways, attempts: Attempts): Promise<Engaged | Result> {
-    const fault = await engaged.link.opening;
-    if (!fault) return engaged;
+    const { target } = this.#caller;
+    const { link, replica } = engaged;
+    const began = performance.now();
+    const fault = await new Promise<OpenFailure | undefined>((resolve) => {
+      this.interrupt = () => resolve(undefined);
+      void link.opening!.then(resolve);
+    });
+    if (!fault && !link.opening) return engaged;
     this.release();
-    attempts.failure = failureToOpen(`${this.#caller.target.name}: ${engaged.link.route.url}`, fault);
+    if (!fault) {
+      const { connectTimeout, bindTimeout } = link.route.settings;
+      const timeout = connectTimeout + (link.route.bind ? bindTimeout : 0);
+      const waited = performance.now() - began;
+      noteUnanswered(target, this.#waysOf(ways), { replica, isBind: ways === target.ways.binding, waited, timeout });
+      return STOPPED;
+    }
+    attempts.failure = failureToOpen(`${target.name}: ${link.route.url}`, fault);
     if (attempts.failure.failure === 'refused') return attempts.failure;
-    this.giveUp(engaged.replica, attempts);
+    attempts.giveUp(replica, fault.culprit);
     return this.#connect(ways, attempts);
   }
 
@@ -171,7 +186,7 @@ export class Connector {
   }
 
   async #bindAgain(lease: Lease, password: Buffer, attempts: Attempts): Promise<Engaged | Result> {
-    if (!this.hasUrisLeft(attempts)) return attempts.failure!;
+    if (!attempts.hasUrisLeft) return attempts.failure!;
     const result = await (lease.restoring ??= this.#rebind(lease, password));
     if (this.#caller.stopped) return STOPPED;
     // The operation that was binding for all of them was stopped.

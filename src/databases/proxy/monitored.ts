@@ -14,7 +14,7 @@ function connectionsOf(target: Target): TargetConnection[] {
 }
 
 export function stateOf({ health, delivery }: Target): TargetState {
-  if (health.drained) return 'drained';
+  if (health.lasting.drained) return 'drained';
   if (health.quarantine.nextTrial(delivery.quarantine) !== undefined) return 'quarantined';
   if (health.answering === undefined) return 'unknown';
   return health.answering ? 'up' : 'down';
@@ -35,16 +35,21 @@ function statusOf(proxy: Proxy, target: Target): TargetStatus {
     activeUri: uris[health.replicas.preferred]!,
     state: stateOf(target),
     quarantine: nextTrial === undefined ? undefined : { retryAt, trials: health.quarantine.failedTrials },
-    lastError: health.lastError,
+    lastError: health.lasting.lastError,
     connections: connectionsOf(target),
   };
 }
 
+function lift({ health, ways }: Target): void {
+  health.quarantine.succeeded();
+  for (const { route } of [...ways.service.clearClients, ...ways.privileged.clearClients]) route.guard?.lift();
+}
+
 export function monitored(proxy: Proxy, target: Target): MonitoredTarget {
   return {
-    traffic: target.health.traffic,
+    traffic: target.health.lasting.traffic,
     status: () => statusOf(proxy, target),
-    liftQuarantine: () => void target.health.quarantine.succeeded(),
-    drain: (drained) => void (target.health.drained = drained),
+    liftQuarantine: () => lift(target),
+    drain: (drained) => void (target.health.lasting.drained = drained),
   };
 }

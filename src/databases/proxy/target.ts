@@ -16,6 +16,8 @@ import type { QuarantineStep } from './values/timing.ts';
 export interface Way {
   readonly route: Route;
   readonly pool: Pool;
+  /** That of the pool: it changes with the URI, the account, the TLS settings and their files. */
+  readonly key: string;
 }
 
 /** A way for each URI. The two lists differ only under `tls propagate`. */
@@ -86,9 +88,11 @@ export interface Target {
   readonly rewriteScope: ScopeMaker;
 }
 
-export function poolsOf({ ways }: Target): Pool[] {
+export function everyWay(ways: TargetWays): Way[] {
   const all = [ways.binding, ways.anonymous, ways.service, ways.privileged];
-  return [
-    ...new Set(all.flatMap(({ clearClients, tlsClients }) => [...clearClients, ...tlsClients].map(({ pool }) => pool))),
-  ];
+  return all.flatMap(({ clearClients, tlsClients }) => [...clearClients, ...tlsClients]);
+}
+
+export function poolsOf({ ways }: Target): Pool[] {
+  return [...new Set(everyWay(ways).map(({ pool }) => pool))];
 }

@@ -3,7 +3,6 @@ import { ConfigError, type Place } from '../../../config/error.ts';
 import type { Section } from '../../../config/section.ts';
 import { type Dn, isWithin } from '../../../ldap/dn.ts';
 import { Code } from '../../../ldap/result.ts';
-import { formatAddress } from '../../../ldap/url.ts';
 import { compileScopes } from '../../../overlays/rwm/scopes.ts';
 import { compileRewriting, type Rewriting } from '../../../rewrite/settings.ts';
 import { Translator } from '../../../rewrite/translator.ts';
@@ -15,8 +14,8 @@ import { startRenewal } from '../renewal.ts';
 import { healthCheck } from '../settings/connection.ts';
 import * as identity from '../settings/identity.ts';
 import * as routing from '../settings/routing.ts';
-import type { SearchHandling, Target } from '../target.ts';
-import { Health } from '../upstream/health.ts';
+import { type Delivery, everyWay, type SearchHandling, type Target, type TargetWays } from '../target.ts';
+import { Health, TargetRecord } from '../upstream/health.ts';
 import { TargetSection } from './inheritance.ts';
 import type { Backend } from './tables.ts';
 import { compileDelivery, compileLinkSettings } from './timing.ts';
@@ -71,6 +70,17 @@ function translatorSource(
   };
 }
 
+function healthOf(name: string, ways: TargetWays, { timeouts }: Delivery, { build, log }: CompileContext): Health {
+  const urls = ways.binding.clearClients.map(({ route }) => route.url);
+  const lasting = build.resource(TargetRecord, [name, ...urls].join(' '), () => new TargetRecord(urls.length));
+  const reach = everyWay(ways).map(({ key, route: { settings } }) => [
+    key,
+    settings.connectTimeout,
+    settings.bindTimeout,
+  ]);
+  return build.resource(Health, JSON.stringify([name, urls, reach, timeouts]), () => new Health(name, lasting, log));
+}
+
 /** These closures live as long as the target, so they get no Section: one would keep a whole old tree alive. */
 function startBackgroundWork(target: Target, interval: number | undefined, place: Place, build: Build): void {
   const { health, discovery, delivery, ways } = target;
@@ -90,7 +100,7 @@ function startBackgroundWork(target: Target, interval: number | undefined, place
 }
 
 export function compileTarget(own: Section, backend: Backend, context: CompileContext): Target {
-  const { build, suffixes, log } = context;
+  const { build, suffixes } = context;
   const section = new TargetSection(own, context.database);
   const { addresses, context: dn, childrenOnly } = own.get(backend.uri)!;
   if (backend.children && !suffixes.some((suffix) => isWithin(dn, suffix))) {
@@ -126,11 +136,7 @@ export function compileTarget(own: Section, backend: Backend, context: CompileCo
     ways,
     delivery,
     searches: compileSearchHandling(section, backend),
-    health: build.resource(
-      Health,
-      [name, ...addresses.map(formatAddress)].join(' '),
-      () => new Health(name, addresses.length, log),
-    ),
+    health: healthOf(name, ways, delivery, context),
     discovery,
     translator: translatorSource(section, rewriting, discovery, context.frontend.get(schemaDn).text),
     rewriteScope: compileScopes(rewriting.program, context),

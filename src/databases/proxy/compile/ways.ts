@@ -9,6 +9,7 @@ import { tlsSettings } from '../../../server/settings/tls.ts';
 import { tls as tlsSetting } from '../settings/connection.ts';
 import { aclAccount, assertion } from '../settings/identity.ts';
 import type { TargetWays, Way, Ways } from '../target.ts';
+import { LockoutGuard } from '../upstream/lockout-guard.ts';
 import { Pool } from '../upstream/pool.ts';
 import type { LinkSettings, Route } from '../upstream/route.ts';
 import { type ClientTls, clientTls } from '../upstream/tls.ts';
@@ -72,7 +73,7 @@ function serviceBind({ mechanism, name, password, authzId }: ServiceAccount, { b
 }
 
 /** Tells apart any two routes whose connections may not stand in for each other, and shows no password. */
-export function fingerprint({ endpoint, bind }: Route, ...more: unknown[]): string {
+export function fingerprint({ endpoint, bind }: Pick<Route, 'endpoint' | 'bind'>, ...more: unknown[]): string {
   const identity = bind && [bind.version, bind.mechanism, bind.dn, bind.credentials.toString('hex')];
   return createHash('sha256')
     .update(JSON.stringify([endpoint, identity, more]))
@@ -142,10 +143,25 @@ class WayBuilder {
     const startTls = startTlsFor(mode, address, clientHasTls);
     const secured = startTls !== 'never' || address.scheme === 'ldaps';
     const endpoint = secured ? `${url} ${startTls} ${JSON.stringify(choices)}` : url;
-    const route = { address, url, endpoint, startTls, tls: tls?.options, bind, settings };
+    const route = {
+      address,
+      url,
+      endpoint,
+      startTls,
+      tls: tls?.options,
+      bind,
+      guard: this.#guard(url, bind),
+      settings,
+    };
     // A renewed certificate or authority gets new pools; it costs no client its bound connection.
     const key = fingerprint(route, purpose, secured && tls?.digest, settings.maxLinks, settings.maxPending);
-    return { route, pool: this.#context.build.resource(Pool, key, () => new Pool()) };
+    return { route, key, pool: this.#context.build.resource(Pool, key, () => new Pool()) };
+  }
+
+  /** All targets that send this password to this URI share one; another password gets its own, and is tried at once. */
+  #guard(url: string, bind: BindRequest | undefined): LockoutGuard | undefined {
+    if (!bind || bind.mechanism === 'EXTERNAL' || bind.credentials.length === 0) return undefined;
+    return this.#context.build.resource(LockoutGuard, fingerprint({ endpoint: url, bind }), () => new LockoutGuard());
   }
 }
 

@@ -1,9 +1,10 @@
 import type { ResponseHandler } from '../../../ldap/connection.ts';
 import { encodeCancel } from '../../../ldap/extended-values.ts';
 import { ExtendedOid } from '../../../ldap/oids.ts';
-import { extendedRequest, type Request } from '../../../ldap/request.ts';
+import { extendedRequest, OperationTag, type Request } from '../../../ldap/request.ts';
 import type { LdapError, Result } from '../../../ldap/result.ts';
 import type { SearchSink } from '../../../ldap/sink.ts';
+import { TICK } from './deadline.ts';
 import type { Link } from './link.ts';
 import { Overflow } from './overflow.ts';
 import { pause, type Pauser, resume } from './pauses.ts';
@@ -14,6 +15,8 @@ export interface ExchangeOptions {
   /** Milliseconds of silence to bear. */
   readonly timeout: number;
   readonly cancellation: Cancellation;
+  /** A request of more bytes is not sent. */
+  readonly largest?: number;
   /** What to do while the sink lags: pause the link, keep the rest in a spool, or go on giving it to the sink. */
   readonly onLag: 'pause' | 'spool' | 'ignore';
 }
@@ -21,10 +24,14 @@ export interface ExchangeOptions {
 export type Outcome =
   | { readonly kind: 'answered'; readonly result: Result }
   | { readonly kind: 'lost'; readonly reason: string }
-  | { readonly kind: 'timeout' | 'stopped' };
+  | { readonly kind: 'timeout' | 'stopped' | 'too large' };
 
 const STOPPED: Outcome = { kind: 'stopped' };
-const TICK = 100;
+const TOO_LARGE: Outcome = { kind: 'too large' };
+/** A part of this size is not added to what a lagging reader already has to catch up on. */
+const LARGE_PART = 64 * 1024;
+/** A client's bound link is kept for as long as the client stays, but not with more unsent than this when it gives up. */
+const LARGEST_BACKLOG = 4 * 1024 * 1024;
 
 // One timer watches every exchange: a timer each would cost more than the rest of a look-up.
 const running: Exchange[] = [];
@@ -48,12 +55,16 @@ export class Exchange implements ResponseHandler, Pauser {
   readonly #options: ExchangeOptions;
   readonly #messageId: number;
   readonly #isBind: boolean;
+  /** Only controls on a search ask for intermediate responses. Others must not put a timeout off. */
+  readonly #expectsIntermediates: boolean;
   #settle!: (outcome: Outcome) => void;
   /** Its place in `running`, or -1 once it has ended. */
   #slot: number;
   /** Counted in ticks, so that a stall of our own process is not taken for the target's silence. */
   #silence = 0;
   #pausing = false;
+  /** Set while the link must be read on, however much the overflow holds. */
+  #mayNotPause = false;
   #overflow: Overflow | undefined;
   /** How it ended, while that waits behind the overflow. */
   #ending: Outcome | undefined;
@@ -63,13 +74,21 @@ export class Exchange implements ResponseHandler, Pauser {
     this.#sink = sink;
     this.#options = options;
     this.#isBind = request.kind === 'bind';
+    this.#expectsIntermediates = request.kind === 'search' && request.controls.length > 0;
     this.outcome = new Promise((resolve) => (this.#settle = resolve));
-    this.#messageId = link.connection.send(request, this);
+    this.#messageId = link.connection.send(request, this, options.largest);
     this.#slot = running.push(this) - 1;
     ticker ??= setInterval(tick, TICK).unref();
+    if (this.#messageId === 0) this.#finish(TOO_LARGE);
+  }
+
+  /** Milliseconds since the request was sent, or since its last part came. */
+  get silence(): number {
+    return this.#silence;
   }
 
   entry(bytes: Buffer, start: number, end: number): void {
+    if (end - start >= LARGE_PART && this.#sink?.lagging && this.#options.onLag !== 'ignore') this.#beginOverflow();
     if (this.#overflow) this.#keep(this.#overflow, bytes, start, end);
     else this.#sink?.entry(bytes, start, end);
     this.#progress();
@@ -78,7 +97,8 @@ export class Exchange implements ResponseHandler, Pauser {
   other(bytes: Buffer, start: number, end: number): void {
     if (this.#overflow) this.#keep(this.#overflow, bytes, start, end);
     else this.#sink?.other(bytes, start, end);
-    this.#progress();
+    if (this.#expectsIntermediates || bytes[start] !== OperationTag.intermediate) this.#progress();
+    else this.#keepPace();
   }
 
   done(result: Result): void {
@@ -102,9 +122,15 @@ export class Exchange implements ResponseHandler, Pauser {
 
   overflow(): void {
     this.#pausing = false;
-    this.#overflow = new Overflow(this.#sink!, (error) => {
+    this.#mayNotPause = true;
+    this.#beginOverflow();
+  }
+
+  #beginOverflow(): void {
+    this.#overflow ??= new Overflow(this.#sink!, (error) => {
       if (error) return this.#breakOff({ kind: 'lost', reason: `its answer cannot be passed on: ${error.message}` });
       this.#overflow = undefined;
+      this.#mayNotPause = false;
       if (this.#ending) this.#settle(this.#ending);
     });
   }
@@ -113,7 +139,11 @@ export class Exchange implements ResponseHandler, Pauser {
     this.delivered++;
     this.#silence = 0;
     this.link.heard++;
-    if (this.#sink?.lagging && !this.#pausing && !this.#overflow && this.#slot >= 0) this.#holdBack(this.#sink);
+    this.#keepPace();
+  }
+
+  #keepPace(): void {
+    if (this.#sink?.lagging && !this.#pausing && !this.#mayNotPause && this.#slot >= 0) this.#holdBack(this.#sink);
   }
 
   #holdBack(sink: SearchSink): void {
@@ -154,6 +184,10 @@ export class Exchange implements ResponseHandler, Pauser {
     // RFC 4511, section 4.2: a bind cannot be abandoned, and leaves the connection in an unknown state.
     if (this.#isBind) return connection.destroy(new Error('a bind was given up'));
     link.abandoned = true;
+    // The request may still be in our memory, and only closing the link takes it back.
+    if (connection.backlog > 0) link.retired = true;
+    if (link.boundDn && connection.backlog > LARGEST_BACKLOG)
+      return connection.destroy(new Error('it does not read requests'));
     if (cancellation === 'abandon') return connection.abandon(this.#messageId);
     connection.forget(this.#messageId);
     if (cancellation === 'ignore') return;

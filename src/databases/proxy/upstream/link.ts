@@ -1,7 +1,10 @@
 import { Connection } from '../../../ldap/connection.ts';
+import { isShortage } from '../../../ldap/dialer.ts';
 import { descriptorOf } from '../../../ldap/outbox.ts';
+import { ResolverError } from '../../../ldap/resolver.ts';
 import { Code, describeResult, type Result } from '../../../ldap/result.ts';
 import { setTcpOption, TcpOption } from '../../../native.ts';
+import { Deadline } from './deadline.ts';
 import type { Route } from './route.ts';
 
 /** Active Directory and many firewalls drop a connection that has been silent for 900 s. */
@@ -13,6 +16,7 @@ export const LONGEST_TIMER = 2 ** 31 - 1;
 /** Why a link could not be opened. `refusal` is set where the server is there, and turned down our bind. */
 export interface OpenFailure {
   readonly reason: string;
+  readonly culprit: 'server' | 'resolver' | 'proxy';
   readonly timedOut: boolean;
   readonly refusal?: Result;
 }
@@ -64,43 +68,39 @@ export class Link {
 
   async #open(): Promise<OpenFailure | undefined> {
     const { connection, route } = this;
-    const { connectTimeout, bindTimeout } = route.settings;
+    const { bind, guard, settings } = route;
     let timedOut = false;
-    let timer = setTimeout(
-      () => connection.destroy(new Error('no connection in time')),
-      Math.min(connectTimeout, LONGEST_TIMER),
-    );
+    let deadline = new Deadline(settings.connectTimeout, () => connection.destroy(lateness(connection)));
+    // The time that the resolver took is not the server's.
+    connection.onResolved = () => deadline.restart(settings.connectTimeout);
     try {
       await this.#connect();
-      if (route.bind) {
-        clearTimeout(timer);
-        timer = setTimeout(
-          () => {
-            timedOut = true;
-            connection.destroy(new Error("no answer to the service account's bind"));
-          },
-          Math.min(bindTimeout, LONGEST_TIMER),
-        );
-        const refusal = await connection.perform(route.bind);
+      if (bind) {
+        deadline.cancel();
+        deadline = new Deadline(settings.bindTimeout, () => {
+          timedOut = true;
+          connection.destroy(new Error("no answer to the service account's bind"));
+        });
+        const refusal = await (guard ? guard.bind(() => connection.perform(bind)) : connection.perform(bind));
         if (refusal.code !== Code.success) {
           connection.close();
-          return { reason: `it refused the proxy's own bind: ${describeResult(refusal)}`, timedOut, refusal };
+          const reason = `it refused the proxy's own bind: ${describeResult(refusal)}`;
+          return { reason, culprit: 'server', timedOut, refusal };
         }
       }
       this.opening = undefined;
       return undefined;
     } catch (error) {
       connection.destroy(error as Error);
-      return { reason: reasonOf(error as NodeJS.ErrnoException), timedOut };
+      return { ...diagnose(error as Error), timedOut };
     } finally {
-      clearTimeout(timer);
+      deadline.cancel();
     }
   }
 
   async #connect(): Promise<void> {
     const { connection, route } = this;
-    const { socket } = connection;
-    if (route.address.scheme !== 'ldapi') socket.once('connect', () => this.#tune());
+    if (route.address.scheme !== 'ldapi') connection.onConnect = () => this.#tune();
     await connection.established(route.tls);
     if (route.startTls === 'never') return;
     const result = await connection.startTls(route.tls ?? {});
@@ -121,7 +121,13 @@ export class Link {
   }
 }
 
-/** Node reports a failure on each of a name's addresses as an error with a code and no message. */
-function reasonOf(error: NodeJS.ErrnoException): string {
-  return error.code === 'ECONNREFUSED' ? 'connection refused' : error.message || (error.code ?? 'no connection');
+function lateness({ resolving, address }: Connection): Error {
+  if (!resolving) return new Error('no connection in time');
+  return new ResolverError(`the look-up of ${address.host || 'localhost'} got no answer in time`);
+}
+
+function diagnose(error: NodeJS.ErrnoException): Pick<OpenFailure, 'reason' | 'culprit'> {
+  if (error instanceof ResolverError) return { reason: error.message, culprit: 'resolver' };
+  if (isShortage(error)) return { reason: `the proxy cannot open a connection: ${error.code}`, culprit: 'proxy' };
+  return { reason: error.code === 'ECONNREFUSED' ? 'connection refused' : error.message, culprit: 'server' };
 }

@@ -35,7 +35,8 @@ export class Overflow {
     try {
       await ready(sink);
       for (let sent = 1; !this.#spool.empty; sent++) {
-        this.#spool.shift(deliver);
+        // Another search of the same client may have woken first, and filled the room.
+        if (!sink.lagging) this.#spool.shift(deliver);
         if (sink.lagging) await ready(sink);
         else if (sent % PARTS_PER_TURN === 0) await nextTurn();
       }

@@ -74,9 +74,11 @@ export class Pool implements Resource {
     if (--link.users > 0) return;
     this.#unassign(link);
     if (link.connection.closed) return;
-    if (link.retired || this.#closed || link.connection.inFlight > 0) return link.connection.close();
+    if (link.retired || this.#closed || (link.connection.inFlight > 0 && !link.opening)) return link.connection.close();
     link.idleSince = performance.now();
-    this.#idle.push(link);
+    // One that is still opening goes on, or a slow server would never be reached for clients in a hurry.
+    if (link.opening) this.#idle.unshift(link);
+    else this.#idle.push(link);
     if (!this.#sweep) this.#scheduleSweep();
   }
 

@@ -2,6 +2,7 @@ import type { ConnectionOptions } from 'node:tls';
 import type { BindRequest } from '../../../ldap/request.ts';
 import type { Address } from '../../../ldap/url.ts';
 import type { Keepalive, Renewal } from '../values/timing.ts';
+import type { LockoutGuard } from './lockout-guard.ts';
 
 /** How connections are made and kept. These may change under a pool without emptying it. Times are milliseconds. */
 export interface LinkSettings {
@@ -34,5 +35,7 @@ export interface Route {
   readonly tls: ConnectionOptions | undefined;
   /** Sent before any other request. */
   readonly bind: BindRequest | undefined;
+  /** Set where `bind` has a service account's password. */
+  readonly guard: LockoutGuard | undefined;
   readonly settings: LinkSettings;
 }
