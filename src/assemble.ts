@@ -2,7 +2,7 @@ import { existsSync } from 'node:fs';
 import type { Peer } from './access/policy.ts';
 import { catalog } from './catalog.ts';
 import type { Build } from './config/build.ts';
-import { ConfigError } from './config/error.ts';
+import { AbsenceError, ConfigError } from './config/error.ts';
 import { completeTree } from './config/layout.ts';
 import { checkTree, LiveConfig } from './config/live.ts';
 import type { Section } from './config/section.ts';
@@ -85,7 +85,8 @@ export async function openSource(source: ConfigSource, log: Logger, readOnly: bo
   if (configFile !== undefined) {
     const tree = await translate(configFile, log);
     if (configDirectory === undefined || readOnly) return memoryStore(stamped(tree));
-    refuse(checkTree(tree, { catalog, mode: 'syntax', compile: rehearse }).errors);
+    const { errors, warnings } = checkTree(tree, { catalog, mode: 'syntax', compile: rehearse });
+    refuse([...errors, ...warnings.filter((warning) => warning instanceof AbsenceError)]);
     await createStore(configDirectory, stamped(tree), catalog);
   }
   return openStore(configDirectory!, catalog, { log, readOnly });

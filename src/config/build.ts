@@ -41,4 +41,6 @@ export interface Build {
   warn(reason: string, place: Place): void;
   /** Says that a file was read, so that the configuration is compiled again when it changes. Returns its content. */
   readFile(path: string): Buffer;
+  /** Runs `read`, and blames `place` for its faults. In `syntax` mode, what is absent gives a warning and undefined. */
+  ifPresent<T>(place: Place, read: () => T): T | undefined;
 }

@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { resolve } from 'node:path';
 import type { Build, Resource, ResourceKind } from './build.ts';
-import { ConfigError, type Place } from './error.ts';
+import { AbsenceError, ConfigError, locate, type Place } from './error.ts';
 import { fileStamp } from './file-watch.ts';
 import type { Claim, Holdings, Part } from './holdings.ts';
 import type { Resources } from './resources.ts';
@@ -88,7 +88,18 @@ export class Builder implements Build {
       return readFileSync(path);
     } catch (error) {
       const { code } = error as NodeJS.ErrnoException;
-      throw new ConfigError(`cannot read "${path}" (${code}); check the path and that the server's user may read it`);
+      const Fault = code === 'ENOENT' || code === 'EACCES' ? AbsenceError : ConfigError;
+      throw new Fault(`cannot read "${path}" (${code}); check the path and that the server's user may read it`);
+    }
+  }
+
+  ifPresent<T>(place: Place, read: () => T): T | undefined {
+    try {
+      return read();
+    } catch (error) {
+      if (this.mode !== 'syntax' || !(error instanceof AbsenceError)) throw locate(error, place);
+      this.#claim({ kind: 'warning', warning: new AbsenceError(error.reason, place) });
+      return undefined;
     }
   }
 

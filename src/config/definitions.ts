@@ -36,6 +36,8 @@ const RULES: Record<Syntax<unknown>['ldap'], string> = {
   integer: 'EQUALITY integerMatch SYNTAX OMsInteger',
   dn: 'EQUALITY distinguishedNameMatch SYNTAX OMsDN',
   octets: 'EQUALITY octetStringMatch SYNTAX OMsOctetString',
+  certificate: 'EQUALITY certificateExactMatch SYNTAX OMsyn:8',
+  privateKey: 'EQUALITY privateKeyMatch SYNTAX 1.2.840.113549.1.8.1.1',
 };
 
 /** The operational attributes through which cn=config shows its history and takes whole configurations. */

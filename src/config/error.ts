@@ -34,6 +34,9 @@ export class ConfigError extends LdapError {
   }
 }
 
+/** A file or a secret that the configuration names, and that may only be there once the server runs. */
+export class AbsenceError extends ConfigError {}
+
 /** Gives a place to an error from code that did not know it. Errors that are no LdapError are bugs, and pass. */
 export function locate(error: unknown, place: Place): unknown {
   if (error instanceof ConfigError) {

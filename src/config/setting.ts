@@ -13,7 +13,7 @@ export interface Directive {
 /** How the values of a setting are written and read. All three functions throw an LdapError to refuse. */
 export interface Syntax<T> {
   /** The LDAP syntax of the attribute in cn=config. */
-  readonly ldap: 'string' | 'exactString' | 'boolean' | 'integer' | 'dn' | 'octets';
+  readonly ldap: 'string' | 'exactString' | 'boolean' | 'integer' | 'dn' | 'octets' | 'certificate' | 'privateKey';
   /** The arguments as the reference shows them: `continue | report | stop`. */
   readonly usage: string;
   /** Reads one cn=config value, without its `{n}`. This alone decides what a value means. */
@@ -22,6 +22,11 @@ export interface Syntax<T> {
   fromDirective?(directive: Directive): readonly string[];
   /** The reverse, as words. By default: the setting's first directive and the value's words. */
   toDirective?(text: string): { readonly name?: string; readonly args: readonly string[] };
+}
+
+/** Such values travel as DER under the option `;binary`. The tree holds text, so there they are in base64. */
+export function isBinary(setting: Setting | undefined): boolean {
+  return setting?.syntax.ldap === 'certificate' || setting?.syntax.ldap === 'privateKey';
 }
 
 /** All there is to say about one setting: its directive, its attribute and schema, and its row in the reference. */

@@ -58,8 +58,10 @@ function rootPasswordOf(section: Section, rootDn: Dn | undefined, suffixes: Dn[]
     site.build.warn(`${reason}; change olcRootDN or olcSuffix`, section.place(given[0]));
     return undefined;
   }
-  const [read] = section.map(settings.rootPasswordSource, (source) => readSecret(source, site.build));
-  const password = read ?? section.get(settings.rootPassword)!;
+  const source = section.get(settings.rootPasswordSource);
+  const password = source
+    ? readSecret(source, site.build, section.place(given[0]))
+    : section.get(settings.rootPassword)!;
   warnOfUnknownScheme(password, section.place(given[0]), site);
   return password.length > 0 ? password : undefined;
 }

@@ -62,7 +62,9 @@ function readRootDseFile(file: string, schema: Schema, build: Build): Attribute[
 }
 
 export function readRootDseFiles(global: Section, build: Build): Attribute[] {
-  return global.map(rootDseFile, (file) => readRootDseFile(file, global.schema, build)).flat();
+  const read = (file: string, position: number): Attribute[] =>
+    build.ifPresent(global.place(rootDseFile, position), () => readRootDseFile(file, global.schema, build)) ?? [];
+  return global.map(rootDseFile, read).flat();
 }
 
 /** One attribute for each name, and none without values. */

@@ -1,5 +1,5 @@
 import type { Build } from '../config/build.ts';
-import { ConfigError } from '../config/error.ts';
+import { AbsenceError, ConfigError, locate, type Place } from '../config/error.ts';
 import type { Syntax } from '../config/setting.ts';
 import { word } from '../config/syntaxes.ts';
 
@@ -25,10 +25,20 @@ function trimmed(content: Buffer): Buffer {
   return Buffer.from(content.toString('latin1').replace(/^\xEF\xBB\xBF|\r?\n$/g, ''), 'latin1');
 }
 
-/** Reads a secret while compiling. A file is watched, so a rotated one takes effect live. */
-export function readSecret({ kind, name }: SecretSource, build: Build): Buffer {
+function read({ kind, name }: SecretSource, build: Build): Buffer {
   const secret = kind === 'file' ? trimmed(build.readFile(name)) : Buffer.from(process.env[name] ?? '');
   if (secret.length > 0) return secret;
   const fault = kind === 'file' ? `the file ${name} is empty` : `the environment variable ${name} is empty or not set`;
-  throw new ConfigError(`${fault}; put the password there`);
+  throw new AbsenceError(`${fault}; put the password there`);
+}
+
+/** Reads a secret while compiling. A file is watched, so a rotated one takes effect live. */
+export function readSecret(source: SecretSource, build: Build, place: Place = {}): Buffer {
+  // Only a mere check goes on without it: a tool may reach a target, and would bind there with no password.
+  if (!build.live) return build.ifPresent(place, () => read(source, build)) ?? Buffer.alloc(0);
+  try {
+    return read(source, build);
+  } catch (error) {
+    throw locate(error, place);
+  }
 }

@@ -2,14 +2,17 @@ import type { X509Certificate } from 'node:crypto';
 import type { Socket } from 'node:net';
 import type { SecureContext, TLSSocket } from 'node:tls';
 import type { Build } from '../config/build.ts';
-import { locate, type Place } from '../config/error.ts';
+import { locate } from '../config/error.ts';
 import type { Section } from '../config/section.ts';
 import { tlsSettings } from './settings/tls.ts';
-import { secureContext, tls, tlsOptions, type TlsWords } from './tls-options.ts';
+import { hasKey, type PlaceOf, secureContext, tls, tlsOptions, type TlsWords } from './tls-options.ts';
+import { keyStrengthOf, weakKeyIn } from './tls-policy.ts';
 
 export interface ServerTls {
   readonly context: SecureContext;
   readonly verifyClient: 'never' | 'allow' | 'try' | 'demand';
+  /** The bits of security that the keys of clients' certificates must have. */
+  readonly keyStrength: number | undefined;
 }
 
 /** What a finished handshake has settled. */
@@ -21,35 +24,59 @@ export interface Protection {
   readonly certificate: X509Certificate | undefined;
 }
 
+/** What the server's settings say of itself and of whom it trusts. Connections to targets start from these too. */
+export function serverWords(global: Section): TlsWords {
+  const { certificate, key, certificateFile, keyFile, caFile, caDirectory, authority } = tlsSettings;
+  const files = { certificateFile: global.get(certificateFile), keyFile: global.get(keyFile) };
+  const held = { certificate: global.get(certificate), key: global.get(key) };
+  // Files give way only to a whole pair, so that ldapmodify can add its halves one at a time.
+  const halves =
+    held.certificate && held.key ? held : files.certificateFile && files.keyFile ? files : { ...files, ...held };
+  return {
+    ...halves,
+    caFile: global.get(caFile),
+    caDirectory: global.get(caDirectory),
+    authority: global.get(authority),
+    ciphers: global.get(tlsSettings.ciphers),
+    curves: global.get(tlsSettings.curves),
+    minVersion: global.get(tlsSettings.minVersion),
+  };
+}
+
+export function serverPlaces(global: Section): PlaceOf {
+  const { key, certificateFile } = tlsSettings;
+  return (word) => {
+    const setting = tlsSettings[word];
+    const candidates = word === 'keyFile' ? [serverWords(global).key ? key : setting, certificateFile] : [setting];
+    return global.place(candidates.find((candidate) => global.has(candidate)));
+  };
+}
+
 /** Undefined until there are both a certificate and a key, so that ldapmodify can add them one at a time. */
 export function compileTls(global: Section, build: Build): ServerTls | undefined {
-  const certificateFile = global.get(tlsSettings.certificateFile);
-  const keyFile = global.get(tlsSettings.keyFile);
-  if (!certificateFile && !keyFile) return undefined;
-  const place = global.place(certificateFile ? tlsSettings.certificateFile : tlsSettings.keyFile);
-  const placeOf = (word: keyof TlsWords): Place =>
-    global.has(tlsSettings[word]) ? global.place(tlsSettings[word]) : place;
+  const { certificate, certificateFile, key, keyFile } = tlsSettings;
+  const given = [certificate, certificateFile, key, keyFile].find((setting) => global.has(setting));
+  if (!given) return undefined;
+  const words = {
+    ...serverWords(global),
+    crlFile: global.get(tlsSettings.crlFile),
+    crlCheck: global.get(tlsSettings.crlCheck),
+    dhParametersFile: global.get(tlsSettings.dhParametersFile),
+  };
+  const placeOf = serverPlaces(global);
+  if (!(words.certificate ?? words.certificateFile) || !hasKey(words, build, placeOf)) {
+    build.warn('TLS is off until both TLSCertificateFile and TLSCertificateKeyFile are set', global.place(given));
+    return undefined;
+  }
+  for (const word of ['certificate', 'key', 'certificateFile', 'keyFile'] as const) {
+    if (global.has(tlsSettings[word]) && !words[word])
+      build.warn(
+        'this is not used: a whole pair in cn=config comes first, and then the files',
+        global.place(tlsSettings[word]),
+      );
+  }
   try {
-    if (!certificateFile || (!keyFile && !build.readFile(certificateFile).includes('PRIVATE KEY'))) {
-      build.warn('TLS is off until both TLSCertificateFile and TLSCertificateKeyFile are set', place);
-      return undefined;
-    }
-    const options = tlsOptions(
-      {
-        certificateFile,
-        keyFile,
-        caFile: global.get(tlsSettings.caFile),
-        caDirectory: global.get(tlsSettings.caDirectory),
-        crlFile: global.get(tlsSettings.crlFile),
-        crlCheck: global.get(tlsSettings.crlCheck),
-        dhParametersFile: global.get(tlsSettings.dhParametersFile),
-        ciphers: global.get(tlsSettings.ciphers),
-        curves: global.get(tlsSettings.curves),
-        minVersion: global.get(tlsSettings.minVersion),
-      },
-      build,
-      placeOf,
-    );
+    const options = tlsOptions(words, build, placeOf);
     const verify = global.get(tlsSettings.verifyClient);
     return {
       // Without a list Node would trust the public authorities to vouch for our clients.
@@ -58,9 +85,10 @@ export function compileTls(global: Section, build: Build): ServerTls | undefined
         placeOf,
       ),
       verifyClient: verify === 'hard' || verify === 'true' ? 'demand' : verify,
+      keyStrength: keyStrengthOf(words),
     };
   } catch (error) {
-    throw locate(error, place);
+    throw locate(error, global.place(given));
   }
 }
 
@@ -72,10 +100,12 @@ function strengthOf(cipher: string): number {
 }
 
 /** Throws the reason to refuse the client. */
-function protectionOf(socket: TLSSocket, { verifyClient }: ServerTls): Protection {
+function protectionOf(socket: TLSSocket, { verifyClient, keyStrength }: ServerTls): Protection {
   const certificate = verifyClient === 'never' ? undefined : socket.getPeerX509Certificate();
   // Only tls.Server fills in `authorized`, and it cannot take over a connection for StartTLS and say which it was.
-  const fault = certificate && (socket as TLSSocket & { ssl: { verifyError(): Error | null } }).ssl.verifyError();
+  let fault: Error | null | undefined =
+    certificate && (socket as TLSSocket & { ssl: { verifyError(): Error | null } }).ssl.verifyError();
+  if (certificate && keyStrength) fault ??= weakKeyIn(socket.getPeerCertificate(true), keyStrength);
   if (fault && verifyClient !== 'allow') throw new Error(`the client's certificate is refused: ${fault.message}`);
   if (!certificate && verifyClient === 'demand') throw new Error('the client sent no certificate');
   const cipher = socket.getCipher().standardName;

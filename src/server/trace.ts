@@ -27,7 +27,7 @@ export function quoted(text: string): string {
   return `"${text.includes('"') ? text.replaceAll('"', '\\22') : text}"`;
 }
 
-const SECRET = /^(?:userPassword|unicodePwd|authPassword|olcRootPW)(?:;|$)/i;
+const SECRET = /^(?:userPassword|unicodePwd|authPassword|olcRootPW|olcTLSCertificateKey)(?:;|$)/i;
 const MASK = Buffer.from('...');
 
 /** As slapd prints it, with `?` before an unknown type, but without the passwords. */

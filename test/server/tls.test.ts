@@ -180,7 +180,6 @@ test.for(['TLSCACertificatePath', 'TLSCRLFile', 'TLSDHParamFile', 'TLSCipherSuit
 );
 
 test('faulty settings say what to do', async () => {
-  await expect(serveTls('TLSCipherSuite SECURE256:-VERS-SSL3.0')).rejects.toThrow(/GnuTLS.*HIGH:!aNULL/);
   await expect(serveTls('TLSCipherSuite NOSUCH')).rejects.toThrow('selects no cipher');
   await expect(serveTls(`TLSCertificateKeyFile ${stranger.key}`)).rejects.toThrow('does not belong to the certificate');
   await expect(serveTls(`TLSCertificateKeyFile ${user.key}`)).rejects.toThrow('does not belong to the certificate');

@@ -7,7 +7,7 @@ import { LdifError, type LdifRecord } from '../../ldap/ldif.ts';
 import { decodeBytes } from '../../ldap/text-file.ts';
 import { ConfigError, locate, type Origin } from '../error.ts';
 import { type AttributeInfo, completeTree, findAttribute } from '../layout.ts';
-import type { Catalog } from '../setting.ts';
+import { type Catalog, isBinary } from '../setting.ts';
 import type { ConfigEntry, ConfigNode, ConfigValue } from '../tree.ts';
 
 /** An entry that still carries the `{n}` that it was written with. */
@@ -56,6 +56,7 @@ function valuesOf({ name, values }: Attribute, info: AttributeInfo | undefined, 
   const oneWord = info && (!info.setting || ['boolean', 'integer'].includes(info.setting.syntax.ldap));
   return values.map((value) => {
     const origin = { file: record.file, line: record.lineOf(value) };
+    if (isBinary(info?.setting)) return { text: value.toString('base64'), origin };
     if (info?.setting?.syntax.ldap === 'octets' && !isUtf8(value)) {
       const fix = info.secret ? 'hash the password with slappasswd' : 'keep it in a file and name that instead';
       throw new ConfigError(`cn=config holds only UTF-8 text; ${fix}`, { origin, attribute: name });

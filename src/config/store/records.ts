@@ -5,7 +5,7 @@ import type { LdifRecord } from '../../ldap/ldif.ts';
 import { ConfigError } from '../error.ts';
 import { OPERATIONAL_ATTRIBUTES } from '../fixed-settings.ts';
 import { findAttribute } from '../layout.ts';
-import type { Catalog } from '../setting.ts';
+import { type Catalog, isBinary } from '../setting.ts';
 import { type ConfigEntry, type ConfigNode, placeChildren, type PlacedNode, placeRoot } from '../tree.ts';
 import { type Draft, draftOf, finishTree, inRecord, originOf } from './draft.ts';
 
@@ -19,9 +19,12 @@ export function attributeOrder({ attributes }: ConfigEntry): string[] {
 export function entryOf({ entry, dn, numberedName }: PlacedNode, catalog: Catalog): Entry {
   const attributes: Attribute[] = [];
   for (const name of attributeOrder(entry)) {
-    const ordered = findAttribute(catalog, name)?.values === 'ordered';
+    const info = findAttribute(catalog, name);
+    const ordered = info?.values === 'ordered';
     const texts = entry.attributes.get(name)?.map(({ text }, i) => (ordered ? `{${i}}${text}` : text)) ?? [];
-    if (texts.length > 0) attributes.push({ name, values: texts.map((text) => Buffer.from(text)) });
+    const binary = isBinary(info?.setting);
+    const values = texts.map((text) => Buffer.from(text, binary ? 'base64' : 'utf8'));
+    if (values.length > 0) attributes.push({ name: binary ? `${name};binary` : name, values });
     if (name === 'objectClass') attributes.push(textAttribute(entry.naming, numberedName));
     if (name === 'structuralObjectClass') attributes.push(textAttribute('entryUUID', entry.id));
   }

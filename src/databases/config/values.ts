@@ -2,6 +2,7 @@ import { isUtf8 } from 'node:buffer';
 import { ConfigError, type Place } from '../../config/error.ts';
 import type { AttributeInfo } from '../../config/layout.ts';
 import { maskValue } from '../../config/secrets.ts';
+import { isBinary } from '../../config/setting.ts';
 import type { ConfigValue } from '../../config/tree.ts';
 import type { Modification } from '../../ldap/request.ts';
 import { Code } from '../../ldap/result.ts';
@@ -51,6 +52,8 @@ export class ValueEditor {
   }
 
   #read(value: Buffer): Given {
+    if (isBinary(this.#info.setting))
+      return { text: value.toString('base64'), index: undefined, origin: this.#place.origin };
     if (!isUtf8(value) || value.includes(0)) {
       throw this.#fault('a value must be UTF-8 text without NUL; convert it', Code.invalidAttributeSyntax);
     }
@@ -110,7 +113,7 @@ export class ValueEditor {
 
   #key({ text }: ConfigValue): string {
     // A password in another letter case is another password, whatever the attribute's matching rule says.
-    if (this.#info.secret) return text;
+    if (this.#info.secret || isBinary(this.#info.setting)) return text;
     return valueKey(this.#schema.attribute(this.#info.name), Buffer.from(text), this.#schema);
   }
 

@@ -1,6 +1,9 @@
+import { createPrivateKey, X509Certificate } from 'node:crypto';
+import { ConfigError } from '../../config/error.ts';
 import { type Setting, setting, type Syntax } from '../../config/setting.ts';
-import { keyword, password, path, word } from '../../config/syntaxes.ts';
-import { parseCipherList, parseProtocolMin } from '../tls-options.ts';
+import { keyword, path, word } from '../../config/syntaxes.ts';
+import { Code } from '../../ldap/result.ts';
+import { parseCipherList, parseProtocolMin } from '../tls-policy.ts';
 
 function exact<T>(syntax: Syntax<T>): Syntax<T> {
   return { ...syntax, ldap: 'exactString' };
@@ -10,10 +13,32 @@ function file(directive: string, number: number, summary: string): Setting<strin
   return setting({ attribute: `olc${directive}`, directive, oid: `OLcfgGlAt:${number}`, syntax: path, summary });
 }
 
-function embedded(attribute: string, number: number, summary: string): Setting {
-  const unsupported = `metadir reads certificates and keys from PEM files; use ${attribute}File`;
-  return setting({ attribute, oid: `OLcfgGlAt:${number}`, syntax: password, secret: 'whole', summary, unsupported });
+/** Gives the value in PEM form. OpenSSL's own errors say nothing that would help. */
+function der(ldap: 'certificate' | 'privateKey', fix: string, toPem: (bytes: Buffer) => string): Syntax<string> {
+  const parse = (text: string): string => {
+    try {
+      return toPem(Buffer.from(text, 'base64'));
+    } catch {
+      throw new ConfigError(
+        `the value is not in DER form; convert it with \`${fix}\``,
+        {},
+        Code.invalidAttributeSyntax,
+      );
+    }
+  };
+  return { ldap, usage: 'DER', parse };
 }
+
+const certificate = der('certificate', 'openssl x509 -outform der', (bytes) => {
+  const parsed = new X509Certificate(bytes);
+  // Node reads PEM too, which slapd does not.
+  if (!parsed.raw.equals(bytes)) throw new Error('not DER');
+  return parsed.toString();
+});
+
+const privateKey = der('privateKey', 'openssl pkcs8 -topk8 -nocrypt -outform der', (key) =>
+  createPrivateKey({ key, format: 'der', type: 'pkcs8' }).export({ format: 'pem', type: 'pkcs8' }).toString(),
+);
 
 export const tlsSettings = {
   certificateFile: file('TLSCertificateFile', 70, "The server's certificate. A renewed file is picked up live."),
@@ -27,7 +52,7 @@ export const tlsSettings = {
     directive: 'TLSCipherSuite',
     oid: 'OLcfgGlAt:72',
     syntax: exact(word('CIPHERS', parseCipherList)),
-    summary: 'The ciphers to accept, best first, as an OpenSSL list.',
+    summary: 'The ciphers to accept, best first, as an OpenSSL list or a GnuTLS priority string.',
   }),
   curves: setting({
     attribute: 'olcTLSECName',
@@ -61,7 +86,23 @@ export const tlsSettings = {
     summary:
       'Whether to ask for a certificate: `allow` ignores a bad one, `try` refuses it, `demand` needs a good one.',
   }),
-  embeddedAuthority: embedded('olcTLSCACertificate', 97, "An authority's certificate, held in cn=config."),
-  embeddedCertificate: embedded('olcTLSCertificate', 98, "The server's certificate, held in cn=config."),
-  embeddedKey: embedded('olcTLSCertificateKey', 99, "The server's key, held in cn=config."),
+  authority: setting({
+    attribute: 'olcTLSCACertificate',
+    oid: 'OLcfgGlAt:97',
+    syntax: certificate,
+    summary: "An authority's certificate, held in cn=config. It adds to the CA files.",
+  }),
+  certificate: setting({
+    attribute: 'olcTLSCertificate',
+    oid: 'OLcfgGlAt:98',
+    syntax: certificate,
+    summary: "The server's certificate, held in cn=config.",
+  }),
+  key: setting({
+    attribute: 'olcTLSCertificateKey',
+    oid: 'OLcfgGlAt:99',
+    syntax: privateKey,
+    secret: 'whole',
+    summary: "The server's key in PKCS #8, held in cn=config.",
+  }),
 };

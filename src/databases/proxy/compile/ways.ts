@@ -1,11 +1,10 @@
 import { createHash } from 'node:crypto';
-import { locate } from '../../../config/error.ts';
+import type { Place } from '../../../config/error.ts';
 import type { Setting } from '../../../config/setting.ts';
 import { bindRequest, type BindRequest } from '../../../ldap/request.ts';
 import { type Address, formatAddress } from '../../../ldap/url.ts';
 import type { CompileContext } from '../../../server/kind.ts';
 import { readSecret } from '../../../server/secrets.ts';
-import { tlsSettings } from '../../../server/settings/tls.ts';
 import { tls as tlsSetting } from '../settings/connection.ts';
 import { aclAccount, assertion } from '../settings/identity.ts';
 import type { TargetWays, Way, Ways } from '../target.ts';
@@ -14,7 +13,7 @@ import { Pool } from '../upstream/pool.ts';
 import type { LinkSettings, Route } from '../upstream/route.ts';
 import { type ClientTls, clientTls } from '../upstream/tls.ts';
 import type { ServiceAccount } from '../values/service-account.ts';
-import { type TlsChoices, type TlsMode, withoutGaps } from '../values/tls.ts';
+import { overlayChoices, type TlsChoices, type TlsMode } from '../values/tls.ts';
 import type { TargetSection } from './inheritance.ts';
 
 /** What one identity's routes to all of a target's URIs share. */
@@ -41,32 +40,12 @@ function stricterMode(mode: TlsMode, startTls: ServiceAccount['startTls']): TlsM
   return startTls === 'yes' && (mode === 'none' || mode === 'try-propagate') ? 'try-start' : mode;
 }
 
-/** As in slapd, what the `tls_*` options leave out comes from the server's own TLS settings. */
-function serverChoices({ global }: CompileContext): TlsChoices {
-  const { caFile, caDirectory, certificateFile, keyFile, ciphers, curves, minVersion } = tlsSettings;
-  return withoutGaps({
-    caFile: global.get(caFile),
-    caDirectory: global.get(caDirectory),
-    certificateFile: global.get(certificateFile),
-    keyFile: global.get(keyFile),
-    ciphers: global.get(ciphers),
-    curves: global.get(curves),
-    minVersion: global.get(minVersion),
-  });
-}
-
-/** Authorities, and a certificate with its key, are each replaced as a whole. */
-function overlay(below: TlsChoices, above: TlsChoices): TlsChoices {
-  return withoutGaps({
-    ...below,
-    ...((above.caFile ?? above.caDirectory) ? { caFile: undefined, caDirectory: undefined } : {}),
-    ...(above.certificateFile ? { keyFile: undefined } : {}),
-    ...above,
-  });
-}
-
-function serviceBind({ mechanism, name, password, authzId }: ServiceAccount, { build }: CompileContext): BindRequest {
-  const secret = typeof password === 'string' ? Buffer.from(password) : readSecret(password, build);
+function serviceBind(
+  { mechanism, name, password, authzId }: ServiceAccount,
+  place: Place,
+  { build }: CompileContext,
+): BindRequest {
+  const secret = typeof password === 'string' ? Buffer.from(password) : readSecret(password, build, place);
   if (mechanism === 'simple') return bindRequest(name, secret);
   if (mechanism === 'EXTERNAL') return bindRequest('', Buffer.from(authzId), mechanism);
   return bindRequest('', Buffer.concat([Buffer.from(`${authzId}\0${name}\0`), secret]), mechanism);
@@ -103,16 +82,12 @@ class WayBuilder {
   /** A service account's own TLS options and timeouts go over the target's. */
   accountWays(base: Profile, account: ServiceAccount, source: Setting): Ways {
     const { settings } = base;
-    let bind: BindRequest;
-    try {
-      bind = { ...serviceBind(account, this.#context), version: base.bind?.version ?? 3 };
-    } catch (error) {
-      throw locate(error, this.#section.own.place(source));
-    }
+    const place = this.#section.own.place(source);
+    const bind = { ...serviceBind(account, place, this.#context), version: base.bind?.version ?? 3 };
     return this.ways({
       purpose: 'shared',
       mode: stricterMode(base.mode, account.startTls),
-      choices: overlay(base.choices, account.tls),
+      choices: overlayChoices(base.choices, account.tls),
       bind,
       settings: {
         ...settings,
@@ -126,11 +101,7 @@ class WayBuilder {
   }
 
   #tls({ choices, source }: Profile): ClientTls {
-    try {
-      return clientTls(overlay(serverChoices(this.#context), choices), this.#context.build);
-    } catch (error) {
-      throw locate(error, this.#section.holder(source).place(source));
-    }
+    return clientTls(choices, this.#section.holder(source).place(source), this.#context);
   }
 
   #way(

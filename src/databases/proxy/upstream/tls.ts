@@ -1,9 +1,13 @@
 import { createHash } from 'node:crypto';
 import { existsSync } from 'node:fs';
-import type { ConnectionOptions, PeerCertificate } from 'node:tls';
+import type { ConnectionOptions, DetailedPeerCertificate, PeerCertificate } from 'node:tls';
 import type { Build, Resource } from '../../../config/build.ts';
-import { secureContext, tls, tlsOptions } from '../../../server/tls-options.ts';
-import type { Check, TlsChoices } from '../values/tls.ts';
+import { locate, type Place } from '../../../config/error.ts';
+import type { Section } from '../../../config/section.ts';
+import { hasKey, type PlaceOf, secureContext, tls, tlsOptions } from '../../../server/tls-options.ts';
+import { keyStrengthOf, weakKeyIn } from '../../../server/tls-policy.ts';
+import { serverPlaces, serverWords } from '../../../server/tls.ts';
+import { type Check, overlayChoices, type TlsChoices } from '../values/tls.ts';
 
 /** Where distributions keep the authorities that the system trusts, an organisation's own among them. */
 const SYSTEM_AUTHORITIES = [
@@ -43,20 +47,57 @@ function nameCheck(policy: Check): (host: string, certificate: PeerCertificate) 
   };
 }
 
-export function clientTls(choices: TlsChoices, build: Build): ClientTls {
+function certificateCheck(policy: Check, keyStrength: number | undefined): ReturnType<typeof nameCheck> {
+  const checkName = nameCheck(policy);
+  if (!keyStrength) return checkName;
+  return (host, certificate) =>
+    checkName(host, certificate) ?? weakKeyIn(certificate as DetailedPeerCertificate, keyStrength);
+}
+
+function compile(choices: TlsChoices, build: Build, placeOf: PlaceOf): ClientTls {
   const { requireCertificate = 'demand', requireAltName = 'allow' } = choices;
   const verify = requireCertificate !== 'never' && requireCertificate !== 'allow';
-  const needsAuthorities = verify && !choices.caFile && !choices.caDirectory;
+  const needsAuthorities = verify && !choices.caFile && !choices.caDirectory && !choices.authority;
   const caFile = needsAuthorities ? SYSTEM_AUTHORITIES.find((file) => existsSync(file)) : choices.caFile;
-  const contextOptions = tlsOptions({ ...choices, caFile }, build);
+  const contextOptions = tlsOptions({ ...choices, caFile }, build, placeOf);
+  const keyStrength = keyStrengthOf(choices);
   const digest = createHash('sha256')
-    .update(JSON.stringify([contextOptions, verify, requireAltName]))
+    .update(JSON.stringify([contextOptions, verify, requireAltName, keyStrength]))
     .digest('hex');
-  const { context } = build.resource(SharedContext, digest, () => new SharedContext(secureContext(contextOptions)));
+  const { context } = build.resource(
+    SharedContext,
+    digest,
+    () => new SharedContext(secureContext(contextOptions, placeOf)),
+  );
   const options = {
     secureContext: context,
     rejectUnauthorized: verify,
-    checkServerIdentity: nameCheck(requireAltName),
+    checkServerIdentity: certificateCheck(requireAltName, keyStrength),
   };
   return { options, digest };
+}
+
+/** As in slapd, what the `tls_*` options at `place` leave out comes from the server's own TLS settings. */
+export function clientTls(
+  own: TlsChoices,
+  place: Place,
+  { global, build }: { global: Section; build: Build },
+): ClientTls {
+  const inherited = serverPlaces(global);
+  const choices = overlayChoices(serverWords(global), own);
+  const placeOf: PlaceOf = (word) => {
+    const isOwn = own[word] ?? (word === 'keyFile' ? own.certificateFile : !choices[word]);
+    return isOwn ? place : inherited(word);
+  };
+  // The server's certificate may still be waiting for its key.
+  const usable = own.certificateFile !== undefined || hasKey(choices, build, placeOf);
+  try {
+    return compile(
+      usable ? choices : { ...choices, certificate: undefined, certificateFile: undefined },
+      build,
+      placeOf,
+    );
+  } catch (error) {
+    throw locate(error, place);
+  }
 }

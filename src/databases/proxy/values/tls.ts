@@ -1,7 +1,8 @@
 import { ConfigError } from '../../../config/error.ts';
 import type { Syntax } from '../../../config/setting.ts';
 import { parseKeyword, words } from '../../../config/syntaxes.ts';
-import { parseCipherList, parseProtocolMin, type TlsWords } from '../../../server/tls-options.ts';
+import type { TlsWords } from '../../../server/tls-options.ts';
+import { parseCipherList, parseProtocolMin } from '../../../server/tls-policy.ts';
 import { joinOptions, Options } from './options.ts';
 
 const CHECKS = ['never', 'allow', 'try', 'demand', 'hard'] as const;
@@ -25,13 +26,25 @@ export const TLS_KEYS = [
   'tls_reqcert',
   'tls_reqsan',
   'tls_cipher_suite',
+  'tls_ciphersuite',
   'tls_ecname',
   'tls_protocol_min',
   'tls_crlcheck',
 ];
 
-export function withoutGaps<T extends object>(choices: T): T {
+function withoutGaps<T extends object>(choices: T): T {
   return Object.fromEntries(Object.entries(choices).filter(([, value]) => value !== undefined)) as T;
+}
+
+/** Authorities, and a certificate with its key, are each replaced as a whole. */
+export function overlayChoices(below: TlsChoices, above: TlsChoices): TlsChoices {
+  return withoutGaps({
+    ...below,
+    ...((above.caFile ?? above.caDirectory) ? { caFile: undefined, caDirectory: undefined, authority: undefined } : {}),
+    ...(above.certificateFile ? { certificate: undefined, keyFile: undefined } : {}),
+    ...((above.certificateFile ?? above.keyFile) ? { key: undefined } : {}),
+    ...above,
+  });
 }
 
 export function readTlsChoices(options: Options): TlsChoices {
@@ -42,7 +55,7 @@ export function readTlsChoices(options: Options): TlsChoices {
     caDirectory: options.read('tls_cacertdir', String),
     requireCertificate: options.read('tls_reqcert', (value) => parseKeyword(value, CHECKS)),
     requireAltName: options.read('tls_reqsan', (value) => parseKeyword(value, CHECKS)),
-    ciphers: options.read('tls_cipher_suite', parseCipherList),
+    ciphers: options.read('tls_cipher_suite', parseCipherList) ?? options.read('tls_ciphersuite', parseCipherList),
     curves: options.read('tls_ecname', String),
     minVersion: options.read('tls_protocol_min', parseProtocolMin),
     crlCheck: options.read('tls_crlcheck', (value) => parseKeyword(value, ['none', 'peer', 'all'])),
