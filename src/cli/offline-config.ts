@@ -1,10 +1,11 @@
-// What `cat`, `add` and `modify` do for database 0, as slapcat, slapadd and slapmodify do. Each is all or nothing.
+// What `cat`, `add` and `modify` do for database 0, as slapd's tools do, and `rollback -F`. Each is all or nothing.
 import { compile } from '../assemble.ts';
 import { catalog } from '../catalog.ts';
 import { checkTree } from '../config/compile.ts';
 import { ConfigError } from '../config/error.ts';
 import { completeTree } from '../config/layout.ts';
 import { withModules } from '../config/modules.ts';
+import { reconcile } from '../config/reconcile.ts';
 import { translateSlapdConf } from '../config/slapd-conf/translate.ts';
 import { stampChanges } from '../config/stamps.ts';
 import type { Store } from '../config/store.ts';
@@ -13,6 +14,7 @@ import { createStore, openStore } from '../config/store/open.ts';
 import { dumpTree, treeFromRecords } from '../config/store/records.ts';
 import { schemaOf } from '../config/tree-schema.ts';
 import { CONFIG_DN, type ConfigNode } from '../config/tree.ts';
+import { keptTree, pendingRollback, withPendingRollback } from '../databases/config/pending-rollback.ts';
 import { applyRecords, isDump } from '../databases/config/records.ts';
 import type { Entry } from '../ldap/entry.ts';
 import type { LdifRecord } from '../ldap/ldif.ts';
@@ -78,6 +80,25 @@ export function modifyConfig(
     const tree = checked(stored.tree, withModules(stored.tree, edited, catalog));
     const summary = `${records.length} record${records.length === 1 ? '' : 's'} from ${records[0]!.file}`;
     if (!dryRun) await store.commit(stored, tree, { author: 'offline', time: new Date(), summary });
+  });
+}
+
+/** Works on files that cannot be parsed too, on which no server would start. Says whether anything differed. */
+export function rollBackConfig(location: string, revision: number, { dryRun = false }: WriteOptions): Promise<boolean> {
+  return withStore(location, dryRun, async (store) => {
+    const earlier = await keptTree(store, revision);
+    const stored = await store.load().catch((error: unknown) => {
+      if (!(error instanceof ConfigError && store.overwrite)) throw error;
+      log.warn(`warning: ${error.message}`);
+    });
+    const present = stored?.tree ?? (await keptTree(store, (await store.history()).at(-1)!.revision));
+    let restored = reconcile(present, earlier, catalog);
+    if (pendingRollback(restored)) restored = withPendingRollback(restored, undefined);
+    if (restored === stored?.tree) return false;
+    const tree = checked(present, restored);
+    const note = { author: 'offline', time: new Date(), summary: `roll back to revision ${revision}` };
+    if (!dryRun) await (stored ? store.commit(stored, tree, note) : store.overwrite!(tree, note));
+    return true;
   });
 }
 

@@ -100,20 +100,19 @@ async function readRoot(remote: Remote, attribute: string): Promise<string[]> {
 export async function waitForFleet(remote: Remote): Promise<void> {
   const revision = Number((await readRoot(remote, Steer.revision))[0]);
   if (Number.isNaN(revision)) throw usageError('cannot wait: this identity may no longer read the revision');
-  for (const since = Date.now(); ; await sleep(POLL_INTERVAL)) {
+  for (const since = performance.now(); ; await sleep(POLL_INTERVAL)) {
     const behind = (await readRoot(remote, NODE_ATTRIBUTE))
       .map((node) => node.split(' '))
       .filter(([served]) => Number(served) < revision);
     if (behind.length === 0) return;
     const patience = behind.every((words) => words.length > 2) ? FAULT_GRACE_SECONDS : WAIT_SECONDS;
-    if (Date.now() - since < patience * 1000) continue;
+    if (performance.now() - since < patience * 1000) continue;
     const names = behind.map(([, name, ...fault]) => (fault.length > 0 ? `${name} (${fault.join(' ')})` : name));
     throw new LdapError(Code.unavailable, `revision ${revision} is stored, but not served by ${names.join(', ')}`);
   }
 }
 
-function verdict({ message }: Result, { dryRun, confirmWithin }: ChangeFlags): string {
-  if (message === UNCHANGED) return UNCHANGED;
+export function verdict({ dryRun, confirmWithin }: ChangeFlags): string {
   if (dryRun) return 'The change is valid, and was not made.';
   return confirmWithin
     ? `Applied. Run "metadir apply --confirm" within ${confirmWithin} s, or it is undone.`
@@ -137,6 +136,6 @@ export async function sendChange(remote: Remote, updates: readonly WriteRequest[
   }
   if (result.code !== Code.noOperation) succeeded(result, 'nothing was changed');
   if (result.message && result.message !== UNCHANGED) console.error(result.message);
-  console.log(verdict(result, flags));
+  console.log(result.message === UNCHANGED ? UNCHANGED : verdict(flags));
   if (flags.wait && !flags.dryRun) await waitForFleet(remote);
 }

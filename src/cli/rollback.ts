@@ -1,17 +1,31 @@
-import { Command } from 'commander';
-import { Steer } from '../databases/config/steering.ts';
-import { type ChangeFlags, replacing, sendChange, steer, withChangeFlags } from './remote-config.ts';
+import { Command, Option } from 'commander';
+import { Steer, UNCHANGED } from '../databases/config/steering.ts';
+import { rollBackConfig } from './offline-config.ts';
+import { type ChangeFlags, replacing, sendChange, steer, verdict, withChangeFlags } from './remote-config.ts';
 import { Remote, type RemoteOptions, withRemoteOptions } from './remote.ts';
 import { wholeNumber } from './whole-number.ts';
 
-function rollback(revision: number, options: RemoteOptions & ChangeFlags): Promise<void> {
-  return Remote.with(options, (remote) => sendChange(remote, [steer([replacing(Steer.revision, revision)])], options));
+async function rollback(
+  revision: number,
+  options: RemoteOptions & ChangeFlags & { readonly F?: string },
+): Promise<void> {
+  if (options.F === undefined)
+    return Remote.with(options, (remote) =>
+      sendChange(remote, [steer([replacing(Steer.revision, revision)])], options),
+    );
+  console.log((await rollBackConfig(options.F, revision, options)) ? verdict(options) : UNCHANGED);
 }
 
 export function command(): Command {
   return withChangeFlags(withRemoteOptions(new Command()))
-    .description('Restore the configuration of an earlier revision on a running server, as one new change.')
+    .description('Restore the configuration of an earlier revision, as one new change.')
     .argument('<revision>', 'a number that "metadir history" shows', wholeNumber(0, Number.MAX_SAFE_INTEGER))
+    .addOption(
+      new Option(
+        '-F <directory>',
+        'change a slapd.d whose server is stopped, or an etcd URL, instead of asking a server',
+      ).conflicts(['H', 'probe', 'confirmWithin', 'wait']),
+    )
     .addHelpText('after', '\nExample:\n  metadir rollback -H ldapi:/// 41')
     .action(rollback);
 }

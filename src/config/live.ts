@@ -11,8 +11,9 @@ import { Resources } from './resources.ts';
 import type { ChangeOptions, ChangeOutcome, Edit, RunningConfig } from './running.ts';
 import type { Catalog } from './setting.ts';
 import type { ChangeNote, Revision, Store, Stored } from './store.ts';
+import { StoreTurns } from './store-turns.ts';
+import { isUnavailable } from './store/refusals.ts';
 import type { ConfigNode } from './tree.ts';
-import { Turns } from './turns.ts';
 
 export { checkTree } from './compile.ts';
 
@@ -37,7 +38,7 @@ export class LiveConfig<G = unknown> implements RunningConfig {
   readonly #log: Logger;
   readonly #resources = new Resources((error) => this.#log.error(`closing a resource failed: ${String(error)}`));
   readonly #files = new FileWatch(() => void this.refresh());
-  readonly #turns = new Turns();
+  readonly #turns = new StoreTurns();
   #stored: Stored;
   #current!: Generation<G>;
   #fault: Error | undefined;
@@ -93,7 +94,7 @@ export class LiveConfig<G = unknown> implements RunningConfig {
   }
 
   change(edit: Edit, note: ChangeNote, options: ChangeOptions = {}): Promise<ChangeOutcome> {
-    return this.#turns.take(async () => {
+    return this.#turns.request(async () => {
       if (this.#closing) throw new LdapError(Code.unavailable, 'the server is shutting down');
       if (this.#fault) await this.#catchUp(options);
       for (let attempt = 1; ; attempt++) {
@@ -122,11 +123,11 @@ export class LiveConfig<G = unknown> implements RunningConfig {
   }
 
   history(): Promise<Revision[]> {
-    return this.#turns.take(() => this.#store.history());
+    return this.#turns.request(() => this.#turns.heed(this.#store.history()));
   }
 
   treeAt(revision: number): Promise<ConfigNode | undefined> {
-    return this.#turns.take(() => this.#store.treeAt(revision));
+    return this.#turns.request(() => this.#turns.heed(this.#store.treeAt(revision)));
   }
 
   async nodes(): Promise<FleetNode[]> {
@@ -163,14 +164,18 @@ export class LiveConfig<G = unknown> implements RunningConfig {
   }
 
   /** Undefined if the edit changes nothing. */
-  async #apply(edit: Edit, note: ChangeNote, { dryRun, probe }: ChangeOptions): Promise<ChangeOutcome | undefined> {
+  async #apply(
+    edit: Edit,
+    note: ChangeNote,
+    { dryRun, probe, overrule }: ChangeOptions,
+  ): Promise<ChangeOutcome | undefined> {
     const tree = await edit(this.tree);
-    if (tree === this.tree && !this.#rejected) return undefined;
+    if (tree === this.tree && !this.#fault) return undefined;
     const next = generationOf(this.#compile(tree));
     const warnings = this.#newWarnings(next);
     try {
       if (probe) await this.#probe(next);
-      if (!dryRun) this.#swap(next, await this.#commit(next.tree, note));
+      if (!dryRun) this.#swap(next, await this.#commit(next.tree, note, overrule));
     } finally {
       if (next !== this.#current) next.release();
     }
@@ -188,14 +193,20 @@ export class LiveConfig<G = unknown> implements RunningConfig {
     }
   }
 
-  #commit(tree: ConfigNode, note: ChangeNote): Promise<Stored> {
-    return this.#store.commit(this.#rejected ?? this.#stored, tree, note).catch((error: unknown) => {
+  #commit(tree: ConfigNode, note: ChangeNote, overrule = false): Promise<Stored> {
+    const store = this.#store;
+    const saving =
+      overrule && this.#fault && !this.#rejected && store.overwrite
+        ? store.overwrite(tree, note)
+        : store.commit(this.#rejected ?? this.#stored, tree, note);
+    return this.#turns.heed(saving).catch((error: unknown) => {
       throw error instanceof LdapError && error.result.code === Code.busy ? new StoreConflict(error) : error;
     });
   }
 
   async #worthRetrying(error: unknown, options: ChangeOptions): Promise<boolean> {
     if (error instanceof StoreConflict) return this.#catchUp(options).then(() => true);
+    if (isUnavailable(error)) return false;
     // The missing entry may be one that another server of the fleet has just added.
     return error instanceof LdapError && this.#store.nodes !== undefined && this.#catchUp(options).catch(() => false);
   }
@@ -205,12 +216,13 @@ export class LiveConfig<G = unknown> implements RunningConfig {
     const { tree } = this;
     await this.#reload().catch((error: unknown) => {
       if (!(error instanceof ConfigError)) throw error;
-      if (overrule && this.#rejected) return;
-      const undo = this.#rejected ? `, as with "metadir rollback ${this.revision}"` : '';
+      const replaceable = this.#rejected ?? (this.#fault && this.#store.overwrite);
+      if (overrule && replaceable) return;
+      const undo = replaceable ? `, as with "metadir rollback ${this.revision}"` : '';
       const reason = `the stored configuration cannot be served; mend or undo that first${undo}: ${error.message}`;
       throw new LdapError(Code.unwillingToPerform, reason);
     });
-    return tree !== this.tree || this.#rejected !== undefined;
+    return tree !== this.tree || this.#fault !== undefined;
   }
 
   #report(): void {
@@ -222,7 +234,7 @@ export class LiveConfig<G = unknown> implements RunningConfig {
   }
 
   async #serveStored(): Promise<void> {
-    const stored = await this.#store.load(this.#stored).catch((error: unknown) => {
+    const stored = await this.#turns.heed(this.#store.load(this.#stored)).catch((error: unknown) => {
       if (error instanceof ConfigError) [this.#fault, this.#rejected] = [error, undefined];
       throw error;
     });

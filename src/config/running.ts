@@ -13,7 +13,7 @@ export interface ChangeOptions {
   readonly dryRun?: boolean | undefined;
   /** First run the probes that the change brings. */
   readonly probe?: boolean | undefined;
-  /** Replace a stored revision that cannot be served, which otherwise blocks every change. */
+  /** Replace a stored configuration that cannot be read or served, which otherwise blocks every change. */
   readonly overrule?: boolean | undefined;
 }
 

@@ -30,6 +30,8 @@ export interface Store extends Partial<SharedStore> {
    * cannot: busy when somebody else changed the store since `from`, so that the caller can load and try again.
    */
   commit(from: Stored, tree: ConfigNode, note: ChangeNote): Promise<Stored>;
+  /** `commit` in place of what the last `load` could not parse, which is lost. Throws busy if that has changed since. */
+  overwrite?(tree: ConfigNode, note: ChangeNote): Promise<Stored>;
   /** Says that a change made by others, which `load` returned, is now live, so that history can record it. */
   adopt(stored: Stored): Promise<void>;
   /** Calls back when others may have changed the store. */

@@ -25,10 +25,14 @@ export class RemoteStore implements Store {
   }
 
   /** Resolves once all the other workers serve the change. */
-  async commit(from: Stored, tree: ConfigNode, note: ChangeNote): Promise<Stored> {
-    const revision = await this.#host.call('commit', from.revision, pack(tree, this.#shared), note);
+  async commit(from: Stored | undefined, tree: ConfigNode, note: ChangeNote): Promise<Stored> {
+    const revision = await this.#host.call('commit', from?.revision, pack(tree, this.#shared), note);
     this.#shared = tree;
     return { tree, revision };
+  }
+
+  overwrite(tree: ConfigNode, note: ChangeNote): Promise<Stored> {
+    return this.commit(undefined, tree, note);
   }
 
   adopt({ revision }: Stored): Promise<void> {

@@ -1,8 +1,9 @@
 import { EventEmitter, once } from 'node:events';
 import type { FleetNode, Serving } from '../config/fleet.ts';
 import type { ChangeNote, Revision, Store, Stored } from '../config/store.ts';
-import { changedMeanwhile } from '../config/store/refusals.ts';
-import { Turns } from '../config/turns.ts';
+import { StoreTurns } from '../config/store-turns.ts';
+import { changedMeanwhile, notWritable } from '../config/store/refusals.ts';
+import type { ConfigNode } from '../config/tree.ts';
 import { pack, type PackedTree, unpack } from './packed-tree.ts';
 
 /** How long a change waits for a worker. It has to outlast the probes of a change that the worker is trying itself. */
@@ -16,7 +17,8 @@ interface PackedRevision {
 export interface StoreMethods {
   load(): Promise<PackedRevision>;
   lastServed(): Promise<PackedRevision | undefined>;
-  commit(from: number, packed: PackedTree, note: ChangeNote): Promise<number>;
+  /** Without `from`, it overwrites what cannot be parsed. */
+  commit(from: number | undefined, packed: PackedTree, note: ChangeNote): Promise<number>;
   adopt(revision: number): Promise<void>;
   watch(): void;
   report(serving: Serving): void;
@@ -51,7 +53,7 @@ export class StoreHost {
   #unreadable = false;
   /** The commit that workers are fetching just now, which saves each of them a look at the store. */
   #spreading: Stored | undefined;
-  readonly #turns = new Turns();
+  readonly #turns = new StoreTurns();
   #watching = false;
 
   constructor(store: Store) {
@@ -74,9 +76,9 @@ export class StoreHost {
       watch: () => this.#watch(),
       report: (serving) => this.#report(follower, serving),
       nodes: async () => (await store.nodes?.()) ?? [],
-      history: () => this.#turns.take(() => store.history()),
+      history: () => this.#turns.request(() => this.#turns.heed(store.history())),
       treeAt: async (revision) => {
-        const tree = await this.#turns.take(() => store.treeAt(revision));
+        const tree = await this.#turns.request(() => this.#turns.heed(store.treeAt(revision)));
         return tree && pack(tree, follower.shared?.tree);
       },
       leave: () => {
@@ -95,7 +97,12 @@ export class StoreHost {
     // A newcomer starts on what the others serve, since the store may be down or hold a broken edit.
     const served = follower.shared ? undefined : this.#served;
     if (served && (this.#unreadable || served !== this.#latest)) follower.changed();
-    return this.#share(follower, served ?? (await this.#turns.take(() => this.#read())));
+    const read = (): Promise<Stored> => this.#read();
+    // A commit that is spreading needs no store, and a worker that does not get it is ended.
+    return this.#share(
+      follower,
+      served ?? (await (this.#spreading ? this.#turns.take(read) : this.#turns.request(read))),
+    );
   }
 
   #share(follower: Follower, stored: Stored): PackedRevision {
@@ -107,16 +114,20 @@ export class StoreHost {
 
   async #read(): Promise<Stored> {
     this.#unreadable = true;
-    this.#latest = this.#spreading ?? (await this.#store.load(this.#latest));
+    this.#latest = this.#spreading ?? (await this.#turns.heed(this.#store.load(this.#latest)));
     this.#unreadable = false;
     return this.#latest;
   }
 
-  async #commit(author: Follower, from: number, packed: PackedTree, note: ChangeNote): Promise<number> {
-    const stored = await this.#turns.take(async () => {
-      if (this.#latest?.revision !== from) throw changedMeanwhile('the configuration');
+  async #commit(author: Follower, from: number | undefined, packed: PackedTree, note: ChangeNote): Promise<number> {
+    const stored = await this.#turns.request(async () => {
+      if (from !== undefined && this.#latest?.revision !== from) throw changedMeanwhile('the configuration');
       this.#spreading = undefined;
-      const committed = await this.#store.commit(this.#latest, unpack(packed, author.shared?.tree), note);
+      const tree = unpack(packed, author.shared?.tree);
+      const committed = await this.#turns.heed(
+        from === undefined ? this.#overwrite(tree, note) : this.#store.commit(this.#latest!, tree, note),
+      );
+      this.#unreadable = false;
       return (author.shared = this.#latest = this.#served = this.#spreading = committed);
     });
     // Waiting happens out of turn, or a worker with a change of its own could neither finish that nor catch up.
@@ -124,6 +135,11 @@ export class StoreHost {
     await Promise.all(others.map((follower) => this.#bringTo(follower, stored.revision)));
     if (this.#spreading === stored) this.#spreading = undefined;
     return stored.revision;
+  }
+
+  #overwrite(tree: ConfigNode, note: ChangeNote): Promise<Stored> {
+    if (!this.#store.overwrite) throw notWritable('the configuration', 'its store cannot be read');
+    return this.#store.overwrite(tree, note);
   }
 
   async #bringTo(follower: Follower, revision: number): Promise<void> {

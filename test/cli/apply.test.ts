@@ -1,5 +1,5 @@
-import { readFileSync, writeFileSync } from 'node:fs';
-import { join } from 'node:path';
+import { existsSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { dirname, join } from 'node:path';
 import { describe, expect, it, vi } from 'vitest';
 import { startServer } from '../../src/index.ts';
 import { addTarget, dumpOf, META, modify, serveConfig, target } from '../databases/config/support.ts';
@@ -78,6 +78,20 @@ describe.skipIf(noSlapd)('apply', () => {
     expect((await cli('rollback', '1')).stdout).toBe('Applied.\n');
     expect((await cli('history')).stdout).toMatch(/^- dn: .*bogus.*^\+ dn: .*bogus/ms);
     expect((await cli('rollback', '--confirm-within', '600', '1')).stdout).toBe('Nothing to change.\n');
+  });
+
+  it('rolls back files that cannot be parsed, and keeps those that belong to no entry', async () => {
+    const { cli, configFile, configDirectory, log, url } = await start();
+    const before = await dumpOf(url);
+    const [added, stray] = ['new.ldif', 'old/kept.ldif'].map((name) => join(configDirectory, 'cn=config', name));
+    mkdirSync(dirname(stray));
+    for (const path of [added, stray, join(configDirectory, 'cn=config.ldif')]) writeFileSync(path, '<<<<<<< HEAD\n');
+    await vi.waitFor(() => expect(log.join()).toContain('keeps serving'), 20_000);
+    expect(await cli('apply', configFile)).toMatchObject({ code: 1, stderr: expect.stringContaining('rollback 1') });
+    expect((await cli('rollback', '1')).stdout).toBe('Applied.\n');
+    expect([existsSync(added), existsSync(stray)]).toEqual([false, true]);
+    expect(await dumpOf(url)).toEqual(before);
+    expect((await cli('apply', configFile)).stdout).toContain('Nothing to change');
   });
 
   it('makes change records one change, and names the line of a bad one', async () => {

@@ -102,6 +102,18 @@ async function start(...toys: ConfigNode[]) {
 }
 
 describe('a change', () => {
+  it('that waited behind one for which the store was unavailable is refused untried', async () => {
+    const { live, store, set, served } = await start(toy('a'));
+    store.nodes = async () => [];
+    const load = vi.spyOn(store, 'load');
+    const commit = vi.spyOn(store, 'commit').mockRejectedValueOnce(new LdapError(52, 'silent'));
+    const outcomes = await Promise.allSettled([set(toy('b')), set(toy('c')), live.history()]);
+    expect(outcomes.map((outcome) => outcome.reason.result.code)).toEqual([52, 52, 52]);
+    expect([commit.mock.calls.length, load.mock.calls.length, served()]).toEqual([1, 0, ['a']]);
+    await set(toy('d'));
+    expect(served()).toEqual(['d']);
+  });
+
   it('compiles only the entries that differ, wherever they now stand', async () => {
     const a = toy('a');
     const { set, events, served } = await start(a);

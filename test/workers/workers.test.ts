@@ -101,10 +101,37 @@ describe('two workers', () => {
     }
   });
 
+  it('roll back files that cannot be parsed', async () => {
+    const clients = await oneOnEach(node);
+    const { entries } = await clients[0].search('cn=Configuration,cn=Monitor', '(objectClass=*)', ['*', '+']);
+    expect(await addSuffix(clients[0], 'undone')).toBe(0);
+    const since = node.output.length;
+    writeFileSync(rootFile, 'no LDIF');
+    await node.logged(/keeps serving/, since);
+    const flags = ['-H', node.url, '-D', 'cn=config', '-w', 'secret'];
+    expect((await metadir(['rollback', ...flags, entries[0].olmMetadirRevision[0]])).stdout).toBe('Applied.\n');
+    for (const [i, client] of clients.entries()) {
+      expect(await suffixes(client)).not.toContain('undone');
+      expect(await addSuffix(client, `after${i}`)).toBe(0);
+    }
+  });
+
   it('have one pidfile, and stop together', async () => {
     expect(readFileSync(pidFile, 'utf8')).toBe(`${node.process.pid}\n`);
     expect(await node.stop()).toBe(0);
     expect([existsSync(pidFile), workerPids(node).some(isRunning)]).toEqual([false, false]);
+  });
+
+  it('leave a history from which broken files are restored without a server', async () => {
+    const folder = join(rootFile, '..');
+    writeFileSync(rootFile, 'no LDIF');
+    const rollback = async (...flags: string[]) => (await metadir(['rollback', '-F', folder, ...flags, '1'])).stdout;
+    expect([await rollback('--dry-run'), readFileSync(rootFile, 'utf8')]).toEqual([
+      expect.stringMatching('valid'),
+      'no LDIF',
+    ]);
+    expect([await rollback(), await rollback()]).toEqual(['Applied.\n', 'Nothing to change.\n']);
+    expect(readFileSync(rootFile, 'utf8')).not.toContain('olcIdleTimeout');
   });
 });
 

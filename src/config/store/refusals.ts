@@ -8,6 +8,10 @@ export function changedMeanwhile(location: string): LdapError {
   return new LdapError(Code.busy, `${location} was changed by somebody else meanwhile; try again`);
 }
 
+export function isUnavailable(error: unknown): boolean {
+  return error instanceof LdapError && error.result.code === Code.unavailable;
+}
+
 export function notWritable(location: string, reason: string): LdapError {
   return new LdapError(Code.unwillingToPerform, `${location} cannot be changed: ${reason}`);
 }

@@ -28,8 +28,8 @@ export function withPendingRollback({ entry, children }: ConfigNode, pending: Pe
   return { entry: withValues(entry, { [PENDING_ROLLBACK]: values }), children };
 }
 
-export async function keptTree(live: RunningConfig, revision: number): Promise<ConfigNode> {
-  const tree = await live.treeAt(revision);
+export async function keptTree(archive: Pick<RunningConfig, 'treeAt'>, revision: number): Promise<ConfigNode> {
+  const tree = await archive.treeAt(revision);
   if (tree) return tree;
   throw new LdapError(
     Code.unwillingToPerform,

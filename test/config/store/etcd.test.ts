@@ -147,6 +147,25 @@ describe.skipIf(noEtcd)('in etcd', () => {
     expect((await store.commit(stored, insertTarget(stored.tree, 'c'), NOTE)).revision).toBe(2);
   });
 
+  it('loads from an etcd that is over its quota, and tells truly which commits it took', async () => {
+    const full = await startEtcd(1, { flags: [`--quota-backend-bytes=${1 << 19}`] });
+    await seedEtcd(full.url('p'), sampleTree());
+    const store = await open(full.url('p'));
+    let stored = await store.load();
+    const fill = async () => {
+      for (;;) {
+        const big = target(`r${stored.revision}`, { olcDbFilter: 'x'.repeat(100_000) });
+        stored = await store.commit(
+          stored,
+          withTargets(stored.tree, () => [big]),
+          NOTE,
+        );
+      }
+    };
+    await expect(fill()).rejects.toThrow(/is full .* compact/);
+    expect((await (await open(full.url('p'))).load()).revision).toBe(stored.revision);
+  });
+
   it('uses TLS, a client certificate and a password', async () => {
     const [server, me] = await Promise.all([certificate(), certificate('/O=metadir')]);
     const flags = [`--cert-file=${server.cert}`, `--key-file=${server.key}`, `--trusted-ca-file=${me.cert}`];

@@ -27,8 +27,11 @@ function isFinal(error: unknown): boolean {
   return kinds.some((kind) => error instanceof kind) && !/auth store is old|too many requests/.test(String(error));
 }
 
-export function isUnavailable(error: unknown): boolean {
-  return error instanceof LdapError && error.result.code === Code.unavailable;
+/** etcd is over its quota, and takes no writes. */
+export class EtcdFull extends LdapError {
+  constructor(label: string, { message }: Error) {
+    super(Code.other, `${label} is full (${message}); compact and defragment etcd, then run "etcdctl alarm disarm"`);
+  }
 }
 
 /**
@@ -64,18 +67,19 @@ export class Cluster {
   /** Repeats `request` until a member answers, so it must be safe to repeat. Throws unavailable if none does. */
   async call<T>(request: (client: etcd.Etcd3) => Promise<T>): Promise<T> {
     const { label, hosts } = this.address;
-    const giveUpAt = Date.now() + PATIENCE_MS;
+    const giveUpAt = performance.now() + PATIENCE_MS;
     for (let refusals = 0; ; await sleep(PAUSE_MS)) {
       const { client } = this;
       try {
         return await request(client);
       } catch (error) {
         const { message } = error as Error;
+        if (message.includes('database space exceeded')) throw new EtcdFull(label, error as Error);
         if (isFinal(error)) throw new LdapError(Code.other, `${label} refused a request: ${message}`);
         this.#leave(client);
         refusals = message.includes('No connection established') ? refusals + 1 : 0;
         // Twice round, since calls that fail side by side each move on.
-        if (refusals < 2 * hosts.length && Date.now() < giveUpAt) continue;
+        if (refusals < 2 * hosts.length && performance.now() < giveUpAt) continue;
         throw new LdapError(Code.unavailable, `${label} is unavailable: ${message}`);
       }
     }

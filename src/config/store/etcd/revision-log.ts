@@ -1,10 +1,11 @@
 // The configuration in etcd: a chain of steps, and a head that names the last. docs/storage.md has the keys.
 import { randomUUID } from 'node:crypto';
-import type { IRequestOp, ITxnResponse } from 'etcd3';
+import type { IRangeResponse, IRequestOp } from 'etcd3';
 import { Code, LdapError } from '../../../ldap/result.ts';
 import { ConfigError } from '../../error.ts';
 import { History, KEPT_REVISIONS, type Step } from '../history.ts';
-import { type Cluster, isUnavailable } from './cluster.ts';
+import { isUnavailable } from '../refusals.ts';
+import { type Cluster, EtcdFull } from './cluster.ts';
 
 const FORMAT = 1;
 /** etcd takes 1.5 MB in a request, and 128 operations in a transaction. */
@@ -32,8 +33,8 @@ function numbered(kind: 'step' | 'part', revision: number): string {
   return `${kind}/${String(revision).padStart(12, '0')}`;
 }
 
-function valuesOf(response: ITxnResponse, position: number): string[] {
-  return response.responses[position]!.response_range.kvs.map(({ value }) => value.toString());
+function valuesOf({ kvs }: IRangeResponse): string[] {
+  return kvs.map(({ value }) => value.toString());
 }
 
 export class RevisionLog {
@@ -74,21 +75,32 @@ export class RevisionLog {
       this.headText === undefined
         ? ({ target: 'Version', version: 0 } as const)
         : ({ target: 'Value', value: Buffer.from(this.headText) } as const);
-    const response = await cluster
+    const stepKey = cluster.key(numbered('step', revision));
+    const isOurs = (found: IRangeResponse): boolean =>
+      valuesOf(found).some((link) => (JSON.parse(link) as Link).id === id);
+    const landed = await cluster
       .call(({ kv }) =>
         kv.txn({
           compare: [{ key, result: 'Equal', ...expected }],
           success: [{ request_put: { key, value: Buffer.from(head) } }, ...operations],
-          failure: [{ request_range: { key: cluster.key(numbered('step', revision)) } }],
+          failure: [{ request_range: { key: stepKey } }],
         }),
+      )
+      .then(
+        // An earlier try may have landed although its answer was lost.
+        ({ succeeded, responses }) => succeeded || isOurs(responses[0]!.response_range),
+        async (error: unknown) => {
+          // etcd may carry out the very write that fills it, and still answer with the error.
+          if (error instanceof EtcdFull && isOurs(await cluster.call(({ kv }) => kv.range({ key: stepKey }))))
+            return true;
+          throw error;
+        },
       )
       .catch((error: Error) => {
         if (!isUnavailable(error)) throw error;
         throw new LdapError(Code.unavailable, `the change may or may not have been saved; ${error.message}`);
       });
-    // An earlier try may have landed although its answer was lost.
-    if (!response.succeeded && !valuesOf(response, 0).some((link) => (JSON.parse(link) as Link).id === id))
-      return false;
+    if (!landed) return false;
     this.history.append(step);
     this.headText = head;
     return true;
@@ -98,15 +110,19 @@ export class RevisionLog {
   async #fetch(): Promise<boolean> {
     const cluster = this.#cluster;
     const steps = { ...cluster.below('step'), key: cluster.key(numbered('step', this.history.revision + 1)) };
-    const success = [{ request_range: { key: cluster.key('head') } }, { request_range: steps }];
-    const response = await cluster.call(({ kv }) => kv.txn({ success }));
-    const [headText] = valuesOf(response, 0);
+    // Two reads at one revision of etcd, since some versions refuse every transaction while they are over their quota.
+    const { headText, links } = await cluster.call(async ({ kv }) => {
+      const found = await kv.range({ key: cluster.key('head') });
+      const [text] = valuesOf(found);
+      const { revision } = found.header;
+      return { headText: text, links: text === this.headText ? [] : valuesOf(await kv.range({ ...steps, revision })) };
+    });
     if (headText === this.headText) return true;
     try {
       const head = this.#parseHead(headText);
       const found: Step[] = [];
       let last = this.#head?.id ?? '';
-      for (const link of valuesOf(response, 1).map((text) => JSON.parse(text) as Link)) {
+      for (const link of links.map((text) => JSON.parse(text) as Link)) {
         if (link.after !== last) return false;
         found.push('step' in link ? link.step : await this.#download(link));
         last = link.id;

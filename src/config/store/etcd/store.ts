@@ -4,9 +4,9 @@ import type { FleetNode, Serving } from '../../fleet.ts';
 import type { ChangeNote, Revision, Store, Stored } from '../../store.ts';
 import type { ConfigNode } from '../../tree.ts';
 import { flatten, unflatten } from '../flat-tree.ts';
-import { changedMeanwhile, notWritable, type StoreLog } from '../refusals.ts';
+import { changedMeanwhile, isUnavailable, notWritable, type StoreLog } from '../refusals.ts';
 import { parseAddress } from './address.ts';
-import { Cluster, isUnavailable } from './cluster.ts';
+import { Cluster } from './cluster.ts';
 import { LocalCopy } from './local-copy.ts';
 import { listNodes, Presence } from './presence.ts';
 import { RevisionLog } from './revision-log.ts';
@@ -53,7 +53,7 @@ export class EtcdStore implements Store {
 
   async load(known?: Stored): Promise<Stored> {
     try {
-      await this.#revisions.follow();
+      await this.#follow();
     } catch (error) {
       const starting = !this.#latest && !this.#readOnly && isUnavailable(error);
       const copy = starting ? this.#copy.read() : undefined;
@@ -78,11 +78,11 @@ export class EtcdStore implements Store {
     const revisions = this.#revisions;
     revisions.checkSize(flatten(tree));
     // Reading first means that a cluster without a quorum is never sent a change that it could carry out later.
-    await revisions.follow();
+    await this.#follow();
     const { history } = revisions;
     const revision = from.revision + 1;
     const current = history.revision === from.revision && history.isAt(from.tree);
-    if (!current || !(await revisions.append(history.stepTo(tree, revision, note))))
+    if (!current || !(await revisions.append(history.stepTo(tree, revision, note)).catch(this.#failed)))
       throw changedMeanwhile(this.#label);
     this.#latestHead = revisions.headText;
     return (this.#latest = { tree, revision });
@@ -113,12 +113,12 @@ export class EtcdStore implements Store {
   }
 
   async history(): Promise<Revision[]> {
-    await this.#revisions.follow();
+    await this.#follow();
     return this.#revisions.history.revisions();
   }
 
   async treeAt(revision: number): Promise<ConfigNode | undefined> {
-    await this.#revisions.follow();
+    await this.#follow();
     return this.#revisions.history.treeAt(revision, this.#latest?.tree);
   }
 
@@ -126,4 +126,14 @@ export class EtcdStore implements Store {
     await Promise.all([this.#presence?.close(), this.#copy.close()]);
     this.#cluster.close();
   }
+
+  #follow(): Promise<void> {
+    return this.#revisions.follow().catch(this.#failed);
+  }
+
+  /** One worker may have missed a revision that another loaded, so all are told to look when etcd answers again. */
+  readonly #failed = (error: unknown): never => {
+    if (isUnavailable(error)) this.#latestHead = undefined;
+    throw error;
+  };
 }

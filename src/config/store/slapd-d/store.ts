@@ -2,28 +2,25 @@ import { dirname, resolve } from 'node:path';
 import { Code, LdapError } from '../../../ldap/result.ts';
 import type { Catalog } from '../../setting.ts';
 import type { ChangeNote, Revision, Store, Stored } from '../../store.ts';
-import type { ConfigEntry, ConfigNode } from '../../tree.ts';
+import type { ConfigNode } from '../../tree.ts';
 import { Turns } from '../../turns.ts';
 import { reuse } from '../flat-tree.ts';
 import { changedMeanwhile, notWritable, type StoreLog } from '../refusals.ts';
 import { FilesReader, FilesWriter } from './files.ts';
 import { openFolder } from './lock.ts';
-import { checksum } from '../log-format.ts';
+import { type OnDisk, planChanges, straysAmong } from './plan.ts';
 import { readTree } from './read-tree.ts';
-import { applyChanges, type FileChange } from './replay.ts';
+import { applyChanges } from './replay.ts';
 import { type Files, sameFiles } from './scan.ts';
 import { Watcher } from './watcher.ts';
-import { placeFiles, renderFile, settledEntries } from './write-tree.ts';
+import { settledEntries } from './write-tree.ts';
 
 /** A checkpoint waits for this long a pause, so that a burst of changes shares one. */
 const REST_MS = 1000;
 
 /** The files as they were last loaded or written, and what they said. */
-interface Seen {
+interface Seen extends OnDisk {
   readonly stored: Stored;
-  readonly files: Files;
-  readonly strays: readonly string[];
-  readonly settled: ReadonlyMap<string, ConfigEntry>;
 }
 
 export class SlapdDStore implements Store {
@@ -35,6 +32,8 @@ export class SlapdDStore implements Store {
   #seen: Seen | undefined;
   /** Whether the last load failed, in which case even a return to the files of `#seen` is news. */
   #broken = false;
+  /** The files on which it failed, if it could at least read them. */
+  #unparsed: Files | undefined;
   #latestRevision = 0;
   /** Timers and the watcher work on the files too. */
   readonly #turns = new Turns();
@@ -61,9 +60,10 @@ export class SlapdDStore implements Store {
   load(known?: Stored): Promise<Stored> {
     return this.#turns.take(() => {
       this.#broken = true;
-      const files = this.#files.read();
+      this.#unparsed = undefined;
+      const files = (this.#unparsed = this.#files.read());
       if (!this.#seen || !sameFiles(files, this.#seen.files)) this.#seen = this.#parse(files, known);
-      this.#broken = false;
+      [this.#broken, this.#unparsed] = [false, undefined];
       const { stored } = this.#seen;
       if (!known || known === stored) return stored;
       const tree = reuse(stored.tree, known.tree);
@@ -73,13 +73,27 @@ export class SlapdDStore implements Store {
   }
 
   commit(from: Stored, tree: ConfigNode, note: ChangeNote): Promise<Stored> {
-    return this.#turns.take(async () => {
-      try {
-        return await this.#commit(from, tree, note);
-      } catch (error) {
-        if (error instanceof LdapError) throw error;
-        throw new LdapError(Code.other, `cannot save the change in ${this.#root}: ${(error as Error).message}`);
+    return this.#writing(async (writer) => {
+      const seen = this.#seen;
+      if (seen?.stored.revision !== from.revision || !sameFiles(writer.read(), seen.files)) {
+        throw changedMeanwhile(this.#root);
       }
+      // The journal's step must follow one that is on the disk, or the history would lose it in a crash.
+      await this.#recordFound(from);
+      return this.#replace(writer, seen, tree, note);
+    });
+  }
+
+  overwrite(tree: ConfigNode, note: ChangeNote): Promise<Stored> {
+    return this.#writing(async (writer) => {
+      const files = writer.read();
+      if (!this.#unparsed || !sameFiles(files, this.#unparsed)) throw changedMeanwhile(this.#root);
+      const seen = this.#seen;
+      const intact = [...(seen?.settled ?? [])].filter(([path]) => files.get(path)?.equals(seen!.files.get(path)!));
+      const strays = straysAmong(files, tree);
+      const stored = await this.#replace(writer, { files, strays, settled: new Map(intact) }, tree, note);
+      this.#log.warn(`${this.#root} could not be parsed, and was overwritten with revision ${stored.revision}`);
+      return stored;
     });
   }
 
@@ -149,39 +163,29 @@ export class SlapdDStore implements Store {
     return Math.max(this.#latestRevision, this.#files.history.revision) + 1;
   }
 
-  async #commit(from: Stored, tree: ConfigNode, note: ChangeNote): Promise<Stored> {
-    const writer = this.#files;
-    if (writer instanceof FilesReader) throw notWritable(this.#root, this.#whyReadOnly);
-    await writer.prepare();
-    const seen = this.#seen;
-    if (seen?.stored.revision !== from.revision || !sameFiles(writer.read(), seen.files)) {
-      throw changedMeanwhile(this.#root);
-    }
-    // The journal's step must follow one that is on the disk, or the history would lose it in a crash.
-    await this.#recordFound(from);
-    const { changes, settled } = this.#plan(seen, tree);
+  #writing(write: (writer: FilesWriter) => Promise<Stored>): Promise<Stored> {
+    return this.#turns.take(async () => {
+      const writer = this.#files;
+      if (writer instanceof FilesReader) throw notWritable(this.#root, this.#whyReadOnly);
+      try {
+        await writer.prepare();
+        return await write(writer);
+      } catch (error) {
+        if (error instanceof LdapError) throw error;
+        throw new LdapError(Code.other, `cannot save the change in ${this.#root}: ${(error as Error).message}`);
+      }
+    });
+  }
+
+  async #replace(writer: FilesWriter, seen: OnDisk, tree: ConfigNode, note: ChangeNote): Promise<Stored> {
+    const { changes, settled } = planChanges(this.#root, seen, tree, this.#catalog);
     const stored = { tree, revision: this.#nextRevision() };
     await writer.commit({ step: writer.history.stepTo(tree, stored.revision, note), files: changes });
     this.#seen = { stored, files: applyChanges(new Map(seen.files), changes), strays: seen.strays, settled };
+    [this.#broken, this.#unparsed] = [false, undefined];
     clearTimeout(this.#restTimer);
     this.#restTimer = setTimeout(() => void this.#turns.take(() => this.#rest()), REST_MS).unref();
     return stored;
-  }
-
-  #plan({ files, strays, settled }: Seen, tree: ConfigNode): { changes: FileChange[]; settled: Seen['settled'] } {
-    const wanted = placeFiles(tree);
-    const changes: FileChange[] = [];
-    const change = (path: string, content: string | null): void => {
-      const old = files.get(path);
-      if (old?.toString('latin1') !== content) changes.push({ path, content, was: old ? checksum(old) : null });
-    };
-    const stray = strays.find((path) => wanted.has(`${dirname(path)}.ldif`));
-    if (stray) throw notWritable(this.#root, `${stray} belongs to no entry and is in the way; move it elsewhere`);
-    for (const [path, placed] of wanted) {
-      if (settled.get(path) !== placed.entry) change(path, renderFile(path, placed, this.#catalog));
-    }
-    for (const path of files.keys()) if (!wanted.has(path) && !strays.includes(path)) change(path, null);
-    return { changes, settled: new Map([...wanted].map(([path, { entry }]) => [path, entry])) };
   }
 
   /** Records a state that no commit of ours made. */
