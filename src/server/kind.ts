@@ -33,4 +33,6 @@ export interface DatabaseKind extends KindTable {
 
 export interface OverlayKind extends KindTable {
   compile(section: Section, below: Database, context: CompileContext): Database;
+  /** Wraps a database below all of its overlays. It is called for every database, with this overlay or without. */
+  beneath?(bare: Database, context: CompileContext): Database;
 }

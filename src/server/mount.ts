@@ -133,9 +133,10 @@ function overlaysOf(section: Section): Section[] {
 /** The last overlay is the first to see a request. */
 export function withOverlays(database: Database, section: Section, rules: Served, site: Site): Database {
   const context = contextOf(section, rules, site);
+  const bottom = site.overlayKinds.reduce((bare, kind) => kind.beneath?.(bare, context) ?? bare, database);
   return overlaysOf(section).reduce(
     (below, overlay) => compiled(overlay, () => kindOf(overlay, site.overlayKinds).compile(overlay, below, context)),
-    database,
+    bottom,
   );
 }
 

@@ -4,11 +4,9 @@ import fc from 'fast-check';
 import { afterEach, beforeAll, describe, expect, it, vi } from 'vitest';
 import { textAttribute } from '../../src/ldap/entry.ts';
 import { parseFilter } from '../../src/ldap/filter-parser.ts';
-import { bindRequest, searchRequest } from '../../src/ldap/request.ts';
 import { filterContains } from '../../src/overlays/pcache/containment.ts';
 import { evaluate } from '../../src/schema/evaluate.ts';
 import { schema } from '../rewrite/support.ts';
-import { Client } from '../server/support.ts';
 import { connect } from '../support/client.ts';
 import { serve, writeConfig } from '../support/metadir.ts';
 import { startNode } from '../support/node.ts';
@@ -55,9 +53,17 @@ describe.skipIf(noSlapd)('overlay pcache', () => {
   beforeAll(async () => {
     shared = await startDirectory('dc=real', 'u');
   });
-  afterEach(() => vi.useRealTimers());
+  afterEach(() => {
+    vi.useRealTimers();
+    vi.restoreAllMocks();
+  });
 
   function later(seconds: number) {
+    const [now, uptime] = [performance.now(), process.uptime()];
+    vi.spyOn(performance, 'now').mockImplementation(() => now + (seconds + process.uptime() - uptime) * 1000);
+  }
+
+  function setClock(seconds: number) {
     vi.useFakeTimers({ toFake: ['Date'], now: Date.now() + seconds * 1000 });
   }
 
@@ -208,16 +214,6 @@ describe.skipIf(noSlapd)('overlay pcache', () => {
     expect((await client.search(PEOPLE, '(roomNumber=*)')).dns).toEqual([user(1)[0]]);
   });
 
-  it('makes up for a cached bind even if the operation that began to is abandoned', async () => {
-    const server = await start(BINDS);
-    await server.connect(...user(1));
-    const client = await Client.to(server.url);
-    expect(await client.code(bindRequest(user(1)[0], Buffer.from(user(1)[1])))).toBe(0);
-    const own = searchRequest(PEOPLE, 'sub', { filter: parseFilter('(roomNumber=*)') });
-    const [, second] = client.send(own, own, { kind: 'abandon', messageId: 2 });
-    expect((await client.result(second)).code).toBe(0);
-  });
-
   it('forgets a password that is changed, through it or behind its back', async () => {
     const target = await startDirectory('dc=real', 'u');
     const server = await start(BINDS, target.url);
@@ -230,13 +226,25 @@ describe.skipIf(noSlapd)('overlay pcache', () => {
     expect([await client.bind(user(1)[0], 'second'), await client.bind(user(1)[0], 'third')]).toEqual([49, 0]);
   });
 
-  it('sends away a client that it bound, when it is removed', async () => {
-    const server = await start(BINDS);
-    await server.connect(...user(1));
-    const { raw } = await server.connect(...user(1));
-    const closed = new Promise((resolve) => raw.once('close', resolve));
-    expect((await server.set('olcDisabled', 'TRUE')).code).toBe(0);
-    await closed;
+  it('takes no notice of the time of day while it runs, and ages by it while it is saved', async () => {
+    const folder = scratchFolder();
+    const restart = () => start('pcachePersist TRUE', shared.url, folder);
+    let server = await restart();
+    await server.search('(uid=u1)');
+    for (const step of [-86_400, 2 * 86_400]) {
+      setClock(step);
+      expect(await server.cached('(uid=u1)')).toBe(true);
+    }
+    for (const [stopped, cached] of [
+      [200, true],
+      [200, false],
+      [-200, false],
+    ] as const) {
+      await server.stop();
+      setClock(stopped);
+      server = await restart();
+      expect(await server.cached('(uid=u1)')).toBe(cached);
+    }
   });
 
   it('outlasts a clean restart, and starts empty from a damaged file', async () => {

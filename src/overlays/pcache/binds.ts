@@ -1,16 +1,21 @@
 import { hashPassword, verifyPassword } from '../../access/passwords.ts';
 import { type Dn, isInScope } from '../../ldap/dn.ts';
 import { type BindRequest, searchRequest } from '../../ldap/request.ts';
-import { Code, type Result } from '../../ldap/result.ts';
+import { Code } from '../../ldap/result.ts';
 import { EntryCollector } from '../../ldap/sink.ts';
 import { Level } from '../../log/logger.ts';
 import type { BindResult, Database } from '../../server/database.ts';
 import type { Operation } from '../../server/operation.ts';
-import type { Credential } from './cache.ts';
+import type { Cache, Credential } from './cache.ts';
 import type { DeferredBinds } from './deferred-binds.ts';
 import { freshness, isOutage } from './freshness.ts';
 import type { CacheParts } from './searches.ts';
 import type { BindRule } from './settings.ts';
+
+/** The client may stay long after a change has replaced the cache, and must not keep that in memory. */
+function forgetter(cache: WeakRef<Cache>, { key }: Dn): () => void {
+  return () => void cache.deref()?.credentials.delete(key);
+}
 
 export class CachedBinds {
   readonly #parts: CacheParts;
@@ -48,18 +53,11 @@ export class CachedBinds {
     return result;
   }
 
-  /** Makes up for a bind that the cache answered. Undefined if there is none. */
-  settle(operation: Operation): Promise<Result> | undefined {
-    return this.#deferred.settle(operation, async (request) => {
-      const result = await this.#below.bind(request, operation);
-      if (result.code === Code.invalidCredentials) this.#parts.cache.credentials.delete(request.dn.key);
-      return result;
-    });
-  }
-
-  #accept({ identity }: Credential, request: BindRequest<Dn>, operation: Operation): BindResult {
-    this.#parts.log.write(Level.pcache, `conn=${operation.session.id} op=${operation.number} CACHED BIND`);
-    this.#deferred.defer(request, operation);
+  #accept(credential: Credential, request: BindRequest<Dn>, operation: Operation): BindResult {
+    const { cache, log } = this.#parts;
+    const { dn, identity, boundDn = identity ?? dn } = credential;
+    log.write(Level.pcache, `conn=${operation.session.id} op=${operation.number} CACHED BIND`);
+    this.#deferred.defer(request, boundDn, operation, forgetter(new WeakRef(cache), dn));
     return { code: Code.success, identity };
   }
 
@@ -72,12 +70,13 @@ export class CachedBinds {
   ): Promise<void> {
     const { cache, policy } = this.#parts;
     const { dn } = request;
+    const boundDn = this.#deferred.nameBound(operation);
     cache.credentials.delete(dn.key);
     if (!(await this.#qualifies(dn, rules, operation))) return;
     // The target has accepted the bind, which must not fail because no thread is free to hash for the cache.
     const hash = await hashPassword(request.credentials, this.#scheme, undefined, operation).then(String, () => '');
     if (hash && version === cache.version)
-      cache.remember({ dn, identity, hash, storedAt: Date.now(), doubted: false }, policy.maxQueries);
+      cache.remember({ dn, identity, boundDn, hash, storedAt: performance.now(), doubted: false }, policy.maxQueries);
   }
 
   /** Whether the entry has the values that a rule's filter asks for, as far as the proxy itself can see. */

@@ -9,7 +9,10 @@ export interface Credential {
   readonly dn: Dn;
   /** Who the bind made the client, where that was not `dn`. */
   readonly identity: Dn | undefined;
+  /** The name that the database got from the overlays below. An older snapshot lacks it. */
+  readonly boundDn?: Dn | undefined;
   readonly hash: string;
+  /** By the monotonic clock. */
   readonly storedAt: number;
   doubted: boolean;
 }

@@ -1,22 +1,35 @@
 import type { Resource } from '../../config/build.ts';
 import type { Dn } from '../../ldap/dn.ts';
 import type { BindRequest } from '../../ldap/request.ts';
-import { Code, type Result } from '../../ldap/result.ts';
+import { Code, type Result, SUCCESS } from '../../ldap/result.ts';
+import type { Database } from '../../server/database.ts';
+import { decorate } from '../../server/decorate.ts';
 import type { Operation, Session, SessionState } from '../../server/operation.ts';
+import { outcomeOf } from '../outcome.ts';
 
 const BIND_AGAIN = 'the bind that the cache answered no longer holds; bind again';
 
 /** A bind that the cache answered, and that the target has therefore yet to see. */
-class DeferredBind implements SessionState {
-  request: BindRequest<Dn> | undefined;
+interface Debt {
+  /** As the cache got it. */
+  readonly request: BindRequest<Dn>;
+  /** The name under which the database accepted the password, after the overlays below the cache. */
+  readonly boundDn: Dn;
+  /** Called if the target no longer accepts the password. */
+  readonly refused: () => void;
+  announced?: Promise<unknown>;
   /** The attempt that is under way. */
-  replay: Promise<Result> | undefined;
+  replay?: Promise<Result> | undefined;
+}
+
+class BindState implements SessionState {
+  /** The name in the bind that last reached the database. */
+  reached: Dn | undefined;
   release: (() => void) | undefined;
 
   unbind(): void {
     this.release?.();
-    this.request?.credentials.fill(0);
-    this.request = this.replay = this.release = undefined;
+    this.reached = this.release = undefined;
   }
 
   close(): void {
@@ -25,41 +38,65 @@ class DeferredBind implements SessionState {
 }
 
 /**
- * The clients that one overlay has bound from its cache. Before anything of theirs goes to the target, the target must
- * accept their bind too: otherwise it would take them for anonymous, or for the service account.
+ * The clients of one database that a cache has bound. Before anything of theirs goes to the target, the target must
+ * accept their bind too: otherwise it would take them for anonymous, or for the service account. This is done below all
+ * the overlays, so that it holds whatever becomes of them.
  */
 export class DeferredBinds implements Resource {
-  readonly #sessions = new Map<Session, DeferredBind>();
+  /** Whether the database has ever been live with a cache. */
+  used = false;
+  readonly #debts = new Map<Session, Debt>();
   #liveGenerations = 0;
 
-  defer(request: BindRequest<Dn>, { session }: Operation): void {
-    const state = session.state(DeferredBind);
+  /** The name that the database was given for the bind that is ending. */
+  nameBound({ session }: Operation): Dn | undefined {
+    return session.state(BindState).reached;
+  }
+
+  defer(given: BindRequest<Dn>, boundDn: Dn, { session }: Operation, refused: () => void): void {
+    const state = session.state(BindState);
     state.unbind();
-    state.request = { ...request, credentials: Buffer.from(request.credentials), controls: [] };
-    state.release = () => this.#sessions.delete(session);
-    this.#sessions.set(session, state);
+    const request = { ...given, credentials: Buffer.from(given.credentials), controls: [] };
+    this.#debts.set(session, { request, boundDn, refused });
+    state.release = () => {
+      request.credentials.fill(0);
+      this.#debts.delete(session);
+    };
   }
 
-  /** Undefined if nothing is owed. Otherwise the operation may go on only if this resolves to success. */
-  settle(operation: Operation, bind: (request: BindRequest<Dn>) => Promise<Result>): Promise<Result> | undefined {
-    const state = operation.privileged ? undefined : this.#sessions.get(operation.session);
-    if (!state?.request) return undefined;
-    // The copy is the proxy's to keep, for rebind-as-user.
-    const replay = (state.replay ??= bind({ ...state.request, credentials: Buffer.from(state.request.credentials) })
-      .then((result) => {
-        if (result.code === Code.success) state.unbind();
-        else if (result.code === Code.invalidCredentials) operation.session.disconnect(Code.unavailable, BIND_AGAIN);
-        return result;
-      })
-      .finally(() => (state.replay = undefined)));
-    // The operation that was binding for all of them may have been abandoned.
-    return replay.then((result) =>
-      result.code === Code.canceled && !operation.stopped ? (this.settle(operation, bind) ?? result) : result,
-    );
+  /** Shows the overlays below the cache the bind that they missed, since their rules may keep variables from it. */
+  announce(operation: Operation, below: Pick<Database, 'bind'>): Promise<unknown> | undefined {
+    const debt = this.#debtOf(operation);
+    return debt && (debt.announced ??= below.bind(debt.request, operation));
   }
 
-  /** For `whileLive`. Once the overlay is gone nobody would make up for these binds, so their clients must leave. */
+  /** The database, with each client's bind made up for before its first request. */
+  around(database: Database): Database {
+    const asClient = (operation: Operation, run: () => Promise<Result>): Promise<Result> =>
+      this.#settle(database, operation)?.then(({ code, message }) =>
+        code === Code.success ? run() : { code: Code.unavailable, message },
+      ) ?? run();
+    return decorate(database, {
+      bind: (request, operation) => {
+        // Only `announce` has this very buffer.
+        if (request.credentials === this.#debtOf(operation)?.request.credentials) return Promise.resolve(SUCCESS);
+        operation.session.state(BindState).reached = request.dn;
+        return database.bind(request, operation);
+      },
+      search: (request, operation, sink) => asClient(operation, () => database.search(request, operation, sink)),
+      compare: (request, operation) => asClient(operation, () => database.compare(request, operation)),
+      write: (request, operation) => asClient(operation, () => database.write(request, operation)),
+      changePassword: (request, operation) => asClient(operation, () => database.changePassword(request, operation)),
+      transact:
+        database.transact &&
+        ((updates, operation) => asClient(operation, () => database.transact!(updates, operation))),
+      whoAmI: database.whoAmI && ((operation) => asClient(operation, () => database.whoAmI!(operation))),
+    });
+  }
+
+  /** For `whileLive`. Once the database is gone nobody would make up for these binds, so their clients must leave. */
   goLive(): () => void {
+    this.used = true;
     this.#liveGenerations++;
     return () => {
       this.#liveGenerations--;
@@ -68,7 +105,36 @@ export class DeferredBinds implements Resource {
   }
 
   close(): void {
-    for (const session of this.#sessions.keys()) session.disconnect(Code.unavailable, BIND_AGAIN);
-    this.#sessions.clear();
+    for (const session of this.#debts.keys()) session.disconnect(Code.unavailable, BIND_AGAIN);
+    this.#debts.clear();
+  }
+
+  #debtOf({ privileged, session }: Operation): Debt | undefined {
+    return privileged ? undefined : this.#debts.get(session);
+  }
+
+  /** Undefined if nothing is owed. Otherwise the operation may go on only if this resolves to success. */
+  #settle(database: Database, operation: Operation): Promise<Result> | undefined {
+    const debt = this.#debtOf(operation);
+    if (!debt) return undefined;
+    debt.replay ??= this.#replay(debt, database, operation).finally(() => (debt.replay = undefined));
+    // The operation that was binding for all of them may have been abandoned.
+    return debt.replay.then((result) =>
+      result.code === Code.canceled && !operation.stopped ? (this.#settle(database, operation) ?? result) : result,
+    );
+  }
+
+  async #replay(debt: Debt, database: Database, operation: Operation): Promise<Result> {
+    const { session } = operation;
+    // The copy is the proxy's to keep, for rebind-as-user.
+    const request = { ...debt.request, dn: debt.boundDn, credentials: Buffer.from(debt.request.credentials) };
+    const result = await outcomeOf(() => database.bind(request, operation));
+    if (this.#debts.get(session) !== debt) return result;
+    if (result.code === Code.success) session.state(BindState).unbind();
+    else if (result.code === Code.invalidCredentials) {
+      debt.refused();
+      session.disconnect(Code.unavailable, BIND_AGAIN);
+    }
+    return result;
   }
 }

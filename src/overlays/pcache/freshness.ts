@@ -11,8 +11,8 @@ export function freshness(
   offline: boolean,
 ): Freshness {
   if (offline) return doubted ? 'due' : 'fresh';
-  const age = (Date.now() - storedAt) / 1000;
-  if (age >= ttl || age < 0) return 'expired';
+  const age = (performance.now() - storedAt) / 1000;
+  if (age >= ttl) return 'expired';
   return doubted || (refreshAfter > 0 && age >= refreshAfter) ? 'due' : 'fresh';
 }
 

@@ -54,7 +54,7 @@ function sweep(cache: Cache, { templates, binds, offline, maxQueries, maxEntries
     if (!template || queryFreshness(query, template, offline) === 'expired') cache.queries.delete(query);
   }
   cache.queries.trim(maxQueries, maxEntries);
-  const oldest = Date.now() - 1000 * Math.max(0, ...binds.map(({ ttl }) => ttl));
+  const oldest = performance.now() - 1000 * Math.max(0, ...binds.map(({ ttl }) => ttl));
   for (const [key, { storedAt }] of cache.credentials)
     if (!offline && storedAt <= oldest) cache.credentials.delete(key);
 }
@@ -68,6 +68,19 @@ function schemeOf({ frontend, global }: CompileContext): string {
 /** A timer cannot wait for much more than 24 days. */
 const LONGEST_PERIOD = 86_400;
 
+function deferredBindsOf({ build, database }: CompileContext): DeferredBinds {
+  return build.resource(DeferredBinds, database.entry.id, () => new DeferredBinds());
+}
+
+/** It stays when the cache is removed, for the clients that the cache has bound. */
+function beneath(bare: Database, context: CompileContext): Database {
+  const deferred = deferredBindsOf(context);
+  const cached = context.database.children('olcOverlay').some(({ entry }) => entry.name.toLowerCase() === 'pcache');
+  if (!cached && !deferred.used) return bare;
+  context.build.whileLive(() => deferred.goLive());
+  return deferred.around(bare);
+}
+
 function compile(section: Section, below: Database, context: CompileContext): Database {
   const { build, schema, log, activity, database, frontend } = context;
   if (database.entry === frontend.entry) throw section.error('pcache caches one database; put it on that one');
@@ -75,9 +88,8 @@ function compile(section: Section, below: Database, context: CompileContext): Da
   const file = snapshotFile(section, context);
   const fingerprint = fingerprintOf(database.placed);
   const cache = build.resource(Cache, `${section.entry.id} ${fingerprint}`, () => new Cache());
-  const deferred = build.resource(DeferredBinds, section.entry.id, () => new DeferredBinds());
+  const deferred = deferredBindsOf(context);
   const topic = `pcache ${fingerprint}`;
-  build.whileLive(() => deferred.goLive());
   build.whileLive(() => activity.siblings.answer(topic, (change: Change) => cache.forget(change, schema)));
   build.whileLive(() => {
     cache.atClose = undefined;
@@ -93,5 +105,5 @@ function compile(section: Section, below: Database, context: CompileContext): Da
 }
 
 export const pcacheKinds: readonly OverlayKind[] = [
-  { type: 'pcache', module: 'pcache', entryClass: cacheClass, childDatabases: CACHE_DATABASES, compile },
+  { type: 'pcache', module: 'pcache', entryClass: cacheClass, childDatabases: CACHE_DATABASES, compile, beneath },
 ];

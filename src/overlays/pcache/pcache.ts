@@ -42,21 +42,15 @@ function describe(searches: CachedSearches, question: Question, operation: Opera
 /** Answers searches and binds from what the database below has said before. */
 export function pcache(below: Database, parts: OverlayParts): Database {
   const { cache, schema, deferred, scheme } = parts;
-  const binds = new CachedBinds(
-    parts,
-    {
-      bind: (request, operation) => outcomeOf(() => below.bind(request, operation)),
-      search: (request, operation, sink) => outcomeOf(() => below.search(request, operation, sink)),
-    },
-    deferred,
-    scheme,
-  );
+  const down: Pick<Database, 'bind' | 'search'> = {
+    bind: (request, operation) => outcomeOf(() => below.bind(request, operation)),
+    search: (request, operation, sink) => outcomeOf(() => below.search(request, operation, sink)),
+  };
+  const binds = new CachedBinds(parts, down, deferred, scheme);
 
   /** Everything that goes down for a client goes through here. */
-  async function asClient(operation: Operation, run: () => Promise<Result>): Promise<Result> {
-    const bound = await binds.settle(operation);
-    if (bound && bound.code !== Code.success) return { code: Code.unavailable, message: bound.message };
-    return outcomeOf(run);
+  function asClient(operation: Operation, run: () => Promise<Result>): Promise<Result> {
+    return deferred.announce(operation, down)?.then(() => outcomeOf(run)) ?? outcomeOf(run);
   }
 
   function update(updates: readonly Update[], operation: Operation, run: () => Promise<Result>): Promise<Result> {

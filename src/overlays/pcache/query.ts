@@ -27,7 +27,7 @@ export interface Answer {
 
 /** A search with what it found. */
 export interface Query extends Search, Answer {
-  /** Milliseconds since 1970. */
+  /** By the monotonic clock. */
   readonly storedAt: number;
   readonly bytes: number;
   /** Whether our schema agrees that its entries match its filter, so that they can be filtered again. */

@@ -198,7 +198,7 @@ export class CachedSearches {
       limited,
       bytes,
       refinable,
-      storedAt: Date.now(),
+      storedAt: performance.now(),
       doubted: false,
     });
     cache.queries.trim(policy.maxQueries, policy.maxEntries);

@@ -7,7 +7,7 @@ import type { Logger } from '../../log/logger.ts';
 import type { Cache, Credential } from './cache.ts';
 import type { Query } from './query.ts';
 
-/** Changes whenever a query or a credential gains or loses a field. */
+/** Changes whenever a query or a credential changes so that an older file would be misread. */
 const FORMAT = 1;
 
 interface Snapshot {
@@ -21,8 +21,21 @@ interface Snapshot {
 /** The cache that last went live with each file. One that a change has replaced has missed writes, and is not saved. */
 const owners = new Map<string, Cache>();
 
+/** The file has times of day, since the monotonic clock starts anew with each process. */
+function retimed<T extends { readonly storedAt: number }>(items: Iterable<T>, from: number, to: number): T[] {
+  // What claims to be from the future has no known age, and counts as expired.
+  return [...items].map((item) => ({
+    ...item,
+    storedAt: item.storedAt > from ? -Infinity : item.storedAt - from + to,
+  }));
+}
+
 function save(cache: Cache, file: string, fingerprint: string): void {
-  const [queries, credentials] = [[...cache.queries.all()], [...cache.credentials.values()]];
+  const clocks = [performance.now(), Date.now()] as const;
+  const [queries, credentials] = [
+    retimed(cache.queries.all(), ...clocks),
+    retimed(cache.credentials.values(), ...clocks),
+  ];
   const body = serialize({ format: FORMAT, fingerprint, queries, credentials } satisfies Snapshot);
   const checksum = Buffer.alloc(4);
   checksum.writeUInt32BE(crc32(body));
@@ -38,8 +51,10 @@ function load(cache: Cache, file: string, fingerprint: string): void {
   const snapshot = deserialize(bytes.subarray(4)) as Snapshot;
   if (snapshot.format !== FORMAT || snapshot.fingerprint !== fingerprint)
     throw new Error('the configuration has changed');
-  for (const query of snapshot.queries) cache.queries.add(query);
-  for (const credential of snapshot.credentials) cache.credentials.set(credential.dn.key, credential);
+  const clocks = [Date.now(), performance.now()] as const;
+  for (const query of retimed(snapshot.queries, ...clocks)) cache.queries.add(query);
+  for (const credential of retimed(snapshot.credentials, ...clocks))
+    cache.credentials.set(credential.dn.key, credential);
 }
 
 /** Fills a new cache from the file, and has it saved there when it closes. Neither can stop the server. */
