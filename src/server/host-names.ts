@@ -3,13 +3,36 @@
 const PATIENCE_MS = 5000;
 /** The resolver cannot be interrupted, so clients must not be able to queue work for it without end. */
 const MOST_PENDING = 256;
+/** A look-up that takes longer no longer keeps the others waiting. */
+const TURN_MS = 250;
 
 const pending = new Map<string, Promise<string | undefined>>();
+/** Set while the system's resolver works for us. Resolves to whether it answered within its turn. */
+let turn: Promise<boolean> | undefined;
+
+/**
+ * Node lends the system's resolver two threads, and the names of targets need one. So clients' addresses take turns on
+ * the other, and while one of them hangs there the rest go straight to DNS, which takes no thread.
+ */
+async function lookUp(address: string): Promise<string | undefined> {
+  const { lookupService, reverse } = await import('node:dns/promises');
+  while (turn) if (!(await turn)) return (await reverse(address))[0];
+  const answer = lookupService(address, 0);
+  turn = new Promise((resolve) => {
+    const timer = setTimeout(() => resolve(false), TURN_MS).unref();
+    const done = (): void => {
+      clearTimeout(timer);
+      turn = undefined;
+      resolve(true);
+    };
+    answer.then(done, done);
+  });
+  return (await answer).hostname;
+}
 
 async function askResolver(address: string): Promise<string | undefined> {
   try {
-    const { lookupService } = await import('node:dns/promises');
-    return (await lookupService(address, 0)).hostname.toLowerCase();
+    return (await lookUp(address))?.toLowerCase();
   } catch {
     return undefined;
   } finally {

@@ -2,6 +2,7 @@ import type { ConnectionOptions } from 'node:tls';
 import type { Resource } from '../../config/build.ts';
 import { Connection } from '../../ldap/connection.ts';
 import type { Entry } from '../../ldap/entry.ts';
+import { LockoutGuard } from '../../ldap/lockout-guard.ts';
 import { bindRequest, type SearchRequest } from '../../ldap/request.ts';
 import { Code, describeResult, type Result } from '../../ldap/result.ts';
 import { EntryCollector } from '../../ldap/sink.ts';
@@ -30,6 +31,7 @@ export class MapClient implements Resource {
   readonly #password: Buffer;
   readonly #tls: ConnectionOptions;
   readonly #open = new Set<Connection>();
+  readonly #guard = new LockoutGuard();
   #shared: Promise<Connection> | undefined;
 
   constructor(map: SearchMap, password: Buffer, tls: ConnectionOptions) {
@@ -81,7 +83,8 @@ export class MapClient implements Resource {
     const { bindDn, version } = this.#map;
     await connection.established(this.#tls);
     if (bindDn === undefined && version === 3) return;
-    expect(await connection.perform({ ...bindRequest(bindDn ?? '', this.#password), version }), Code.success);
+    const request = { ...bindRequest(bindDn ?? '', this.#password), version };
+    expect(await this.#guard.bind(() => connection.perform(request)), Code.success);
   }
 
   async #ask(connection: Connection, request: SearchRequest): Promise<Entry[]> {

@@ -21,6 +21,7 @@ test.each([
   ['uri ldap://127.0.0.1:1/dc=elsewhere', `write a name at or below "${ROOT}"`],
   [`${TARGET} ldap://127.0.0.1:2/${ROOT}`, 'only the first URL may hold a DN'],
   [`${TARGET}\nquarantine 5,+;10,2`, 'put it in the last step'],
+  ['database asyncmeta\nsuffix o=x\nconn-ttl 1m 5s 2', 'an age and perhaps an interval'],
   [`${TARGET}\ntimeout find=3`, 'write one of bind, add'],
   [`${TARGET}\nsubtree-exclude dc=real`, 'use the name that clients see'],
   [`${TARGET}\ndefault-target\n${TARGET}\ndefault-target`, 'target {0} is the default already'],
@@ -35,6 +36,8 @@ test.each([
 
 test.each([
   [ACCOUNT, 'sent in clear'],
+  [ACCOUNT, 'write mode=none for that'],
+  [`database asyncmeta\nsuffix o=x\nuri ldap://127.0.0.1:1/o=x\nnetwork-timeout 5`, 'read as seconds; write 5000'],
   [`${ACCOUNT} mode=none\nidassert-authzFrom *`, 'lends the service account to anonymous clients'],
   ['idassert-bind binddn=cn=x credentials=y', 'this account is never used'],
   ['idassert-bind bindmethod=simple binddn=cn=x', 'add credentials='],

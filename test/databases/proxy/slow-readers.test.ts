@@ -1,12 +1,15 @@
 import { readdirSync, readlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterEach, beforeEach, describe, expect, onTestFinished, test, vi } from 'vitest';
+import { BerWriter } from '../../../src/ldap/ber-writer.ts';
+import { writeEntry } from '../../../src/ldap/entry.ts';
 import { parseFilter } from '../../../src/ldap/filter-parser.ts';
-import { searchRequest } from '../../../src/ldap/request.ts';
-import { decodeEntry } from '../../../src/ldap/response-codec.ts';
+import { OperationTag, ResultTag, searchRequest } from '../../../src/ldap/request.ts';
+import { decodeEntry, writeBody, writeResult } from '../../../src/ldap/response-codec.ts';
 import { eventually } from '../../server/support.ts';
 import { serve, writeConfig } from '../../support/metadir.ts';
 import { startNode } from '../../support/node.ts';
+import { scripted } from '../../support/scripted.ts';
 import { noSlapd, startDirectory } from '../../support/slapd.ts';
 import { freePort, scratchFolder } from '../../support/system.ts';
 import { logIn, META, plainClient, ROOT, target } from './fixtures.ts';
@@ -151,4 +154,26 @@ describe.skipIf(noSlapd)('clients that do not read', () => {
       expect(message).toContain('cannot be spooled in $TMPDIR: ENOENT');
     }
   });
+});
+
+test('many large entries at once, more than a connection may have waiting, all reach a reader that was behind', async () => {
+  const answered = [];
+  const server = await scripted({
+    search({ connection, messageId }) {
+      const writer = new BerWriter();
+      writeBody(writer, messageId, group.bytes, 0, group.length);
+      writeResult(writer, messageId, ResultTag.search, { code: 0 });
+      answered.push(new Promise((written) => connection.write(writer.view(), written)));
+    },
+  });
+  const group = new BerWriter();
+  const photo = { name: 'jpegPhoto', values: [Buffer.alloc(6_000_000)] };
+  writeEntry(group, { dn: 'dc=a', attributes: [photo] }, OperationTag.searchEntry);
+  const client = await plainClient((await serve(`${META}\n${target('a', server)}`)).url);
+  client.connection.socket.pause();
+  const searches = Array.from({ length: 16 }, () => client.search(ROOT, '(uid=x)').then(({ dns }) => dns.length));
+  await server.received('search', searches.length);
+  await Promise.all(answered);
+  client.connection.socket.resume();
+  expect(await Promise.all(searches)).toEqual(searches.map(() => 1));
 });

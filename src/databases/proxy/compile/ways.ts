@@ -1,6 +1,7 @@
 import { createHash } from 'node:crypto';
 import type { Place } from '../../../config/error.ts';
 import type { Setting } from '../../../config/setting.ts';
+import { LockoutGuard } from '../../../ldap/lockout-guard.ts';
 import { bindRequest, type BindRequest } from '../../../ldap/request.ts';
 import { type Address, formatAddress } from '../../../ldap/url.ts';
 import type { CompileContext } from '../../../server/kind.ts';
@@ -8,7 +9,6 @@ import { readSecret } from '../../../server/secrets.ts';
 import { tls as tlsSetting } from '../settings/connection.ts';
 import { aclAccount, assertion } from '../settings/identity.ts';
 import type { TargetWays, Way, Ways } from '../target.ts';
-import { LockoutGuard } from '../upstream/lockout-guard.ts';
 import { Pool } from '../upstream/pool.ts';
 import type { LinkSettings, Route } from '../upstream/route.ts';
 import { type ClientTls, clientTls } from '../upstream/tls.ts';

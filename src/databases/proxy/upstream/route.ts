@@ -1,8 +1,8 @@
 import type { ConnectionOptions } from 'node:tls';
+import type { LockoutGuard } from '../../../ldap/lockout-guard.ts';
 import type { BindRequest } from '../../../ldap/request.ts';
 import type { Address } from '../../../ldap/url.ts';
 import type { Keepalive, Renewal } from '../values/timing.ts';
-import type { LockoutGuard } from './lockout-guard.ts';
 
 /** How connections are made and kept. These may change under a pool without emptying it. Times are milliseconds. */
 export interface LinkSettings {

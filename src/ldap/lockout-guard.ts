@@ -1,5 +1,4 @@
-import type { Resource } from '../../../config/build.ts';
-import { Code, type Result } from '../../../ldap/result.ts';
+import { Code, type Result } from './result.ts';
 
 /** After each refusal in a row. The last outlasts the time for which Active Directory counts failures by default. */
 const PAUSES = [5_000, 60_000, 10 * 60_000, 31 * 60_000];
@@ -7,7 +6,7 @@ const PAUSES = [5_000, 60_000, 10 * 60_000, 31 * 60_000];
 const TRUSTED_FOR = 2000;
 
 /** Keeps one password of a service account from being sent to one server so often that the account is locked. */
-export class LockoutGuard implements Resource {
+export class LockoutGuard {
   #refusal: Result | undefined;
   #refusals = 0;
   #pausedUntil = 0;
