@@ -15,15 +15,18 @@ import { find, NO_ATTRIBUTES } from './groups.ts';
 import { isAnonymous } from './names.ts';
 import type { AccessPolicy, Requester } from './policy.ts';
 import { impersonate } from './requester.ts';
+import { mayConfer, type Sources } from './source.ts';
 
 /** An operation, as far as this file needs one. */
-export interface Applicant extends Requester {
-  readonly directory: {
+export interface Applicant extends Requester, Sources {
+  readonly directory: Sources['directory'] & {
+    hasRootPassword(dn: Dn): boolean;
     select(dn: Dn): { readonly rootDn: Dn | undefined; readonly access: AccessPolicy } | undefined;
   };
 }
 
 interface NameRule {
+  readonly source: string;
   readonly pattern: Pattern;
   readonly replacement: string;
 }
@@ -34,7 +37,8 @@ export const authzRegexp = setting({
   directive: ['authz-regexp', 'sasl-regexp', 'saslRegexp'],
   values: 'ordered',
   syntax: words('PATTERN DN | PATTERN ldap:///BASE??SCOPE?FILTER', ([pattern, replacement, ...extra]): NameRule => {
-    if (replacement !== undefined && extra.length === 0) return { pattern: compilePattern(pattern!), replacement };
+    if (replacement !== undefined && extra.length === 0)
+      return { source: pattern!, pattern: compilePattern(pattern!), replacement };
     throw new ConfigError('expected a pattern and its replacement', {}, Code.constraintViolation);
   }),
   summary: 'Maps a SASL or certificate name to a DN, or to the one entry that a search finds. The first match holds.',
@@ -73,6 +77,8 @@ function substitute(replacement: string, groups: readonly (string | undefined)[]
 
 /** Who a name stands for, and who may act as whom. */
 export class Authorization {
+  /** Differs between two configurations if their settings can make a SASL bind another identity. */
+  readonly fingerprint: string;
   readonly #schema: Schema;
   readonly #rules: readonly NameRule[];
   readonly #policy: 'none' | 'from' | 'to' | 'any' | 'both' | 'all';
@@ -81,6 +87,7 @@ export class Authorization {
     this.#schema = global.schema;
     this.#rules = global.all(authzRegexp);
     this.#policy = global.get(authzPolicy);
+    this.fingerprint = JSON.stringify([this.#policy, this.#rules.map((rule) => [rule.source, rule.replacement])]);
   }
 
   /** Applies `authz-regexp`. A name that no rule maps to exactly one DN stays as it is. */
@@ -111,14 +118,20 @@ export class Authorization {
   async mayAssume(authenticated: Dn, wanted: Dn, applicant: Applicant): Promise<boolean> {
     if (isAnonymous(wanted) || wanted.key === authenticated.key) return true;
     if (isAnonymous(authenticated)) return false;
-    if (applicant.directory.select(wanted)?.rootDn?.key === authenticated.key) return true;
-    const asker = {
+    const { directory } = applicant;
+    if (directory.select(wanted)?.rootDn?.key === authenticated.key) {
+      // A rootdn may have bound on a target, whose word must not reach the rootdn of another database.
+      const reachesRoot = directory.isRootDn(wanted) && !directory.hasRootPassword(authenticated);
+      return !reachesRoot || mayConfer(authenticated, wanted, applicant);
+    }
+    const asker: Applicant = {
+      sourceOf: (dn) => applicant.sourceOf(dn),
       ...impersonate(applicant, authenticated),
       request: applicant.request,
-      directory: applicant.directory,
+      directory,
     };
-    const to = (): Promise<boolean> => this.#lists(authenticated, 'authzTo', wanted, asker);
-    const from = (): Promise<boolean> => this.#lists(wanted, 'authzFrom', authenticated, asker);
+    const to = (): Promise<boolean> => this.#lists(authenticated, 'authzTo', wanted, wanted, asker);
+    const from = (): Promise<boolean> => this.#lists(wanted, 'authzFrom', authenticated, wanted, asker);
     switch (this.#policy) {
       case 'none':
         return false;
@@ -133,29 +146,33 @@ export class Authorization {
     }
   }
 
-  /** Whether a rule in the `attribute` of the entry `holder` takes in `dn`. */
-  async #lists(holder: Dn, attribute: string, dn: Dn, asker: Applicant): Promise<boolean> {
+  /** Whether a rule in the `attribute` of the entry `holder` takes in `dn`, so that the client becomes `wanted`. */
+  async #lists(holder: Dn, attribute: string, dn: Dn, wanted: Dn, asker: Applicant): Promise<boolean> {
     const access = asker.directory.select(holder)?.access;
     if (!access) return false;
-    const [entry] = await find(asker, searchRequest(holder, 'base', { attributes: [attribute, ...access.needs] }));
+    const reader = readingOnBehalfOf(wanted, asker);
+    const [entry] = await find(reader, searchRequest(holder, 'base', { attributes: [attribute, ...access.needs] }));
     if (!entry) return false;
     const rights = await access.rightsOn(asker, holder, entry);
     for (const value of valuesOf(entry, attribute, this.#schema)) {
       const rule = rights.allows('auth', attribute, value) && this.#tryRule(value.toString().replace(/^\{\d+\}/, ''));
-      if (rule && (await matchesAuthzRule(rule, dn, asker, (name) => this.mapDn(name, asker)))) return true;
+      if (rule && (await matchesAuthzRule(rule, dn, reader, (name) => this.mapDn(name, asker)))) return true;
     }
     return false;
   }
 
   async #findOne(search: SearchRequest<Dn>, applicant: Applicant): Promise<Dn | undefined> {
-    const access = applicant.directory.select(search.dn)?.access;
-    if (!access) return undefined;
+    const database = applicant.directory.select(search.dn);
+    if (!database) return undefined;
+    const { access } = database;
     const attributes = access.needs.length > 0 ? access.needs : NO_ATTRIBUTES;
     const found = await find(applicant, { ...search, attributes });
     if (found.length !== 1) return undefined;
     const dn = this.#schema.dn(found[0]!.dn);
-    // A target can answer with any name, such as that of a rootdn.
+    // A target can answer with any name, such as that of a rootdn or of an entry in a database below it.
     if (!isInScope(dn, search.dn, search.scope)) return undefined;
+    if (applicant.directory.select(dn) !== database) return this.#findOne({ ...search, dn, scope: 'base' }, applicant);
+    if (!(await mayConfer(dn, dn, applicant))) return undefined;
     return access.judge === 'target' || (await mayIdentify(access, applicant, search, dn, found[0]!)) ? dn : undefined;
   }
 
@@ -168,6 +185,20 @@ export class Authorization {
       throw error;
     }
   }
+}
+
+/**
+ * Rules read one entry at a time: their holder, a group, or the entry that a filter must match. This sees only those
+ * that may confer `wanted`. A name that two targets hold is neither's word.
+ */
+function readingOnBehalfOf(wanted: Dn, asker: Applicant): Requester {
+  return {
+    ...asker,
+    async lookUp(request) {
+      const found = await asker.lookUp(request);
+      return found.length === 1 && (await mayConfer(request.dn, wanted, asker)) ? found : [];
+    },
+  };
 }
 
 /** A mapping search needs auth access to each attribute of its filter. */

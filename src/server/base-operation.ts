@@ -1,4 +1,5 @@
 import type { Peer } from '../access/policy.ts';
+import { LOCAL, type Source, UNKNOWN } from '../access/source.ts';
 import type { Lease } from '../config/generation.ts';
 import { type Dn, EMPTY_DN } from '../ldap/dn.ts';
 import type { Entry } from '../ldap/entry.ts';
@@ -24,7 +25,7 @@ export class BaseOperation<S extends Session = Session> implements Operation {
   readonly session: S;
   readonly number: number;
   readonly directory: Generation;
-  readonly authenticated: Dn;
+  authenticated: Dn;
   identity: Dn;
   privileged = false;
   request: Request<unknown> | undefined;
@@ -78,6 +79,11 @@ export class BaseOperation<S extends Session = Session> implements Operation {
     derived.#parent = this;
     this.onStop(() => derived.stop(this.stopped!));
     return derived;
+  }
+
+  async sourceOf(dn: Dn): Promise<Source> {
+    const mount = this.directory.select(dn);
+    return mount ? (mount.database.sourceOf?.(dn, this.derive()) ?? LOCAL) : UNKNOWN;
   }
 
   async lookUp(request: SearchRequest<Dn>): Promise<Entry[]> {

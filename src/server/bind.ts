@@ -1,22 +1,31 @@
 import { isUtf8 } from 'node:buffer';
 import { strengthOf } from '../access/requester.ts';
-import { type Dn, EMPTY_DN } from '../ldap/dn.ts';
+import type { Dn } from '../ldap/dn.ts';
 import type { BindRequest } from '../ldap/request.ts';
 import { Code, INVALID_CREDENTIALS, LdapError, type Result, SUCCESS } from '../ldap/result.ts';
+import { type Authentication, provenNames } from './authentication.ts';
 import type { ClientOperation } from './client-operation.ts';
 import { honouring, NO_CONTROL } from './controls.ts';
 import type { BindResult } from './database.ts';
+import { assumesAnother, mapUser, type SaslClaim, saslFingerprint, saslIdentity } from './sasl-identity.ts';
 import { mechanismsFor } from './sasl-mechanisms.ts';
 import { quoted } from './trace.ts';
 
-/** Makes the connection `identity`'s if the result is a success. */
-function conclude(result: Result, identity: Dn, mechanism: string, operation: ClientOperation): Result {
+/** Binds the connection if the result is a success. */
+function conclude(result: Result, authentication: Authentication, operation: ClientOperation): Result {
   const { session } = operation;
+  const { identity, sasl } = authentication;
   if (result.code !== Code.success || identity.key === '') return result;
-  session.boundAs = identity;
-  session.sasl = mechanism !== 'SIMPLE';
+  session.authentication = authentication;
+  session.sasl = sasl !== undefined;
+  const mechanism = sasl?.claim.mechanism ?? 'SIMPLE';
   operation.trace?.line(`BIND dn="${identity.text}" mech=${mechanism} bind_ssf=0 ssf=${strengthOf(session)}`);
   return result;
+}
+
+function concludeSimple(result: BindResult, given: Dn, operation: ClientOperation): Result {
+  const identity = result.identity ?? given;
+  return conclude(result, { identity, proven: provenNames(given, identity, operation) }, operation);
 }
 
 /** These binds can fail after a database has accepted the password, and it must not go on as that user. */
@@ -35,12 +44,11 @@ function checkPassword(dn: Dn, request: BindRequest, operation: ClientOperation)
 
 /** Undefined if no database knows names of this form. */
 async function logIn(request: BindRequest, operation: ClientOperation): Promise<BindResult | undefined> {
-  const { entrance, mounts } = operation.directory;
-  const result = await entrance.login?.(request, operation);
+  const { directory } = operation;
+  const result = await directory.entrance.login?.(request, operation);
   if (result?.code !== Code.success) return result;
   // Whoever can name an entry on a target must not become the administrator here.
-  const key = result.identity?.key;
-  return !key || mounts.some(({ rootDn }) => rootDn?.key === key) ? INVALID_CREDENTIALS : result;
+  return !result.identity?.key || directory.isRootDn(result.identity) ? INVALID_CREDENTIALS : result;
 }
 
 async function bindWithoutDn(request: BindRequest, operation: ClientOperation): Promise<Result> {
@@ -51,7 +59,7 @@ async function bindWithoutDn(request: BindRequest, operation: ClientOperation): 
       return { code: Code.unwillingToPerform, message: 'unauthenticated bind (name with no password) disallowed' };
     }
     const result = await logIn(request, operation);
-    if (result) return conclude(result, result.identity ?? EMPTY_DN, 'SIMPLE', operation);
+    if (result) return result.identity ? concludeSimple(result, result.identity, operation) : result;
   }
   operation.trace?.line(`do_bind: invalid dn (${request.dn.replace(/[ "]/g, '?')})`);
   return { code: Code.invalidDnSyntax, message: 'invalid DN' };
@@ -63,44 +71,36 @@ function simpleBind(request: BindRequest, operation: ClientOperation): Promise<R
   if (!dn) return leavingNoTrace(bindWithoutDn(request, operation), operation);
   operation.trace?.line(`BIND dn="${dn.text}" method=128`);
   if (dn.key !== '' && request.credentials.length > 0) {
-    return checkPassword(dn, request, operation).then((result) =>
-      conclude(result, result.identity ?? dn, 'SIMPLE', operation),
-    );
+    return checkPassword(dn, request, operation).then((result) => concludeSimple(result, dn, operation));
   }
   frontend.restrictions.check(honouring({ ...request, dn }, NO_CONTROL), operation, operation.session);
   return SUCCESS;
 }
 
-interface Proof {
+interface Proof extends SaslClaim {
   readonly result: BindResult;
-  readonly authcId: string;
-  readonly authzId: string;
 }
 
-async function proveExternal({ credentials }: BindRequest, operation: ClientOperation): Promise<Proof> {
-  const { schema, authorization } = operation.directory;
-  const authcId = operation.session.externalName!;
-  const dn = schema.tryDn(authcId);
-  const result = dn ? { ...SUCCESS, identity: await authorization.mapDn(dn, operation) } : INVALID_CREDENTIALS;
-  return { result, authcId, authzId: credentials.toString() };
+function proveExternal({ credentials }: BindRequest, { session }: ClientOperation): Proof {
+  return { result: SUCCESS, mechanism: 'EXTERNAL', authcId: session.externalName!, authzId: credentials.toString() };
 }
 
 /** RFC 4616. The password is checked by a bind, so that it works for entries on a target too. */
 async function provePlain(request: BindRequest, operation: ClientOperation): Promise<Proof> {
-  const { authorization, options } = operation.directory;
   const [authzId = '', authcId = '', password, ...excess] = request.credentials.toString().split('\0');
+  const claim = { mechanism: 'PLAIN', authcId, authzId };
   if (!authcId || !password || excess.length > 0 || !isUtf8(request.credentials)) {
-    return { result: INVALID_CREDENTIALS, authcId, authzId };
+    return { ...claim, result: INVALID_CREDENTIALS };
   }
-  const dn = await authorization.mapUser(authcId, 'PLAIN', operation, options.sasl.realm);
+  const dn = await mapUser(claim, operation);
   operation.session.sasl = true;
   const result = await checkPassword(dn, { ...request, credentials: Buffer.from(password) }, operation);
-  return { result: { ...result, identity: result.identity ?? dn }, authcId, authzId };
+  return { ...claim, result, password: { of: dn, identity: result.identity ?? dn } };
 }
 
 async function saslBind(mechanism: string, request: BindRequest, operation: ClientOperation): Promise<Result> {
   const { session, directory } = operation;
-  const { authorization, frontend, options } = directory;
+  const { frontend, options } = directory;
   operation.trace?.line(`BIND dn=${quoted(request.dn)} method=163`);
   if (request.version < 3) throw new LdapError(Code.protocolError, 'SASL bind requires LDAPv3');
   frontend.restrictions.check(honouring(request, NO_CONTROL), operation, session);
@@ -114,23 +114,18 @@ async function saslBind(mechanism: string, request: BindRequest, operation: Clie
   if (mechanism === 'PLAIN' && request.credentials.length === 0) {
     return { code: Code.saslBindInProgress, value: Buffer.alloc(0) };
   }
-  const { result, authcId, authzId } = await (mechanism === 'PLAIN' ? provePlain : proveExternal)(request, operation);
+  const { result, ...claim } = await (mechanism === 'PLAIN' ? provePlain : proveExternal)(request, operation);
   if (result.code !== Code.success) return result;
-  let identity = result.identity!;
-  if (authzId !== '' && authzId !== authcId) {
-    const wanted = await authorization.resolve(
-      /^(dn|u):/i.test(authzId) ? authzId : `u:${authzId}`,
-      operation,
-      mechanism,
-    );
-    if (!(await authorization.mayAssume(identity, wanted, operation))) {
-      return { code: Code.insufficientAccessRights, message: 'not authorized to assume identity' };
-    }
-    identity = wanted;
-    session.forgetIdentity();
-  }
+  const identity = await saslIdentity(claim, operation);
+  if ('code' in identity) return identity;
+  const { authcId, authzId, password } = claim;
+  // A target that took the password knows the client by the name that it has just given up.
+  const staysItself = !assumesAnother(claim);
+  if (!staysItself) session.forgetIdentity();
   operation.trace?.line(`BIND authcid=${quoted(authcId)} authzid=${quoted(authzId || authcId)}`);
-  return conclude(result, identity, mechanism, operation);
+  const proven = password && staysItself ? provenNames(password.of, identity, operation) : [];
+  const sasl = { claim, fingerprint: saslFingerprint(directory) };
+  return conclude(result, { identity, proven, sasl }, operation);
 }
 
 /** By now the connection is anonymous, and has no other operation. */

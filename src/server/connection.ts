@@ -9,6 +9,7 @@ import { Code, LdapError } from '../ldap/result.ts';
 import { Level } from '../log/logger.ts';
 import type { Handle } from './accept.ts';
 import type { ConnectionActivity } from './activity.ts';
+import type { Authentication } from './authentication.ts';
 import { certificateName, processName } from './external-name.ts';
 import { hostNameOf } from './host-names.ts';
 import type { Host } from './host.ts';
@@ -49,7 +50,10 @@ export class Connection extends Transport implements Session, Binding, Connectio
   received = 0;
   /** In the host's roster. */
   place = -1;
-  boundAs: Dn = EMPTY_DN;
+  /** Undefined for anonymous. */
+  authentication: Authentication | undefined;
+  /** The serial of the generation for which that and `domain` hold. */
+  generation = 0;
   /** The id of the database that accepted the password. */
   boundThrough: string | undefined;
   version = 3;
@@ -58,6 +62,7 @@ export class Connection extends Transport implements Session, Binding, Connectio
   sasl = false;
   domain: string | undefined;
   readonly #states = new SessionStates();
+  #hostNamed = false;
   #descriptor = -1;
   #counted = 0;
   #delivered = 0;
@@ -67,6 +72,14 @@ export class Connection extends Transport implements Session, Binding, Connectio
     super(handle, listener);
     this.host = host;
     this.id = id;
+  }
+
+  get boundAs(): Dn {
+    return this.authentication?.identity ?? EMPTY_DN;
+  }
+
+  get takenOver(): Authentication['takenOver'] {
+    return this.authentication?.takenOver;
   }
 
   get identity(): Dn {
@@ -95,7 +108,7 @@ export class Connection extends Transport implements Session, Binding, Connectio
 
   get quota(): Quota {
     const { options } = this.host;
-    return this.boundAs === EMPTY_DN ? options.anonymous : options.authenticated;
+    return this.authentication ? options.authenticated : options.anonymous;
   }
 
   get maxMessageSize(): number {
@@ -117,10 +130,18 @@ export class Connection extends Transport implements Session, Binding, Connectio
 
   /** Only while no database is at work for this connection. */
   forgetIdentity(): void {
-    this.boundAs = EMPTY_DN;
+    this.authentication = undefined;
     this.boundThrough = undefined;
     this.sasl = false;
     this.#states.unbind(this.host.log);
+  }
+
+  /** Brings `domain` in line with `reverse-lookup`. */
+  nameHost(wanted: boolean): Promise<void> | undefined {
+    if (wanted === this.#hostNamed || this.listener.scheme === 'ldapi') return undefined;
+    if (wanted) return this.#lookUpHost();
+    this.#hostNamed = false;
+    return (this.domain = undefined);
   }
 
   disconnect(code: number, message: string): void {
@@ -192,6 +213,7 @@ export class Connection extends Transport implements Session, Binding, Connectio
 
   async #lookUpHost(): Promise<void> {
     this.domain = await hostNameOf(this.peerName);
+    this.#hostNamed = true;
     this.host.log.write(Level.conns, `conn=${this.id} HOST name=${quoted(this.domain ?? 'unknown')}`);
   }
 

@@ -2,6 +2,7 @@ import type { Authorization } from '../access/authorization.ts';
 import type { Limits } from '../access/limits.ts';
 import type { AccessPolicy } from '../access/policy.ts';
 import type { Restrictions } from '../access/restrictions.ts';
+import type { Source } from '../access/source.ts';
 import type { Dn } from '../ldap/dn.ts';
 import type { PasswordModify } from '../ldap/extended-values.ts';
 import type { Identifier } from '../ldap/identifier.ts';
@@ -82,6 +83,8 @@ export interface Database {
   readonly whoAmI?: ((operation: Operation) => Promise<Result>) | undefined;
   /** Called once the server has accepted the rootdn's password. A failure fails the bind. */
   readonly rootBound?: ((operation: Operation) => Promise<Result>) | undefined;
+  /** Who would check the password of this name. A database that holds its entries itself needs none. */
+  readonly sourceOf?: ((dn: Dn, operation: Operation) => Promise<Source>) | undefined;
   readonly remoteSchema?: RemoteSchema | undefined;
   readonly targets?: readonly MonitoredTarget[] | undefined;
   /** Says what would become of a request, and sends none of it on. */
@@ -103,6 +106,7 @@ export interface Mount {
   readonly limits: Limits;
   readonly suffixes: readonly Dn[];
   readonly rootDn: Dn | undefined;
+  readonly hasRootPassword: boolean;
   readonly access: AccessPolicy;
   /** With its overlays, its read access and any databases glued below it. */
   readonly database: Database;
@@ -120,4 +124,7 @@ export interface Directory {
   readonly authorization: Authorization;
   /** The database that serves a name. */
   select(dn: Dn): Mount | undefined;
+  isRootDn(dn: Dn): boolean;
+  /** Whether this is a rootdn with a `rootpw`, for which no target's password counts. */
+  hasRootPassword(dn: Dn): boolean;
 }

@@ -15,6 +15,7 @@ export function decorate(below: Database, changes: Partial<Database>): Database 
     whoAmI: below.whoAmI?.bind(below),
     rootBound: below.rootBound?.bind(below),
     explain: below.explain?.bind(below),
+    sourceOf: below.sourceOf?.bind(below),
     remoteSchema: below.remoteSchema,
     targets: below.targets,
   };

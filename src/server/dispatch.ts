@@ -5,6 +5,7 @@ import { type Identifier, parseIdentifier } from '../ldap/identifier.ts';
 import { ControlOid } from '../ldap/oids.ts';
 import { type CompareRequest, type Request, searchAt, type SearchRequest, type WriteRequest } from '../ldap/request.ts';
 import { Code, LdapError, type Result } from '../ldap/result.ts';
+import { catchUp } from './authentication.ts';
 import { bind } from './bind.ts';
 import type { ClientOperation } from './client-operation.ts';
 import { checkControls, honouring } from './controls.ts';
@@ -130,10 +131,7 @@ async function performAs(authzId: string, request: Request, operation: ClientOpe
   return perform(request, operation);
 }
 
-/** Takes a request from its decoding to the database, or to the part of the server that answers it. */
-export function dispatch(request: Request, operation: ClientOperation): Promise<Result> | Result {
-  if (operation.session.host.phase === 'closing') throw new LdapError(Code.unavailable, 'the server is shutting down');
-  operation.request = request;
+function withControls(request: Request, operation: ClientOperation): Promise<Result> | Result {
   if (request.controls.length === 0) return perform(request, operation);
   if (operation.version < 3 && request.kind !== 'bind')
     throw new LdapError(Code.protocolError, 'controls require LDAPv3');
@@ -142,4 +140,14 @@ export function dispatch(request: Request, operation: ClientOperation): Promise<
   if (!proxied) return perform({ ...request, controls }, operation);
   const rest = { ...request, controls: withoutControl(controls, proxied.oid) };
   return performAs(proxied.value!.toString(), rest, operation);
+}
+
+/** Takes a request from its decoding to the database, or to the part of the server that answers it. */
+export function dispatch(request: Request, operation: ClientOperation): Promise<Result> | Result {
+  const { session, directory } = operation;
+  if (session.host.phase === 'closing') throw new LdapError(Code.unavailable, 'the server is shutting down');
+  operation.request = request;
+  const waiting = session.generation === directory.serial ? undefined : catchUp(operation);
+  if (!waiting) return withControls(request, operation);
+  return waiting.then(() => (operation.stopped ? { code: Code.canceled } : withControls(request, operation)));
 }

@@ -81,8 +81,12 @@ function namingWhoIsBound(router: Database): Database {
   });
 }
 
+let compiled = 0;
+
 /** The whole configuration, compiled. It is immutable, and an operation keeps the one that it began with. */
 export class Generation implements Directory {
+  /** Lets a connection notice a change without keeping the old generation alive. */
+  readonly serial = ++compiled;
   readonly schema: Schema;
   readonly options: Options;
   readonly authorization: Authorization;
@@ -96,6 +100,8 @@ export class Generation implements Directory {
   /** Takes every request that names an entry: the frontend's overlays, and below them the router. */
   readonly entrance: Database;
   readonly #index = new SuffixIndex<Mount>();
+  readonly #rootDns: ReadonlySet<string | undefined>;
+  readonly #rootDnsWithPassword: ReadonlySet<string | undefined>;
 
   constructor(site: Site) {
     const { build, schema, global, frontend } = site;
@@ -115,6 +121,8 @@ export class Generation implements Directory {
     this.mounts = all.map(({ mount }) => joined.get(mount) ?? mount);
     this.visible = visible.map(({ mount }) => joined.get(mount) ?? mount);
     for (const mount of this.visible) for (const suffix of mount.suffixes) this.#index.add(suffix, mount);
+    this.#rootDns = new Set(this.mounts.map(({ rootDn }) => rootDn?.key));
+    this.#rootDnsWithPassword = new Set(this.visible.filter((it) => it.hasRootPassword).map((it) => it.rootDn?.key));
 
     const advertised = visible.filter(({ section }) => section.get(settings.subordinate) !== 'yes');
     const extra = build.part(global.entry, 'root DSE', [schema], () => readRootDseFiles(global, build));
@@ -133,5 +141,13 @@ export class Generation implements Directory {
 
   select(dn: Dn): Mount | undefined {
     return this.#index.find(dn);
+  }
+
+  isRootDn({ key }: Dn): boolean {
+    return this.#rootDns.has(key);
+  }
+
+  hasRootPassword({ key }: Dn): boolean {
+    return this.#rootDnsWithPassword.has(key);
   }
 }

@@ -7,7 +7,7 @@ import { locate, type Place } from '../config/error.ts';
 import { overlayDisabled } from '../config/fixed-settings.ts';
 import type { Section } from '../config/section.ts';
 import { type Dn, EMPTY_DN, isWithin } from '../ldap/dn.ts';
-import { Code } from '../ldap/result.ts';
+import { Code, INVALID_CREDENTIALS } from '../ldap/result.ts';
 import type { Database, Mount } from './database.ts';
 import { guarded } from './guarded.ts';
 import type { CompileContext, DatabaseKind, OverlayKind } from './kind.ts';
@@ -147,14 +147,18 @@ function binder(database: Database, { rootDn, rootPassword, access }: Rules): Mo
       return !result || result.code === Code.success ? { code: Code.success, identity: rootDn } : result;
     }
     // As in slapd, a stored entry of that name may have a password of its own, and a target is not asked.
-    return access.judge === 'database' ? database.bind(request, operation) : { code: Code.invalidCredentials };
+    return access.judge === 'database' ? database.bind(request, operation) : INVALID_CREDENTIALS;
   };
-  return (request, operation) =>
-    rootPassword && request.dn.key === rootDn!.key ? asRoot(request, operation) : database.bind(request, operation);
+  return (request, operation) => {
+    if (rootPassword && request.dn.key === rootDn!.key) return asRoot(request, operation);
+    // The rootdn of a database above may lie in a proxy's part of the tree.
+    const reserved = access.judge !== 'database' && operation.directory.hasRootPassword(request.dn);
+    return reserved ? Promise.resolve(INVALID_CREDENTIALS) : database.bind(request, operation);
+  };
 }
 
 function mounted(section: Section, rules: Rules, bare: Database, unguarded: Database, site: Site): Mount {
-  const { rootPassword: _, ...shown } = rules;
+  const { rootPassword, ...shown } = rules;
   const database = guarded(overlaysOf(site.frontend).length > 0 ? presented(unguarded) : unguarded, rules.access);
   const mount: Mount = {
     id: section.entry.id,
@@ -163,6 +167,7 @@ function mounted(section: Section, rules: Rules, bare: Database, unguarded: Data
     overlays: overlaysOf(section).map(({ entry }) => entry.name.toLowerCase()),
     targets: bare.targets ?? [],
     ...shown,
+    hasRootPassword: rootPassword !== undefined,
     database,
     unguarded,
     bind: binder(database, rules),

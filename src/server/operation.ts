@@ -1,4 +1,5 @@
 import type { Peer, Requester } from '../access/policy.ts';
+import type { Sources } from '../access/source.ts';
 import type { Control } from '../ldap/control.ts';
 import type { Dn } from '../ldap/dn.ts';
 import type { Directory } from './database.ts';
@@ -19,6 +20,8 @@ export interface Session extends Peer {
   readonly version: number;
   /** Who the connection is bound as right now: nobody while a bind runs, or after one has failed. */
   readonly boundAs: Dn;
+  /** The ids of the databases that have taken over the client's name since its bind, each with that name. */
+  readonly takenOver?: ReadonlyMap<string, Dn> | undefined;
   /** The name that a certificate or the kernel vouches for, which SASL EXTERNAL would bind as. */
   readonly externalName: string | undefined;
   /** The one instance of this class that belongs to the session, made on first use. */
@@ -28,7 +31,7 @@ export interface Session extends Peer {
 }
 
 /** One request being served. It keeps the generation that it began with. */
-export interface Operation extends Requester {
+export interface Operation extends Requester, Sources {
   readonly session: Session;
   /** The `op=` of the logs. */
   readonly number: number;

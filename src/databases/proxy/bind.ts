@@ -1,3 +1,4 @@
+import { type Source, UNKNOWN } from '../../access/source.ts';
 import type { Dn } from '../../ldap/dn.ts';
 import { ExtendedOid } from '../../ldap/oids.ts';
 import { type BindRequest, extendedRequest, searchRequest } from '../../ldap/request.ts';
@@ -57,6 +58,11 @@ export async function bind(proxy: Proxy, request: BindRequest<Dn>, operation: Op
   const result = await bindOn(errand, prepared.request, request.dn);
   if (result.code !== Code.success) proxy.dnCache.forget(request.dn);
   return prepared.translation.result(result);
+}
+
+export async function sourceOf(proxy: Proxy, dn: Dn, operation: Operation): Promise<Source> {
+  const target = await locate(proxy, dn, operation, 'bind');
+  return 'code' in target ? UNKNOWN : { kind: 'target', id: target.id };
 }
 
 /** With pseudoroot-bind-defer off: has each service account bind now, by asking its target for something small. */

@@ -1,12 +1,12 @@
 import type { Control } from '../../ldap/control.ts';
 import { Code } from '../../ldap/result.ts';
 import type { Operation } from '../../server/operation.ts';
-import { assertionControl, authzIdOf, chooseIdentity, type Identity } from './identity.ts';
+import { assertionControl, authzIdOf, canStandIn, chooseIdentity, type Identity } from './identity.ts';
 import { type Lease, leaseOf } from './lease.ts';
 import type { Proxy } from './proxy.ts';
 import { standingOf } from './standing.ts';
 import type { Target } from './target.ts';
-import type { Failure } from './upstream/failure.ts';
+import { type Failure, identityLost } from './upstream/failure.ts';
 
 /** As whom a call to a target runs. */
 export type Credentials = (
@@ -20,13 +20,21 @@ export type Credentials = (
 export const AS_PROXY: Credentials = { kind: 'privileged' };
 export const AS_NEW_BIND: Credentials = { kind: 'binding' };
 
+/** For a client whose name was a local database's when it bound. It is served only if it can be asserted. */
+async function withoutLease({ identity: policy }: Target, operation: Operation): Promise<Identity> {
+  const usual = await chooseIdentity(policy, operation, true);
+  if (usual.kind !== 'client' || !canStandIn(policy)) return usual;
+  const asserted = await chooseIdentity(policy, operation, false);
+  return asserted.kind === 'service' ? asserted : usual;
+}
+
 export function credentialsFor(
   proxy: Proxy,
   target: Target,
   operation: Operation,
 ): Credentials | Failure | Promise<Credentials | Failure> {
   const lease = leaseOf(operation);
-  const standing = lease ? standingOf(lease, target, proxy) : 'elsewhere';
+  const standing = standingOf(lease, target, proxy, operation);
   const equip = (identity: Identity): Credentials | Failure => {
     switch (identity.kind) {
       case 'refused': {
@@ -39,15 +47,17 @@ export function credentialsFor(
         return { kind: 'service', assertion: authzId === undefined ? undefined : assertionControl(authzId, critical) };
       }
       case 'client': {
+        if (!lease) return identityLost(target.name, 'another database now serves its name');
         // A client that acts for somebody else must not be served as itself, so the target may not ignore this.
         const proxied = operation.identity.key !== operation.authenticated.key;
         const assertion = proxied ? assertionControl(authzIdOf(operation.identity.text), true) : undefined;
-        return { kind: 'client', lease: lease!, mustBindAgain: standing === 'replaced', assertion };
+        return { kind: 'client', lease, mustBindAgain: standing === 'replaced', assertion };
       }
       default:
         return identity;
     }
   };
+  if (standing === 'replaced' && !lease) return withoutLease(target, operation).then(equip);
   const identity = chooseIdentity(target.identity, operation, standing !== 'elsewhere');
   return identity instanceof Promise ? identity.then(equip) : equip(identity);
 }

@@ -1,8 +1,8 @@
 import { type AuthzRule, matchesAuthzRule } from '../../access/authz-rule.ts';
-import type { Requester } from '../../access/policy.ts';
 import type { Control } from '../../ldap/control.ts';
 import type { Dn } from '../../ldap/dn.ts';
 import { ControlOid } from '../../ldap/oids.ts';
+import type { Operation } from '../../server/operation.ts';
 import type { IdentityAssertion } from './values/service-account.ts';
 
 export type IdentityRule = AuthzRule | 'everybody';
@@ -39,9 +39,10 @@ export function assertionControl(authzId: string, critical: boolean): Control {
   return { oid: ControlOid.proxiedAuthorization, critical, value: Buffer.from(authzId) };
 }
 
-async function matchesAny(rules: readonly IdentityRule[], requester: Requester): Promise<boolean> {
+async function matchesAny(rules: readonly IdentityRule[], requester: Operation): Promise<boolean> {
+  const map = (name: Dn): Promise<Dn> => requester.directory.authorization.mapDn(name, requester);
   for (const rule of rules) {
-    if (rule === 'everybody' || (await matchesAuthzRule(rule, requester.identity, requester))) return true;
+    if (rule === 'everybody' || (await matchesAuthzRule(rule, requester.identity, requester, map))) return true;
   }
   return false;
 }
@@ -54,7 +55,7 @@ function assertedBy({ mode, authzId }: IdentityAssertion, identity: Dn): string 
 async function underAssertion(
   policy: IdentityPolicy,
   assertion: IdentityAssertion,
-  requester: Requester,
+  requester: Operation,
   boundHere: boolean,
 ): Promise<Identity> {
   const { identity } = requester;
@@ -69,7 +70,7 @@ async function underAssertion(
 /** `boundHere` says that this target accepted the client's bind. docs/proxy.md has the decision as a table. */
 export function chooseIdentity(
   policy: IdentityPolicy,
-  requester: Requester,
+  requester: Operation,
   boundHere: boolean,
 ): Identity | Promise<Identity> {
   if (requester.privileged) return PRIVILEGED;

@@ -1,7 +1,7 @@
 import type { Section } from '../../config/section.ts';
 import type { Database } from '../../server/database.ts';
 import type { DatabaseKind } from '../../server/kind.ts';
-import { askWhoAmI, bind, bindServiceAccounts } from './bind.ts';
+import { askWhoAmI, bind, bindServiceAccounts, sourceOf } from './bind.ts';
 import { compileProxy } from './compile/proxy.ts';
 import { asyncMeta, ldap, meta } from './compile/tables.ts';
 import { changePassword, compare, write } from './entry-requests.ts';
@@ -23,6 +23,7 @@ function asDatabase(proxy: Proxy, section: Section): Database {
     compare: compare.bind(undefined, proxy),
     write: write.bind(undefined, proxy),
     changePassword: changePassword.bind(undefined, proxy),
+    sourceOf: sourceOf.bind(undefined, proxy),
     explain: explain.bind(undefined, proxy),
     login: targets.some(({ logins }) => logins.length > 0) ? login.bind(undefined, proxy) : undefined,
     resolve: resolve.bind(undefined, proxy),

@@ -124,7 +124,10 @@ export function grantLease(operation: Operation, lease: Lease): void {
 }
 
 /** The lease of the client that the operation runs for; none for work that outlived that client's bind. */
-export function leaseOf({ session, authenticated, privileged }: Operation): Lease | undefined {
-  if (privileged || authenticated.key === '' || authenticated.key !== session.boundAs.key) return undefined;
-  return session.state(LeaseSlot).lease;
+export function leaseOf({ session, authenticated, privileged, directory }: Operation): Lease | undefined {
+  if (privileged || authenticated.key === '') return undefined;
+  const { boundAs } = session;
+  // The connection may have gone on to a later schema than this operation's.
+  const isBound = authenticated.key === boundAs.key || authenticated.key === directory.schema.tryDn(boundAs.text)?.key;
+  return isBound ? session.state(LeaseSlot).lease : undefined;
 }

@@ -69,7 +69,7 @@ async function virtualName(
   const text = await target.translator().begin(target.rewriteScope(operation)).virtualDn(realDn);
   const dn = text ? proxy.schema.tryDn(text) : undefined;
   if (!dn || !proxy.routing.candidates(dn).includes(target)) return undefined;
-  return operation.directory.mounts.some(({ rootDn }) => rootDn?.key === dn.key) ? undefined : dn;
+  return operation.directory.isRootDn(dn) ? undefined : dn;
 }
 
 /**

@@ -64,9 +64,14 @@ export class Routing {
     }
   }
 
+  /** The targets whose DN is this name or lies above it. */
+  covering(dn: Dn): readonly Target[] {
+    return this.#nearest(dn)?.covering ?? NONE;
+  }
+
   /** The targets that may hold the entry with this name. */
   candidates(dn: Dn): readonly Target[] {
-    const covering = this.#nearest(dn)?.covering ?? NONE;
+    const covering = this.covering(dn);
     const serves = (target: Target): boolean =>
       !(target.childrenOnly && dn.key === target.context.key) && subtreeVeto(target, dn) === undefined;
     return covering.every(serves) ? covering : covering.filter(serves);

@@ -1,3 +1,4 @@
+import { LOCAL, UNKNOWN } from '../../access/source.ts';
 import type { Dn } from '../../ldap/dn.ts';
 import type { Control } from '../../ldap/control.ts';
 import { Code, LdapError, type Result } from '../../ldap/result.ts';
@@ -67,6 +68,8 @@ export function relay(id: string, fixed: Dn | undefined): Database {
     write: (request, operation) => pass(request, operation, (mount, write) => writable(mount).write(write, operation)),
     changePassword: (request, operation) =>
       pass(request, operation, (mount, change) => writable(mount).changePassword(change, operation)),
+    sourceOf: (dn, operation) =>
+      hop(dn, operation, UNKNOWN, async ({ database }) => database.sourceOf?.(dn, operation) ?? LOCAL),
     async explain(question, operation) {
       if (question.kind === 'login') return [];
       const nowhere = [{ label: 'relay', text: NO_DATABASE.message!, problem: true as const }];

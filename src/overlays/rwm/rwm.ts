@@ -1,3 +1,4 @@
+import type { Source } from '../../access/source.ts';
 import { type Dn, isWithin } from '../../ldap/dn.ts';
 import type { BindRequest, CompareRequest, SearchRequest, WriteRequest } from '../../ldap/request.ts';
 import { Code, LdapError, type Result } from '../../ldap/result.ts';
@@ -19,7 +20,6 @@ import type { Finding, Question } from '../../server/explanation.ts';
 import type { CompileContext } from '../../server/kind.ts';
 import type { Operation } from '../../server/operation.ts';
 import { present } from '../../server/presentation.ts';
-import { rootPassword, rootPasswordSource } from '../../server/settings/database.ts';
 import { outcomeOf } from '../outcome.ts';
 import { explainTranslation } from './explain.ts';
 import type { LoginRequest, LoginView } from './login.ts';
@@ -56,13 +56,12 @@ class Rwm {
     const checker = (real.dn.key !== request.dn.key && this.#rootChecker(real.dn, operation)) || this.#below;
     const result: BindResult = await outcomeOf(() => checker.bind(real, operation));
     const identity = result.identity ?? real.dn;
-    const vouched = result.code === Code.success && this.#mayVouchFor(identity, operation);
+    const vouched = result.code === Code.success && (await this.#mayVouchFor(identity, translation, operation));
     return translation.result({ ...result, identity: vouched ? identity : undefined });
   }
 
   /** The entry must be one that clients see in this database. */
   async login(request: BindRequest, operation: Operation): Promise<BindResult | undefined> {
-    const { schema, suffixes } = this.#context;
     const translations = this.#translations;
     const translation = translations.begin(operation);
     const view: LoginView = {
@@ -72,9 +71,11 @@ class Rwm {
     const viewed: LoginRequest = { ...request, view };
     const result = await this.#below.login!(viewed, operation);
     if (!result?.identity) return result;
-    const text = await translation.virtualDn(result.identity.text);
-    const shown = text ? schema.tryDn(text) : undefined;
-    return shown && suffixes.some((suffix) => isWithin(shown, suffix)) ? result : { code: Code.invalidCredentials };
+    return (await this.#shows(result.identity, translation)) ? result : { code: Code.invalidCredentials };
+  }
+
+  async sourceOf(dn: Dn, operation: Operation): Promise<Source> {
+    return this.#below.sourceOf!(await this.#translations.realBase(dn, this.#translations.begin(operation)), operation);
   }
 
   async resolve(request: ResolveRequest, operation: Operation): Promise<Resolution | undefined> {
@@ -153,16 +154,30 @@ class Rwm {
   /** Where the rules make the rootdn of this very database, its `rootpw` decides, as for a bind under that name. */
   #rootChecker(dn: Dn, { directory }: Operation): Mount | undefined {
     const { database, rootDn } = this.#context;
-    if (dn.key !== rootDn?.key || !(database.has(rootPassword) || database.has(rootPasswordSource))) return undefined;
-    return directory.mounts.find(({ id }) => id === database.entry.id);
+    if (dn.key !== rootDn?.key) return undefined;
+    return directory.mounts.find(({ id, hasRootPassword }) => id === database.entry.id && hasRootPassword);
   }
 
   /** A target may hold any name. It must not thereby make a client the rootdn of another database, such as cn=config. */
-  #mayVouchFor(identity: Dn, { directory }: Operation): boolean {
+  async #mayVouchFor(identity: Dn, translation: Translation, operation: Operation): Promise<boolean> {
+    const { directory } = operation;
     const { database, rootDn } = this.#context;
     const checkedHere = ['relay', 'frontend'].includes(database.entry.name.toLowerCase());
-    if (checkedHere || identity.key === rootDn?.key) return true;
-    return !directory.mounts.some((mount) => mount.rootDn?.key === identity.key);
+    if (checkedHere) return true;
+    if (identity.key === rootDn?.key)
+      return !directory.hasRootPassword(identity) || this.#rootChecker(identity, operation) !== undefined;
+    if (directory.isRootDn(identity)) return false;
+    // Where a map searches, the name is not the rules' choice but a directory's, and may be another database's user.
+    const holder = translation.rewriter.program.fields.bindDN.searches ? directory.select(identity) : undefined;
+    return !holder || holder.id === database.entry.id || this.#shows(identity, translation);
+  }
+
+  /** Whether clients see the entry of this real name in this database. */
+  async #shows(real: Dn, translation: Translation): Promise<boolean> {
+    const { schema, suffixes } = this.#context;
+    const text = await translation.virtualDn(real.text);
+    const shown = text ? schema.tryDn(text) : undefined;
+    return shown !== undefined && suffixes.some((suffix) => isWithin(shown, suffix));
   }
 
   async #prepare<R extends NamedRequest<Dn>>(request: R, operation: Operation): Promise<[R, Translation]> {
@@ -184,6 +199,7 @@ export function rwm(rewriting: Rewriting, below: Database, context: CompileConte
     transact: below.transact && overlay.transact.bind(overlay),
     login: below.login && !onFrontend ? overlay.login.bind(overlay) : below.login,
     resolve: below.resolve && overlay.resolve.bind(overlay),
+    sourceOf: below.sourceOf && overlay.sourceOf.bind(overlay),
     explain: overlay.explain.bind(overlay),
   });
 }

@@ -13,6 +13,7 @@ import type { Target } from '../target.ts';
 import { type Failure, failureOf, STOPPED } from '../upstream/failure.ts';
 import { FEW_ENTRIES, isPartlyUndefined, narrowedBy, withoutAbsolutes } from './filters.ts';
 import { keepListView } from './leftovers.ts';
+import { OwnEntries } from './own-entries.ts';
 import { searchInPages, wantsPages } from './paging.ts';
 import { RangeFetcher } from './ranges.ts';
 
@@ -65,7 +66,7 @@ export class BranchSearch {
     if (noUndefinedFilter && isPartlyUndefined(prepared.request.filter, target, proxy)) return SUCCESS;
     const request = adapt(prepared.request, target);
     const call = (this.#call = new Call(target, operation, prepared.credentials));
-    const translating = prepared.translation.sink(sink);
+    const translating = prepared.translation.sink(new OwnEntries(this.#errand, original.dn, sink));
     const next = noReferences || operation.version === 2 ? withoutReferences(translating) : translating;
     let result: Result;
     try {
