@@ -1,10 +1,13 @@
 import { createHash } from 'node:crypto';
-import { createRequire } from 'node:module';
 import type * as Lmdb from 'lmdb';
 import { ConfigError } from '../../../config/error.ts';
+import { loadPackage } from '../../../util/load-package.ts';
 
 /** Raise it whenever a table, a record or an index term is written differently, and keep a fixture of each. */
 const FORMAT = 1;
+
+/** Each worker and each tool takes a slot of 64 bytes in the lock file. LMDB's own 126 are fewer than `--workers` allows. */
+const MAX_READERS = 1024;
 
 export type NameKey = [parent: number, rdnLength: number, rdn: string];
 export type Term = string | number;
@@ -49,8 +52,8 @@ export function raiseVersion({ counters }: Tables): void {
 }
 
 function openRoot(path: string, permissionsMode: number): Lmdb.RootDatabase {
-  const { open } = createRequire(import.meta.url)('lmdb') as typeof Lmdb;
-  const options = { path, noSubdir: true, permissionsMode };
+  const { open } = loadPackage('lmdb') as typeof Lmdb;
+  const options = { path, noSubdir: true, permissionsMode, maxReaders: MAX_READERS };
   try {
     return open(options);
   } catch (error) {
