@@ -1,7 +1,7 @@
 // What Node lacks, through koffi. Loaded on first use, since most starts need none of it.
-import { createRequire } from 'node:module';
 import { constants } from 'node:os';
 import type * as Koffi from 'koffi';
+import { loadPackage } from './util/load-package.ts';
 
 type Call = (...args: unknown[]) => number;
 type NativeFunction = ReturnType<ReturnType<typeof Koffi.load>['func']>;
@@ -14,7 +14,7 @@ const LOCK_EXCLUSIVE_NOW = 2 | 4;
 export const TcpOption = { keepIdle: 4, keepInterval: 5, keepCount: 6, userTimeout: 18 } as const;
 
 function koffi(): typeof Koffi {
-  return createRequire(import.meta.url)('koffi') as typeof Koffi;
+  return loadPackage('koffi') as typeof Koffi;
 }
 
 const functions = new Map<string, Call>();

@@ -1,5 +1,5 @@
-import { createRequire } from 'node:module';
 import type { Ajv, Options, ValidateFunction } from 'ajv';
+import { loadPackage } from '../util/load-package.ts';
 import { configJsonSchema, definitionName, JSON_SCHEMA_ID } from './json-schema.ts';
 import type { Shape } from './layout.ts';
 import { memoize } from './memoize.ts';
@@ -8,7 +8,7 @@ import type { Catalog } from './setting.ts';
 
 /** Loads ajv, which takes longer than the rest of start-up. The built server never needs to. */
 export function createAjv(catalog: Catalog, options: Options = {}): Ajv {
-  const ajv = createRequire(import.meta.url)('ajv') as typeof import('ajv');
+  const ajv = loadPackage('ajv') as typeof import('ajv');
   const schemas = [configJsonSchema(catalog)];
   return new ajv.Ajv({
     allErrors: true,

@@ -19,8 +19,9 @@ export class FileOutput extends BatchedOutput {
   readonly #rotation: Rotation | undefined;
   #descriptor = -1;
   #size = 0;
+  /** On the monotonic clock. */
   #startedAt = 0;
-  #checkedAt = 0;
+  #checkedAt = -Infinity;
 
   /** Throws if the file cannot be opened. */
   constructor(path: string, rotation: Rotation | undefined, format: Format) {
@@ -56,11 +57,12 @@ export class FileOutput extends BatchedOutput {
     this.#descriptor = descriptor;
     const { size, birthtimeMs } = fstatSync(descriptor);
     this.#size = size;
-    this.#startedAt = (size > 0 && birthtimeMs) || Date.now();
+    const age = size > 0 && birthtimeMs > 0 ? Math.max(0, Date.now() - birthtimeMs) : 0;
+    this.#startedAt = performance.now() - age;
   }
 
   #renew(coming: number): void {
-    const now = Date.now();
+    const now = performance.now();
     if (now - this.#checkedAt > REOPEN_CHECK_MS) {
       this.#checkedAt = now;
       if (statSync(this.#path, { throwIfNoEntry: false })?.ino !== fstatSync(this.#descriptor).ino) this.#open();

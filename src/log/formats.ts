@@ -1,6 +1,6 @@
-import { createRequire } from 'node:module';
 import { hostname } from 'node:os';
 import type Pino from 'pino';
+import { loadPackage } from '../util/load-package.ts';
 
 /** The values of `logfile-format`. */
 export const LINE_FORMATS = ['default', 'debug', 'syslog-utc', 'syslog-localtime', 'rfc3339-utc'] as const;
@@ -56,7 +56,7 @@ export function lineFormat(name: (typeof LINE_FORMATS)[number], service: string)
 
 /** One JSON object a line, with `conn` and `op` as fields of their own. */
 export function jsonFormat(service: string): Format {
-  const pino = createRequire(import.meta.url)('pino') as typeof Pino;
+  const pino = loadPackage('pino') as typeof Pino;
   let line = '';
   const logger = pino(
     { name: service, timestamp: pino.stdTimeFunctions.isoTime, formatters: { level: (level) => ({ level }) } },

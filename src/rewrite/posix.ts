@@ -1,5 +1,5 @@
-import { createRequire } from 'node:module';
 import type * as Re2 from 're2js';
+import { loadPackage } from '../util/load-package.ts';
 import { type Backtracking, judgeBacktracking, matchesFromStart } from './backtracking.ts';
 import { invalidPattern, type Token, tokenize } from './posix-syntax.ts';
 
@@ -18,7 +18,7 @@ export interface PatternOptions {
 }
 
 function compileLinear(source: string, caseSensitive: boolean): Re2.RE2JS {
-  const { RE2JS } = createRequire(import.meta.url)('re2js') as typeof Re2;
+  const { RE2JS } = loadPackage('re2js') as typeof Re2;
   try {
     return RE2JS.compile(source, RE2JS.LONGEST_MATCH | RE2JS.DOTALL | (caseSensitive ? 0 : RE2JS.CASE_INSENSITIVE));
   } catch (error) {

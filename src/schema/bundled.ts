@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs';
-import { createRequire } from 'node:module';
 import { packageFile } from '../package-files.ts';
+import { loadPackage } from '../util/load-package.ts';
 import type { DefinitionSet } from './definitions.ts';
 
 export const BUNDLED_SCHEMAS: readonly string[] = [
@@ -27,7 +27,7 @@ export function bundledSchemaFile(name: string): string | undefined {
 export function bundledSchema(name: string): DefinitionSet | undefined {
   const file = bundledSchemaFile(name);
   if (file === undefined) return undefined;
-  const ldif = createRequire(import.meta.url)('ldif') as typeof import('ldif').default;
+  const ldif = loadPackage('ldif') as typeof import('ldif').default;
   const { attributes } = ldif.parse(readFileSync(file, 'utf8')).entries[0]!;
   const values = (wanted: string): string[] =>
     attributes.filter((line) => line.attribute.attribute === wanted).map((line) => line.value.value);
