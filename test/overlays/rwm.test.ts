@@ -1,3 +1,5 @@
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { beforeAll, describe, expect, it } from 'vitest';
 import { records } from '../support/client.ts';
 import { metadir, serve, writeConfig } from '../support/metadir.ts';
@@ -120,6 +122,16 @@ describe.skipIf(noSlapd)('overlay rwm', () => {
       expect(await client.bind('mail=u1@example.com,dc=virtual', 'pw-u2')).toBe(49);
       expect(await client.bind('mail=u*,dc=virtual', 'pw-u0')).toBe(49);
       expect(await client.bind('mail=(,dc=virtual', 'pw-u0')).toBe(49);
+    });
+
+    it('takes its password from a file, and from one place only', async () => {
+      const file = join(scratchFolder(), 'secret');
+      writeFileSync(file, 'service\n');
+      const map = `ldap find ${target.url}/dc=real?dn?sub binddn=cn=service,dc=real credentials-from=`;
+      const client = await (await byMail(`${map}file:${file}`)).connect();
+      expect(await client.bind('mail=u1@example.com,dc=virtual', 'pw-u1')).toBe(0);
+      await expect(byMail(`${map}service`)).rejects.toThrow('expected file:PATH');
+      await expect(byMail(`${map}file:${file} credentials=x`)).rejects.toThrow('given twice');
     });
 
     it('connects again after the directory has restarted', async () => {

@@ -21,7 +21,7 @@ async function sambaTool(args: string[]) {
 export async function startDomain(commands: string[][]) {
   const home = scratchFolder();
   const address = `127.0.77.${2 + (process.pid % 250)}`;
-  const { cert, key } = await certificate(`/CN=${address}`);
+  const { cert, key } = await certificate(`/CN=${address}`, address);
   chmodSync(key, 0o600);
   const options = Object.entries({
     interfaces: `${address}/8`,

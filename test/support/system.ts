@@ -60,11 +60,10 @@ export function run(
 }
 
 /** A self-signed certificate for 127.0.0.1 and localhost. */
-export async function certificate(subject = '/CN=localhost') {
+export async function certificate(subject = '/CN=localhost', address = '127.0.0.1') {
   const folder = scratchFolder();
   const [cert, key] = [join(folder, 'cert.pem'), join(folder, 'key.pem')];
-  const fixed =
-    'req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -days 2 -addext subjectAltName=IP:127.0.0.1,DNS:localhost';
+  const fixed = `req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -days 2 -addext subjectAltName=IP:${address},DNS:localhost`;
   const { code, stderr } = await run('openssl', [...fixed.split(' '), '-subj', subject, '-keyout', key, '-out', cert]);
   if (code !== 0) throw new Error(stderr);
   return { cert, key };

@@ -13,8 +13,8 @@ import { valuesOf } from '../../schema/attributes.ts';
 import type { CompileContext } from '../../server/kind.ts';
 import type { Operation, SessionState } from '../../server/operation.ts';
 import { parseSecretSource, readSecret } from '../../server/secrets.ts';
-import { tlsSettings } from '../../server/settings/tls.ts';
 import { tlsOptions } from '../../server/tls-options.ts';
+import { serverWords } from '../../server/tls.ts';
 import { MapClient } from './map-client.ts';
 
 /** Gives a program what it needs from an operation. `trace` hears each rule that matches. */
@@ -60,8 +60,9 @@ function requestFor({ kind, url, attribute }: SearchMap, argument: string): Sear
 }
 
 function openClient(map: SearchMap, { build, global }: CompileContext): MapClient {
-  const authorities = { caFile: global.get(tlsSettings.caFile), caDirectory: global.get(tlsSettings.caDirectory) };
-  const tls: ConnectionOptions = map.url.scheme === 'ldaps' ? { ca: tlsOptions(authorities, build).ca } : {};
+  const { caFile, caDirectory, authority } = serverWords(global);
+  const tls: ConnectionOptions =
+    map.url.scheme === 'ldaps' ? { ca: tlsOptions({ caFile, caDirectory, authority }, build).ca } : {};
   const password =
     map.credentialsFrom === undefined
       ? Buffer.from(map.credentials ?? '')
