@@ -1,7 +1,9 @@
 import { createHash, pbkdf2, randomBytes, randomInt, timingSafeEqual } from 'node:crypto';
 import { promisify } from 'node:util';
+import type * as Argon2 from '@node-rs/argon2';
 import { Code, LdapError } from '../ldap/result.ts';
 import { crypt } from '../native.ts';
+import { loadPackage } from '../util/load-package.ts';
 import { cryptCostsTooMuch } from './crypt-cost.ts';
 import { type Asker, inTurn } from './hash-queue.ts';
 
@@ -66,15 +68,17 @@ function pbkdf2Scheme(algorithm: string, size: number): Scheme {
   };
 }
 
+const argon2 = (): typeof Argon2 => loadPackage('@node-rs/argon2') as typeof Argon2;
+
 const argon2Scheme: Scheme = {
   slow: true,
   async verify(hash, password) {
     const [, memory, passes] = /^\$argon2(?:i|d|id)(?:\$v=\d+)?\$m=(\d+),t=(\d+),p=\d+\$/.exec(hash) ?? [];
     if (!(Number(memory) <= MAX_ARGON2_KIB && Number(passes) <= MAX_ARGON2_PASSES)) return false;
-    const { verify } = await import('@node-rs/argon2');
+    const { verify } = argon2();
     return verify(hash, password).catch(() => false);
   },
-  hash: async (password) => (await import('@node-rs/argon2')).hash(password),
+  hash: async (password) => argon2().hash(password),
 };
 
 function randomLetters(count: number): string {
