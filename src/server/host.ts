@@ -62,8 +62,8 @@ export class Host implements Acceptor {
 
   accept(handle: Handle, listener: Listener): void {
     if (!this.#source) return void this.#early.push([handle, listener]);
-    const { count, number } = this.activity.siblings;
-    const id = FIRST_CONNECTION + this.activity.totalConnections++ * count + number;
+    const { count, number, earlierConnections } = this.activity.siblings;
+    const id = FIRST_CONNECTION + (earlierConnections + this.activity.totalConnections++) * count + number;
     const connection = new Connection(this, id, handle, listener);
     this.#connections.add(connection);
     connection.open();

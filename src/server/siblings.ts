@@ -9,6 +9,8 @@ export interface Siblings {
   readonly count: number;
   /** This worker's number, from 0. A replacement takes the number of the worker that died. */
   readonly number: number;
+  /** How many the workers that had this number were given, so that no connection number is used twice. */
+  readonly earlierConnections: number;
   /** Those of all workers, living and dead. */
   readonly totals?: Totals;
   /** Answers the others' questions on a topic, until the returned function is called. */
@@ -18,4 +20,10 @@ export interface Siblings {
 }
 
 /** A server of one process. */
-export const NO_SIBLINGS: Siblings = { count: 1, number: 0, answer: () => () => {}, ask: async () => [] };
+export const NO_SIBLINGS: Siblings = {
+  count: 1,
+  number: 0,
+  earlierConnections: 0,
+  answer: () => () => {},
+  ask: async () => [],
+};

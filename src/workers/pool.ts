@@ -76,7 +76,7 @@ export class Pool {
     return [...this.#workers].filter(({ state }) => state === 'serving');
   }
 
-  async #spawn(number: number): Promise<WorkerProcess> {
+  async #spawn(number: number, earlierConnections = 0): Promise<WorkerProcess> {
     const { store, log, count, configured } = this.#options;
     const storeMethods = store.join({
       changed: () => worker.channel.tell('changed'),
@@ -100,7 +100,7 @@ export class Pool {
       worker.unsent.clear();
       for (const arrival of stranded) this.deal(arrival);
     });
-    await worker.start({ number, count }).catch((error: unknown) => {
+    await worker.start({ number, count, earlierConnections }).catch((error: unknown) => {
       worker.kill();
       throw error;
     });
@@ -119,16 +119,18 @@ export class Pool {
   async #keep(first: WorkerProcess, number: number): Promise<void> {
     const { log } = this.#options;
     let how = await first.ended;
+    let { handed } = first;
     for (let pause = FIRST_PAUSE_MS; ; pause = Math.min(2 * pause, LONGEST_PAUSE_MS)) {
       // A signal to the whole process group may reach a worker a moment before it reaches us.
       await sleep(pause, undefined, { ref: false });
       if (!this.#replacing) return;
       log.error(`replacing worker ${number}: ${how}`);
       try {
-        const worker = await this.#spawn(number);
+        const worker = await this.#spawn(number, handed);
         const since = performance.now();
         if (this.#listeners.length > 0) this.#enlist(worker);
         how = await worker.ended;
+        handed += worker.handed;
         if (performance.now() - since > LONGEST_PAUSE_MS) pause = FIRST_PAUSE_MS / 2;
       } catch (error) {
         how = (error as Error).message;

@@ -1,6 +1,7 @@
 // What the supervisor and a worker say to each other.
 import type { Listener } from '../server/listeners.ts';
 import type { Options } from '../server/options.ts';
+import type { Siblings } from '../server/siblings.ts';
 import type { Totals } from '../server/totals.ts';
 import type { StoreMethods } from './store-host.ts';
 
@@ -10,10 +11,7 @@ export const WORKER_VARIABLE = 'METADIR_WORKER';
 /** The settings that concern the supervisor, which compiles no configuration itself. */
 export type ProcessOptions = Pick<Options, 'pidFile' | 'argsFile' | 'log' | 'gentleHangUp'>;
 
-export interface Assignment {
-  readonly number: number;
-  readonly count: number;
-}
+export type Assignment = Pick<Siblings, 'number' | 'count' | 'earlierConnections'>;
 
 export interface SupervisorMethods extends StoreMethods {
   /** The worker can take calls. Until then a message to it would be lost. */

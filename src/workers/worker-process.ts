@@ -24,6 +24,8 @@ export class WorkerProcess {
   /** Those that wait for their turn to cross. Node sends one handle at a time, so they pile up before a busy worker. */
   readonly unsent = new Set<Arrival>();
   state: 'starting' | 'serving' | 'stopping' = 'starting';
+  /** How many connections it has been given. */
+  handed = 0;
   readonly #child: ChildProcess;
   readonly #greeted: Promise<void>;
 
@@ -55,6 +57,7 @@ export class WorkerProcess {
   /** A connection that has crossed is the worker's alone: it may have read a bind from it, so it never goes to another. */
   hand(arrival: Arrival): void {
     const message: ConnectionMessage = { kind: 'connection', listener: arrival.listener };
+    this.handed++;
     this.unsent.add(arrival);
     this.#child.send(message, arrival.handle as SendHandle, (error) => {
       if (!error && this.unsent.delete(arrival)) arrival.handle.close();

@@ -165,8 +165,9 @@ it('no counter falls while a worker is late, or when all are replaced', async ()
   for (const pid of workerPids(node)) process.kill(pid, 'SIGKILL');
   await vi.waitFor(() => expect(workerPids(node)).toHaveLength(4), 20_000);
   node.http = [...node.output.matchAll(/status page is at (\S+)/g)].at(-1)[1];
-  await node.admin();
+  const { dns } = await (await node.admin()).search('cn=Connections,cn=Monitor', '(objectClass=monitorConnection)');
   expect(await scrape()).toEqual([2, 3, start]);
+  expect(dns).toEqual([expect.stringMatching(/^cn=Connection 100[23],/)]);
 });
 
 it('workers end when their supervisor is killed', async () => {

@@ -138,6 +138,18 @@ describe.skipIf(noSlapd)('cn=Monitor', () => {
   });
 });
 
+test('the frontend and the container of databases have the empty suffix, and follow readonly', async () => {
+  const server = await serve(MONITOR);
+  const admin = await server.connect('cn=config', 'secret');
+  const described = async () =>
+    (
+      await (await server.connect()).search('cn=Databases,cn=Monitor', '(|(cn=Databases)(cn=Frontend))', ['+'])
+    ).entries.map(({ namingContexts, readOnly }) => [namingContexts[0], readOnly[0]]);
+  expect(await described()).toEqual(Array(2).fill(['', 'FALSE']));
+  expect(await admin.modify('olcDatabase={-1}frontend,cn=config', 'replace', 'olcReadOnly', 'TRUE')).toBe(0);
+  expect(await described()).toEqual(Array(2).fill(['', 'TRUE']));
+});
+
 test('metadir status says what a server without a monitor lacks', async () => {
   const { url } = await serve('');
   expect(await metadir(['status', '-H', url])).toMatchObject({
