@@ -1,7 +1,7 @@
 import type { Control } from '../../ldap/control.ts';
 import { Code } from '../../ldap/result.ts';
 import type { Operation } from '../../server/operation.ts';
-import { assertionControl, authzIdOf, canStandIn, chooseIdentity, type Identity } from './identity.ts';
+import { assertionControl, authzIdOf, chooseIdentity, type Identity } from './identity.ts';
 import { type Lease, leaseOf } from './lease.ts';
 import type { Proxy } from './proxy.ts';
 import { standingOf } from './standing.ts';
@@ -19,14 +19,6 @@ export type Credentials = (
 
 export const AS_PROXY: Credentials = { kind: 'privileged' };
 export const AS_NEW_BIND: Credentials = { kind: 'binding' };
-
-/** For a client whose name was a local database's when it bound. It is served only if it can be asserted. */
-async function withoutLease({ identity: policy }: Target, operation: Operation): Promise<Identity> {
-  const usual = await chooseIdentity(policy, operation, true);
-  if (usual.kind !== 'client' || !canStandIn(policy)) return usual;
-  const asserted = await chooseIdentity(policy, operation, false);
-  return asserted.kind === 'service' ? asserted : usual;
-}
 
 export function credentialsFor(
   proxy: Proxy,
@@ -57,7 +49,6 @@ export function credentialsFor(
         return identity;
     }
   };
-  if (standing === 'replaced' && !lease) return withoutLease(target, operation).then(equip);
   const identity = chooseIdentity(target.identity, operation, standing !== 'elsewhere');
   return identity instanceof Promise ? identity.then(equip) : equip(identity);
 }
