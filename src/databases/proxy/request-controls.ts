@@ -86,6 +86,10 @@ export function isDirSync(controls: readonly Control[]): boolean {
   return controls.some(({ oid }) => DIR_SYNC.has(oid));
 }
 
+export function isListView(controls: readonly Control[]): boolean {
+  return controls.some(({ oid }) => oid === ControlOid.listView);
+}
+
 export function setsOwnPace(controls: readonly Control[]): boolean {
   return controls.some(({ oid }) => OWN_PACE.has(oid));
 }

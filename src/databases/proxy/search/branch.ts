@@ -1,6 +1,5 @@
-import { findControl } from '../../../ldap/control.ts';
 import type { Dn } from '../../../ldap/dn.ts';
-import { ControlOid, FeatureOid } from '../../../ldap/oids.ts';
+import { FeatureOid } from '../../../ldap/oids.ts';
 import { OperationTag, type SearchRequest } from '../../../ldap/request.ts';
 import { Code, type Result, SUCCESS } from '../../../ldap/result.ts';
 import { divert, type SearchSink } from '../../../ldap/sink.ts';
@@ -8,7 +7,7 @@ import type { Refusal } from '../../../rewrite/translator.ts';
 import { Call } from '../call.ts';
 import { type Errand, prepare } from '../prepare.ts';
 import { Chase } from '../referrals.ts';
-import { isDirSync, setsOwnPace } from '../request-controls.ts';
+import { isDirSync, isListView, setsOwnPace } from '../request-controls.ts';
 import type { Target } from '../target.ts';
 import { type Failure, failureOf, STOPPED } from '../upstream/failure.ts';
 import { FEW_ENTRIES, isPartlyUndefined, narrowedBy, withoutAbsolutes } from './filters.ts';
@@ -70,7 +69,7 @@ export class BranchSearch {
     const next = noReferences || operation.version === 2 ? withoutReferences(translating) : translating;
     let result: Result;
     try {
-      const plain = !chaseReferrals && !fetchRanges && !wantsPages(call, request) && request.controls.length === 0;
+      const plain = !chaseReferrals && !fetchRanges && !wantsPages(call, request) && !isListView(request.controls);
       result = await (plain ? sendWhole(call, request, next) : this.#fetchAll(call, request, next));
     } finally {
       call.end();
@@ -101,7 +100,7 @@ export class BranchSearch {
     const fetched = await (wantsPages(call, request)
       ? searchInPages(call, request, receiver, afterPage)
       : sendWhole(call, request, receiver));
-    if (findControl(request.controls, ControlOid.listView)) keepListView(call);
+    if (isListView(request.controls)) keepListView(call);
     call.end();
     const result = (ranges && (await ranges.flush())) ?? fetched;
     if (!chase) return result;

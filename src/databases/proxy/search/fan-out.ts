@@ -29,6 +29,7 @@ export class FanOut {
   readonly #lanes: Lane[] = [];
   /** How many targets, from the first on, have ended. */
   #ended = 0;
+  #finished = false;
   #timer: NodeJS.Timeout | undefined;
 
   constructor(proxy: Proxy, branches: readonly Branch[], operation: Operation) {
@@ -41,17 +42,17 @@ export class FanOut {
   atOnce(request: SearchRequest<Dn>, sink: SearchSink): Promise<BranchResult[]> {
     return new Promise((resolve, reject) => {
       this.#checkControls(request);
-      if (!isPersistent(request.controls)) this.#keepOrder(request, sink);
       const fail = (error: Error): void => {
         this.#finish();
         reject(error);
       };
+      if (!isPersistent(request.controls)) this.#keepOrder(request, sink, fail);
       this.#branches.forEach((branch, position) => {
-        this.#searches[position]!.run(
-          partOf(request, branch),
-          (position > 0 && this.#lanes[position - 1]) || sink,
-        ).then((result) => {
-          if (this.#endsWith(position, result) || this.#advance()) resolve(this.#finish());
+        const lane = position > 0 ? this.#lanes[position - 1] : undefined;
+        this.#searches[position]!.run(partOf(request, branch), lane ?? sink).then((result) => {
+          if (this.#finished || (!this.#endsWith(position, result) && !this.#advance())) return;
+          this.#openLanes();
+          resolve(this.#finish());
         }, fail);
       });
     });
@@ -66,11 +67,11 @@ export class FanOut {
     return this.#finish();
   }
 
-  #keepOrder({ timeLimit }: SearchRequest<Dn>, sink: SearchSink): void {
+  #keepOrder({ timeLimit }: SearchRequest<Dn>, sink: SearchSink, fail: (error: Error) => void): void {
     const limit = timeLimit > 0 ? timeLimit * 1000 : Infinity;
     let outlasted = false;
     for (let position = 1; position < this.#branches.length; position++) {
-      this.#lanes.push(new Lane(sink));
+      this.#lanes.push(new Lane(sink, fail));
       outlasted ||= limit <= this.#branches[position - 1]!.target.delivery.timeouts.search;
     }
     // What has been found by the time limit belongs to the answer, although an earlier target is still silent.
@@ -79,12 +80,12 @@ export class FanOut {
 
   /** Lets the next targets through, and says whether all have ended. */
   #advance(): boolean {
-    while (this.#results[this.#ended]) this.#lanes[this.#ended++]?.open();
+    while (this.#results[this.#ended] && !this.#finished) this.#lanes[this.#ended++]?.open();
     return this.#ended === this.#branches.length;
   }
 
   #openLanes(): void {
-    for (const lane of this.#lanes) lane.open();
+    for (const lane of this.#lanes) if (!this.#finished) lane.open();
   }
 
   /** A control that one target may not get is refused before any of them has sent an entry. */
@@ -101,8 +102,8 @@ export class FanOut {
   }
 
   #finish(): BranchResult[] {
+    this.#finished = true;
     clearTimeout(this.#timer);
-    this.#openLanes();
     for (const running of this.#searches) running.stop();
     return this.#results.filter(Boolean);
   }

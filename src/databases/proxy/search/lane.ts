@@ -9,11 +9,14 @@ const MAX_BYTES = 256 * 1024;
  */
 export class Lane implements SearchSink {
   readonly #next: SearchSink;
+  readonly #fail: (error: Error) => void;
   /** Undefined once the lane is open. */
   #held: Buffer[] | undefined = [];
   #bytes = 0;
 
-  constructor(next: SearchSink) {
+  /** `fail` hears what the next sink throws at a part that was held, since its connection is no longer there to. */
+  constructor(next: SearchSink, fail: (error: Error) => void) {
+    this.#fail = fail;
     this.#next = next;
   }
 
@@ -37,7 +40,11 @@ export class Lane implements SearchSink {
     const held = this.#held;
     if (!held) return;
     this.#held = undefined;
-    for (const part of held) sendPart(this.#next, part, 0, part.length);
+    try {
+      for (const part of held) sendPart(this.#next, part, 0, part.length);
+    } catch (error) {
+      this.#fail(error as Error);
+    }
   }
 
   #hold(bytes: Buffer, start: number, end: number): boolean {

@@ -1,4 +1,4 @@
-import { BerReader } from '../../../ldap/ber-reader.ts';
+import { BerError, BerReader } from '../../../ldap/ber-reader.ts';
 import { BerWriter } from '../../../ldap/ber-writer.ts';
 import { findControl } from '../../../ldap/control.ts';
 import { type Attribute, type Entry, readEntry, writeEntry } from '../../../ldap/entry.ts';
@@ -8,6 +8,7 @@ import { Code, describeResult, LdapError, type Result } from '../../../ldap/resu
 import { divert, EntryCollector, ready, type SearchSink, sendPart } from '../../../ldap/sink.ts';
 import { Call } from '../call.ts';
 import { forOneEntry, isPersistent } from '../request-controls.ts';
+import { unreachable } from '../upstream/failure.ts';
 import { isError } from './merge.ts';
 
 const RANGE = /^(.+);range=(\d+)-(\d+|\*)$/i;
@@ -66,8 +67,10 @@ export class RangeFetcher {
   async flush(): Promise<Result | undefined> {
     await this.#start();
     if (!this.#failure) return undefined;
-    if (this.#failure.error instanceof LdapError) return this.#failure.error.result;
-    throw this.#failure.error;
+    const { error } = this.#failure;
+    if (error instanceof LdapError) return error.result;
+    if (error instanceof BerError) return unreachable(`${this.#call.target.name}: invalid answer: ${error.message}`);
+    throw error;
   }
 
   #keep(part: Buffer): void {
