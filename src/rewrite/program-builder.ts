@@ -196,24 +196,26 @@ export class ProgramBuilder {
       text: `rewriteRule ${written.map((word) => `"${word}"`).join(' ')}`,
       place,
       pattern,
-      substitution: this.#resolve(substitution),
+      substitution: this.#resolve(substitution, place),
       maxPasses: flags.maxPasses ?? this.#passes.perRule,
       actions: flags.actions,
     });
   }
 
-  #resolve(parts: Parts): Substitution {
+  #resolve(parts: Parts, place: Place): Substitution {
     return parts.map((part) => {
       if (!('argument' in part)) return part;
-      const argument = this.#resolve(part.argument);
+      const argument = this.#resolve(part.argument, place);
       if (part.kind === 'context') return { ...part, context: this.#find(part.context), argument };
-      return part.kind === 'map' ? { ...part, map: this.#resolveMap(part.map), argument } : { ...part, argument };
+      return part.kind === 'map'
+        ? { ...part, map: this.#resolveMap(part.map, place), argument }
+        : { ...part, argument };
     });
   }
 
-  #resolveMap(reference: MapReference): ValueMap {
-    if (reference.kind === 'passwd') return passwdMap(this.#surroundings.build);
-    if (reference.kind === 'file') return fileMap(this.#surroundings.build, reference.path);
+  #resolveMap(reference: MapReference, place: Place): ValueMap {
+    if (reference.kind === 'passwd') return passwdMap(this.#surroundings.build, place);
+    if (reference.kind === 'file') return fileMap(this.#surroundings.build, reference.path, place);
     if (reference.kind === 'url') return searchMap('ldap', [reference.url]);
     const map = this.#maps.get(reference.name);
     if (!map) throw new ConfigError(`the map ${reference.name} is not defined; put its rewriteMap before this rule`);

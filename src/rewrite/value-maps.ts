@@ -1,5 +1,5 @@
 import type { Build } from '../config/build.ts';
-import { ConfigError } from '../config/error.ts';
+import { ConfigError, type Place } from '../config/error.ts';
 import { parseKeyword } from '../config/syntaxes.ts';
 import { escapeDnValue, parseDn } from '../ldap/dn.ts';
 import { unescapeFilterValue } from '../ldap/filter-parser.ts';
@@ -96,20 +96,21 @@ export function parseValueMap(type: string, words: readonly string[]): ValueMap 
 }
 
 /** The first line that has a key decides. */
-function readTable(build: Build, path: string, row: RegExp, fold: (key: string) => string): ValueMap {
+function readTable(build: Build, path: string, place: Place, row: RegExp, fold: (key: string) => string): ValueMap {
   const table = new Map<string, string>();
-  for (const [, key, value] of decodeText(build.readFile(path)).text.matchAll(row)) {
+  const text = build.ifPresent(place, () => decodeText(build.readFile(path)).text) ?? '';
+  for (const [, key, value] of text.matchAll(row)) {
     if (!table.has(fold(key!))) table.set(fold(key!), value!);
   }
   return { kind: 'function', apply: (key) => table.get(fold(key)) };
 }
 
 /** `xfile`: lines of a key, in any case, and its value. */
-export function fileMap(build: Build, path: string): ValueMap {
-  return readTable(build, path, /^[ \t]*([^#\s]\S*)[ \t]+(\S+)/gm, (key) => key.toLowerCase());
+export function fileMap(build: Build, path: string, place: Place): ValueMap {
+  return readTable(build, path, place, /^[ \t]*([^#\s]\S*)[ \t]+(\S+)/gm, (key) => key.toLowerCase());
 }
 
 /** `xpasswd`: from a login name to the full name. */
-export function passwdMap(build: Build): ValueMap {
-  return readTable(build, '/etc/passwd', /^([^:\n]+):(?:[^:\n]*:){3}([^:,\n]*)/gm, (key) => key);
+export function passwdMap(build: Build, place: Place): ValueMap {
+  return readTable(build, '/etc/passwd', place, /^([^:\n]+):(?:[^:\n]*:){3}([^:,\n]*)/gm, (key) => key);
 }

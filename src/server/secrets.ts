@@ -33,7 +33,7 @@ function read({ kind, name }: SecretSource, build: Build): Buffer {
 }
 
 /** Reads a secret while compiling. A file is watched, so a rotated one takes effect live. */
-export function readSecret(source: SecretSource, build: Build, place: Place = {}): Buffer {
+export function readSecret(source: SecretSource, build: Build, place: Place): Buffer {
   // Only a mere check goes on without it: a tool may reach a target, and would bind there with no password.
   if (!build.live) return build.ifPresent(place, () => read(source, build)) ?? Buffer.alloc(0);
   try {

@@ -72,7 +72,7 @@ export function hasKey({ key, keyFile, certificateFile }: TlsWords, build: Build
 }
 
 /** Reads the files through `build`, so that a renewed one is picked up. Without authorities, `ca` is undefined. */
-export function tlsOptions(words: TlsWords, build: Build, placeOf: PlaceOf = () => ({})): Tls.SecureContextOptions {
+export function tlsOptions(words: TlsWords, build: Build, placeOf: PlaceOf): Tls.SecureContextOptions {
   const using = <T>(word: keyof TlsWords, use: (value: string) => T): T | undefined => {
     const value = words[word];
     return value ? build.ifPresent(placeOf(word), () => use(value)) : undefined;

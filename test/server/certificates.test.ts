@@ -51,6 +51,17 @@ test('an intermediate authority alone vouches for targets and clients, and its s
   ]);
 });
 
+test('and for the server of a rewrite map', async () => {
+  const target = await serve(`${files(leaf)}\ndatabase null\nsuffix o=a\ndosearch on`, LDAPS);
+  const search = async ({ cert }) => {
+    const { url } = await serve(`TLSCACertificateFile ${cert}\ndatabase ldap\nsuffix o=b\nuri ${target.url}\noverlay rwm
+      rwm-rewriteEngine on\nrwm-rewriteMap ldap find ${target.urls[1]}/o=a?dn?base
+      rwm-rewriteContext searchDN\nrwm-rewriteRule .* \${find(objectClass=*)} :`);
+    return (await (await plainClient(url)).search('o=b')).code === 0;
+  };
+  expect([await search(issuing), await search(sibling)]).toEqual([true, false]);
+});
+
 describe('files that are not there', () => {
   const PROXY = 'database ldap\nsuffix o=a\nuri ldaps://127.0.0.1:1';
   const linesIn = (text: string) => [...text.matchAll(/line (\d+):/g)].map(([, line]) => Number(line));
@@ -77,9 +88,13 @@ rootdn o=a
 metadir-rootpw-from env:METADIR_NOT_SET
 tls ldaps tls_cacert=/absent/ca
 acl-bind bindmethod=simple binddn=o=a credentials-from=file:/absent/secret
+overlay rwm
+rwm-rewriteEngine on
+rwm-rewriteContext searchDN
+rwm-rewriteRule .* \$0{xfile(/absent/map)} :
 `;
     const { code, stderr } = await metadirTest('-u', '-f', workspace(settings).file);
-    expect([code, [...new Set(linesIn(stderr))]]).toEqual([0, [1, 2, 3, 4, 5, 11, 12, 13]]);
+    expect([code, [...new Set(linesIn(stderr))]]).toEqual([0, [1, 2, 3, 4, 5, 11, 12, 13, 17]]);
     expect((await metadirTest('-u', '-f', workspace(`TLSCipherSuite NOSUCH\n${settings}`).file)).code).toBe(1);
   });
 

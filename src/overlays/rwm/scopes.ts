@@ -14,7 +14,7 @@ import type { CompileContext } from '../../server/kind.ts';
 import type { Operation, SessionState } from '../../server/operation.ts';
 import { parseSecretSource, readSecret } from '../../server/secrets.ts';
 import { tlsOptions } from '../../server/tls-options.ts';
-import { serverWords } from '../../server/tls.ts';
+import { serverPlaces, serverWords } from '../../server/tls.ts';
 import { MapClient } from './map-client.ts';
 
 /** Gives a program what it needs from an operation. `trace` hears each rule that matches. */
@@ -59,14 +59,19 @@ function requestFor({ kind, url, attribute }: SearchMap, argument: string): Sear
   }
 }
 
-function openClient(map: SearchMap, { build, global }: CompileContext): MapClient {
+function trustOf({ build, global }: CompileContext): ConnectionOptions {
   const { caFile, caDirectory, authority } = serverWords(global);
-  const tls: ConnectionOptions =
-    map.url.scheme === 'ldaps' ? { ca: tlsOptions({ caFile, caDirectory, authority }, build).ca } : {};
+  const { ca, allowPartialTrustChain } = tlsOptions({ caFile, caDirectory, authority }, build, serverPlaces(global));
+  return { ca, allowPartialTrustChain };
+}
+
+function openClient(map: SearchMap, context: CompileContext): MapClient {
+  const { build, database } = context;
+  const tls = map.url.scheme === 'ldaps' ? trustOf(context) : {};
   const password =
     map.credentialsFrom === undefined
       ? Buffer.from(map.credentials ?? '')
-      : readSecret(parseSecretSource(map.credentialsFrom), build);
+      : readSecret(parseSecretSource(map.credentialsFrom), build, database.place());
   const key = JSON.stringify([formatAddress(map.url), map.bindWhen, map.version, map.bindDn, password, tls]);
   const client = build.resource(MapClient, key, () => new MapClient(map, password, tls));
   // A server that is down at the start is tried again when it is needed.
