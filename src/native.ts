@@ -1,5 +1,6 @@
 // What Node lacks, through koffi. Loaded on first use, since most starts need none of it.
 import { constants } from 'node:os';
+import { getSystemErrorName } from 'node:util';
 import type * as Koffi from 'koffi';
 import { loadPackage } from './util/load-package.ts';
 
@@ -49,6 +50,13 @@ export function tryLock(descriptor: number): boolean {
   throw new Error(`flock failed with errno ${errno}`);
 }
 
+/** chroot(2). Throws as Node's own system calls do. */
+export function changeRoot(path: string): void {
+  if (libc('int chroot(const char *)')(path) === 0) return;
+  const code = getSystemErrorName(-koffi().errno());
+  throw Object.assign(new Error(`chroot failed with ${code}`), { code, syscall: 'chroot' });
+}
+
 /** Distributions that have dropped the old interfaces ship only the second. */
 const CRYPT_LIBRARIES = ['libcrypt.so.1', 'libcrypt.so.2'];
 const CRYPT_R = 'const char *crypt_r(const void *, const char *, void *)';
@@ -67,10 +75,14 @@ function findCrypt(): NativeFunction {
   throw new Error(`{CRYPT} needs ${CRYPT_LIBRARIES.join(' or ')}; install libxcrypt`);
 }
 
+export function loadCrypt(): NativeFunction {
+  return (cryptFunction ??= findCrypt());
+}
+
 /** crypt(3) on a worker thread. Undefined for a setting that the system's library does not know. */
 export function crypt(password: Buffer, setting: string): Promise<string | undefined> {
   const CRYPT_DATA_SIZE = 256 * 1024;
-  const cryptR = (cryptFunction ??= findCrypt());
+  const cryptR = loadCrypt();
   const phrase = Buffer.concat([password, Buffer.alloc(1)]);
   const data = Buffer.alloc(CRYPT_DATA_SIZE);
   return new Promise((resolve, reject) => {

@@ -6,6 +6,12 @@ export function packageFile(relative: string): string {
   return fileURLToPath(new URL(`../${relative}`, import.meta.url));
 }
 
+let manifest: { readonly version: string; readonly dependencies: Readonly<Record<string, string>> } | undefined;
+
+export function packageManifest(): NonNullable<typeof manifest> {
+  return (manifest ??= JSON.parse(readFileSync(packageFile('package.json'), 'utf8')) as NonNullable<typeof manifest>);
+}
+
 export function packageVersion(): string {
-  return (JSON.parse(readFileSync(packageFile('package.json'), 'utf8')) as { version: string }).version;
+  return packageManifest().version;
 }

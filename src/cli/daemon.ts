@@ -1,5 +1,6 @@
 // The server as a Unix process: its user, its terminal, its signals and its supervisor.
 import { execFile, execFileSync, spawn } from 'node:child_process';
+import type { Writable } from 'node:stream';
 import type { RunningServer } from '../launch.ts';
 import { Code, LdapError } from '../ldap/result.ts';
 import { Level } from '../log/logger.ts';
@@ -35,22 +36,39 @@ function account(user: string): { name: string; uid: number; gid: number } {
   }
 }
 
-/** As slapd: the user's groups, then the group, then the user. */
-export function dropPrivileges(user: string | undefined, group: string | undefined): void {
-  const target = user === undefined ? undefined : account(user);
-  const gid = group === undefined ? target!.gid : /^\d+$/.test(group) ? Number(group) : group;
+function changingUser(change: () => void): void {
   try {
-    const { initgroups } = process as unknown as { initgroups(user: string, group: string | number): void };
-    if (target && process.getuid!() === 0) initgroups(target.name, gid);
-    process.setgid!(gid);
-    if (target) process.setuid!(target.uid);
+    change();
   } catch (error) {
     throw new LdapError(Code.other, `cannot change to the user or group of -u and -g: ${(error as Error).message}`);
   }
 }
 
+/** The user's groups, the group, `confine`, then the user: names are looked up before it, and it still has root's rights. */
+export function dropPrivileges(user: string | undefined, group: string | undefined, confine?: () => void): void {
+  const target = user === undefined ? undefined : account(user);
+  const gid = group === undefined ? target?.gid : /^\d+$/.test(group) ? Number(group) : group;
+  const { initgroups } = process as unknown as { initgroups(user: string, group: string | number): void };
+  if (target && process.getuid!() === 0) changingUser(() => initgroups(target.name, gid!));
+  if (gid !== undefined) changingUser(() => process.setgid!(gid));
+  confine?.();
+  if (target) changingUser(() => process.setuid!(target.uid));
+}
+
+let notifier: Writable | undefined;
+
+/** For a server that will be unable to run programs. The shell tells systemd these two things and nothing else. */
+export function prepareNotifier(): void {
+  if (!process.env.NOTIFY_SOCKET) return;
+  const script = 'read _ && systemd-notify READY=1 && read _ && systemd-notify STOPPING=1';
+  const shell = spawn('/bin/sh', ['-c', script], { stdio: ['pipe', 'ignore', 'inherit'] });
+  shell.on('error', (error) => console.error(`metadir: systemd will not be told: ${error.message}`)).unref();
+  notifier = shell.stdin.on('error', () => {});
+}
+
 /** The notification socket takes datagrams, which Node cannot send. */
-function notifySystemd(state: string, server: Pick<RunningServer, 'log'>): void {
+function notifySystemd(state: 'READY=1' | 'STOPPING=1', server: Pick<RunningServer, 'log'>): void {
+  if (notifier) return void notifier.write('\n');
   if (!process.env.NOTIFY_SOCKET) return;
   execFile('systemd-notify', [state], (error) => error && server.log.warn(`systemd was not told: ${error.message}`));
 }

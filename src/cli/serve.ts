@@ -1,4 +1,3 @@
-import { readFileSync } from 'node:fs';
 import { basename } from 'node:path';
 import { Command, InvalidArgumentError, Option } from 'commander';
 import type { LaunchOptions } from '../launch.ts';
@@ -6,9 +5,9 @@ import { Code, LdapError } from '../ldap/result.ts';
 import { FACILITIES } from '../log/formats.ts';
 import { describeLevels, parseLevels } from '../log/levels.ts';
 import { LOCAL4 } from '../log/log.ts';
-import { packageFile } from '../package-files.ts';
+import { packageVersion } from '../package-files.ts';
 import { WORKER_VARIABLE } from '../workers/protocol.ts';
-import { catchSignals, detach, dropPrivileges, isDetached, runAsDaemon } from './daemon.ts';
+import { catchSignals, detach, dropPrivileges, isDetached, prepareNotifier, runAsDaemon } from './daemon.ts';
 
 interface Flags {
   readonly f?: string;
@@ -20,6 +19,7 @@ interface Flags {
   readonly l?: number;
   readonly u?: string;
   readonly g?: string;
+  readonly r?: string;
   readonly 4?: true;
   readonly 6?: true;
   readonly V?: number;
@@ -53,15 +53,14 @@ function slapdOption(text: string): void {
 }
 
 async function printVersion(detail: number): Promise<void> {
-  const { version } = JSON.parse(readFileSync(packageFile('package.json'), 'utf8')) as { version: string };
-  console.error(`@(#) $metadir: slapd ${version} (Node.js ${process.versions.node}) $`);
+  console.error(`@(#) $metadir: slapd ${packageVersion()} (Node.js ${process.versions.node}) $`);
   if (detail < 3) return;
   const { databaseKinds, overlayKinds } = await import('../kinds.ts');
   const list = (kinds: readonly { type: string }[]): string => kinds.map(({ type }) => `\n    ${type}`).join('');
   console.error(`\nIncluded static overlays:${list(overlayKinds)}\nIncluded static backends:${list(databaseKinds)}`);
 }
 
-function launchOptions(flags: Flags, program: string): LaunchOptions {
+function launchOptions(flags: Flags, program: string, confine?: () => void): LaunchOptions {
   const { u: user, g: group } = flags;
   const urls = flags.h.split(/\s+/).filter(Boolean);
   if (urls.length === 0) refusal('-h names no URL; write one such as ldap://127.0.0.1:3890')();
@@ -71,15 +70,26 @@ function launchOptions(flags: Flags, program: string): LaunchOptions {
     urls,
     http: flags.http,
     family: flags[4] ? 4 : flags[6] && 6,
-    dropPrivileges: (user ?? group) === undefined ? undefined : () => dropPrivileges(user, group),
+    dropPrivileges: (user ?? group ?? confine) === undefined ? undefined : () => dropPrivileges(user, group, confine),
     log: {
       debug: isDetached ? 0 : flags.d,
       defaultLevels: flags.s,
       facility: flags.l ?? (isDetached || flags.s ? LOCAL4 : undefined),
+      earlySyslog: confine !== undefined,
       service: flags.n ?? (program === 'slapd' ? program : 'metadir'),
       json: flags.logFormat === 'json',
     },
   };
+}
+
+/** Does what must be done outside `directory`, and returns what enters it. */
+async function prepareRoot(directory: string, { workers }: Flags): Promise<() => void> {
+  if (workers !== '1')
+    refusal("-r: no worker can be started inside it; leave --workers out, or use systemd's RootDirectory=")();
+  const { enterRoot, loadEverything } = await import('./chroot.ts');
+  loadEverything();
+  prepareNotifier();
+  return () => enterRoot(directory);
 }
 
 async function serve(flags: Flags): Promise<void> {
@@ -93,12 +103,13 @@ async function serve(flags: Flags): Promise<void> {
   if (flags.V && flags.V > 1) return;
   if (program === 'slapd' && flags.d === undefined && !isDetached) return detach();
   catchSignals();
+  const confine = flags.r === undefined ? undefined : await prepareRoot(flags.r, flags);
   if (flags.workers !== '1') {
     const { Supervisor } = await import('../workers/supervisor.ts');
     return runAsDaemon(await Supervisor.launch(launchOptions(flags, program), flags.workers));
   }
   const { RunningServer } = await import('../launch.ts');
-  runAsDaemon(await RunningServer.launch(launchOptions(flags, program)));
+  runAsDaemon(await RunningServer.launch(launchOptions(flags, program, confine)));
 }
 
 export function command(): Command {
@@ -118,6 +129,7 @@ export function command(): Command {
     .option('-n <name>', 'the name in log lines')
     .option('-u <user>', 'become this user once the listeners are open')
     .option('-g <group>', 'become this group once the listeners are open')
+    .option('-r <dir>', 'make this folder the root once the listeners are open')
     .option('-4', 'listen on IPv4 only')
     .option('-6', 'listen on IPv6 only')
     .option(
@@ -132,11 +144,6 @@ export function command(): Command {
       new Option('--log-format <format>', 'how log lines are written').choices(['text', 'json']).default('text'),
     )
     .addOption(new Option('-o <option>').argParser(slapdOption).hideHelp())
-    .addOption(
-      new Option('-r <dir>')
-        .argParser(refusal("-r: metadir cannot chroot; use systemd's RootDirectory= or a container"))
-        .hideHelp(),
-    )
     .addOption(new Option('-c <cookie>').argParser(refusal('-c: metadir does not replicate')).hideHelp())
     .addHelpText('after', '\nExample:\n  metadir -F /etc/ldap/slapd.d -h "ldap://127.0.0.1:3890 ldapi:///" -d stats')
     .action(serve);

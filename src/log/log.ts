@@ -19,6 +19,8 @@ export interface LogOptions {
   readonly defaultLevels?: number | undefined;
   /** The number of the facility, if syslog is wanted even without a `loglevel`. */
   readonly facility?: number | undefined;
+  /** Reach syslog at once, in case it is wanted when that is no longer possible. */
+  readonly earlySyslog?: boolean | undefined;
   readonly service?: string | undefined;
   readonly json?: boolean | undefined;
   /** Takes each line instead of stderr, without a time or a line ending. */
@@ -68,6 +70,7 @@ export class Log implements Logger {
       ? { format: (text) => text, output: { write: take, flush() {}, close() {} } }
       : { format, output: new StreamOutput(process.stderr, format) };
     this.#route([[this.#console, options.debug ?? 0]]);
+    if (options.earlySyslog) this.#openSyslog();
   }
 
   enabled(level: number): boolean {

@@ -23,10 +23,17 @@ export function bundledSchemaFile(name: string): string | undefined {
   return BUNDLED_SCHEMAS.includes(name.toLowerCase()) ? packageFile(`schema/${name.toLowerCase()}.ldif`) : undefined;
 }
 
+const parsed = new Map<string, DefinitionSet>();
+
 /** One of the standard schemas that ship in `schema/`, by its name in any case and without an extension. */
 export function bundledSchema(name: string): DefinitionSet | undefined {
   const file = bundledSchemaFile(name);
   if (file === undefined) return undefined;
+  if (!parsed.has(file)) parsed.set(file, readDefinitions(file));
+  return parsed.get(file);
+}
+
+function readDefinitions(file: string): DefinitionSet {
   const ldif = loadPackage('ldif') as typeof import('ldif').default;
   const { attributes } = ldif.parse(readFileSync(file, 'utf8')).entries[0]!;
   const values = (wanted: string): string[] =>

@@ -96,7 +96,8 @@ describe.concurrent('the server as a process', () => {
     [['-VV'], 0, /^@\(#\) \$metadir: slapd \d/],
     [['-d', '?'], 0, /stats +\(256, 0x100\)/],
     [['-d', 'verbose'], 1, /no log level/],
-    [['-r', '/jail'], 1, /cannot chroot/],
+    [[...ANY_PORT, '-r', '/no-such-folder'], 1, /-r: cannot make .* the root \(ENOENT\)/],
+    [['-r', '/', '--workers', '2'], 1, /leave --workers out/],
     [['-h', 'http://127.0.0.1:0'], 1, /cannot listen on http:.*must start with ldap:/],
     [[...ANY_PORT, '-u', 'no-such-user'], 1, /no user "no-such-user"/],
   ])('%j exits with %i', async (flags, expected, said) => {

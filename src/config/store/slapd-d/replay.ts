@@ -24,10 +24,12 @@ interface Done {
 
 export type JournalRecord = Commit | Done;
 
+let thisBoot: string | undefined;
+
 /** Empty where the system has no such thing; the journal is then always replayed. */
 export function bootId(): string {
   try {
-    return readFileSync('/proc/sys/kernel/random/boot_id', 'latin1').trim();
+    return (thisBoot ??= readFileSync('/proc/sys/kernel/random/boot_id', 'latin1').trim());
   } catch {
     return '';
   }
