@@ -27,7 +27,8 @@ function remember(name: string, addresses: readonly string[]): void {
 }
 
 function explain(name: string, error: NodeJS.ErrnoException): Error {
-  if (error.code !== 'ENOTFOUND') return new ResolverError(`the look-up of ${name} failed: ${error.code}`);
+  const { code } = error;
+  if (code !== 'ENOTFOUND') return Object.assign(new ResolverError(`the look-up of ${name} failed: ${code}`), { code });
   remembered.delete(name);
   return error;
 }

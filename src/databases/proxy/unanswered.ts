@@ -1,5 +1,6 @@
 // Clients seldom wait as long as the proxy would. What they give up must still lead it away from a server that hangs.
 import type { Target, Way } from './target.ts';
+import type { OpenFailure } from './upstream/link.ts';
 
 /** A request, or a connection for it, that got no answer until its client gave up. */
 export interface Unanswered {
@@ -12,7 +13,7 @@ export interface Unanswered {
 
 /** If the URI fails a probe, the others are probed too: with none left, the target is down. */
 async function investigate({ name, health, delivery }: Target, ways: readonly Way[], replica: number): Promise<void> {
-  const examine = async (position: number) => {
+  const examine = async (position: number): Promise<OpenFailure | undefined> => {
     const fault = await health.watches[position]!.examine(ways[position]!.route);
     if (fault && fault.culprit !== 'proxy') health.replicas.failed(position);
     return fault;

@@ -127,7 +127,7 @@ function lateness({ resolving, address }: Connection): Error {
 }
 
 function diagnose(error: NodeJS.ErrnoException): Pick<OpenFailure, 'reason' | 'culprit'> {
-  if (error instanceof ResolverError) return { reason: error.message, culprit: 'resolver' };
   if (isShortage(error)) return { reason: `the proxy cannot open a connection: ${error.code}`, culprit: 'proxy' };
+  if (error instanceof ResolverError) return { reason: error.message, culprit: 'resolver' };
   return { reason: error.code === 'ECONNREFUSED' ? 'connection refused' : error.message, culprit: 'server' };
 }
