@@ -140,12 +140,12 @@ export class Search {
     return { base, scope, roles, filter: this.#request.filter, schema: this.#options.schema };
   }
 
-  /** An alias that is followed gives way to its target, and one that leads nowhere is passed over. */
+  /** An alias below the base gives way to its target, and one that leads nowhere is passed over. */
   #isWanted(entry: StoredEntry, base: Dn, regions: Regions): boolean {
-    if (entry.role !== 'alias' || !this.#followsAliases) return this.#isVisible(entry);
+    if (entry.role !== 'alias' || !this.#followsAliases || entry.dn.key === base.key) return this.#isVisible(entry);
     const { entry: target, fault } = dereference(this.#storage, entry, this.#options);
     if (!fault) regions.addTarget(target.dn);
-    return entry.dn.key === base.key && this.#isVisible(entry);
+    return false;
   }
 
   #isVisible({ role }: StoredEntry): boolean {

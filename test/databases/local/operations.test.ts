@@ -184,3 +184,14 @@ describe('the files of database ldif', () => {
     expect(readdirSync(data).sort()).toEqual(['dc=x', 'dc=x.ldif']);
   });
 });
+
+test('an alias at the base is followed only when finding the base, and one below it only in searching', async () => {
+  const alias = `dn: cn=link,dc=x\nobjectClass: alias\nobjectClass: extensibleObject\naliasedObjectName: ${KIM}`;
+  const { root } = await serveLocal('mdb', 'dbnosync', PEOPLE + alias);
+  const found = async (base: string, scope: 'one' | 'sub', derefAliases: number) =>
+    (await root.search(base, scope, '(cn=*)', { derefAliases })).dns;
+  expect(await found('cn=link,dc=x', 'sub', 1)).toEqual(['cn=link,dc=x']);
+  expect(await found('cn=link,dc=x', 'sub', 2)).toEqual([KIM]);
+  expect(await found('dc=x', 'one', 1)).toEqual([KIM]);
+  expect(await found('dc=x', 'one', 2)).toEqual(['cn=link,dc=x']);
+});

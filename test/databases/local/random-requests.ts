@@ -164,7 +164,11 @@ const search = fc
       controls: some(matchedValues),
     }),
   )
-  .map(([dn, scope, more]) => searchRequest(dn, scope, more));
+  .map(([dn, scope, more]) => {
+    // Under these scopes, where slapd goes from an alias depends on whether an index serves the filter.
+    const strays = more.derefAliases % 2 === 1 && (scope === 'one' || scope === 'children');
+    return searchRequest(dn, scope, strays ? { ...more, filter: parseFilter('(objectClass=*)') } : more);
+  });
 
 export const request = fc.oneof(
   add,
