@@ -2,6 +2,8 @@ import type { Token } from './posix-syntax.ts';
 
 /** The most steps that a backtracking match may take in the worst case: about 0.1 ms. */
 const BUDGET = 131_072;
+/** JavaScript's engine compiles on first use, and only then finds a pattern too large. */
+const MOST_TOKENS = 500;
 
 /** How far JavaScript's own engine, which is many times faster than re2js but backtracks, can be trusted. */
 export interface Backtracking {
@@ -26,6 +28,7 @@ function endsInOnePlace(tokens: readonly Token[], at: number, flags: string): bo
  * many places raises the degree. A repeated group could be exponential, and keeps other submatches, so it never runs.
  */
 export function judgeBacktracking(tokens: readonly Token[], flags: string): Backtracking {
+  if (tokens.length > MOST_TOKENS) return { longestText: -1, unambiguous: false };
   let [paths, searching, scanning] = [1, 0, 0];
   for (const [at, token] of tokens.entries()) {
     if (token.kind === 'or') paths *= 2;

@@ -8,6 +8,9 @@ export type Token =
 
 /** RE2's own limit. */
 const MAX_COUNT = 1000;
+/** Compiling takes more than linear time, and a client may supply a pattern in authzTo. Counted repeats multiply. */
+const MAX_LENGTH = 16_384;
+const MAX_DEPTH = 100;
 
 /** As in the C locale, in which slapd runs. */
 const CLASSES = new Map([
@@ -41,6 +44,10 @@ const GNU_ESCAPES = new Map<string, Token>([
 
 export function invalidPattern(reason: string): LdapError {
   return new LdapError(Code.other, `invalid pattern: ${reason}`);
+}
+
+function tooLarge(): LdapError {
+  return invalidPattern(`it is too large; keep it, with its repeats written out, to ${MAX_LENGTH} characters`);
 }
 
 function quote(char: string): string {
@@ -176,6 +183,22 @@ class Lexer {
   }
 }
 
+function checkSize(tokens: readonly Token[]): void {
+  /** The size so far at the start of each open group. */
+  const starts: number[] = [];
+  let [size, atom] = [0, 0];
+  for (const token of tokens) {
+    if (token.kind === 'open') starts.push(size);
+    if (token.kind === 'repeat') size += atom * (Math.max(1, token.most === Infinity ? token.least : token.most) - 1);
+    else atom = ++size - (token.kind === 'close' ? starts.pop()! : size - 1);
+    if (starts.length > MAX_DEPTH) throw invalidPattern(`it is nested more than ${MAX_DEPTH} deep`);
+    if (size > MAX_LENGTH) throw tooLarge();
+  }
+}
+
 export function tokenize(source: string, basic: boolean): Token[] {
-  return new Lexer(source, basic).read();
+  if (source.length > MAX_LENGTH) throw tooLarge();
+  const tokens = new Lexer(source, basic).read();
+  checkSize(tokens);
+  return tokens;
 }

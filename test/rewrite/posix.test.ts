@@ -39,6 +39,17 @@ describe('POSIX patterns', () => {
     (source) => expect(() => compilePattern(source)).toThrow(/^invalid pattern: /),
   );
 
+  it.each([
+    ['long', `[${'^,]*,dc'.repeat(5000)}`, 'too large'],
+    ['long once its repeats are written out', '(abcdefghij){1000}'.repeat(2), 'too large'],
+    ['deep', `${'('.repeat(101)}a${')'.repeat(101)}`, 'nested'],
+    ['deep in repeats', `a${'*'.repeat(200)}`, 'nested'],
+  ])('refuses a pattern that is too %s', (_, source, reason) => expect(() => compilePattern(source)).toThrow(reason));
+
+  it("matches a pattern that is too large for JavaScript's engine", () => {
+    expect(exec(`^${'i'.repeat(16_000)}`, 'I'.repeat(16_000))).toHaveLength(1);
+  });
+
   it('ends on input that would keep a backtracking engine busy for ever', () => {
     expect(exec('^(a+)+$', `${'a'.repeat(5000)}!`)).toBeUndefined();
     expect(exec('(.*)(.*)(.*)(.*)(.*)(.*)x', 'a'.repeat(5000))).toBeUndefined();
