@@ -2,6 +2,8 @@ import type { Entry } from '../ldap/entry.ts';
 import { descriptionMatcher } from './description.ts';
 import type { AttributeType, ObjectClass, Schema } from './model.ts';
 
+const MOST_REMEMBERED = 1024;
+
 /** `@person` (RFC 4529), and slapd's older `+person` and plain `person`. */
 function requestedClass(name: string, schema: Schema): ObjectClass | undefined {
   if (name[0] === '@' || name[0] === '+') return schema.objectClass(name.slice(1));
@@ -24,11 +26,16 @@ export function selector(requested: readonly string[], schema: Schema): (descrip
     else if (objectClass) for (const member of [...objectClass.must, ...objectClass.may]) types.add(member);
     else if (name !== '1.1') others.push(descriptionMatcher(name, schema));
   }
+  // The list may have thousands of names, and the entries of a search have the same few attributes.
+  const answers = others.length > 0 ? new Map<string, boolean>() : undefined;
   return (description) => {
     const type = schema.attribute(description);
     if (type?.operational ? operational : user) return true;
     for (let step = type; step; step = step.superior) if (types.has(step)) return true;
-    return others.some((matches) => matches(description));
+    if (!answers) return false;
+    const answer = answers.get(description) ?? others.some((matches) => matches(description));
+    if (answers.size < MOST_REMEMBERED) answers.set(description, answer);
+    return answer;
   };
 }
 

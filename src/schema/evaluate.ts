@@ -4,10 +4,11 @@ import type { ExtensibleFilter, Filter, SubstringsFilter, ValueFilter } from '..
 import { descriptionMatcher } from './description.ts';
 import { appliesTo } from './matching-rules.ts';
 import type { Schema } from './model.ts';
-import { classTest, holdsClasses, keyTest, valueTest } from './value-tests.ts';
+import type { ValueKeys } from './value-keys.ts';
+import { classTest, holdsClasses, keyTest, type ValueTest, valueTest } from './value-tests.ts';
 
 /** Whether the client may search on an attribute, or on one value of it. */
-type MayUse = (attribute: string, value?: Buffer) => boolean;
+export type MayUse = (attribute: string, value?: Buffer) => boolean;
 
 /** True, false, or RFC 4511's Undefined. */
 type Truth = boolean | undefined;
@@ -21,6 +22,10 @@ function sourceOf(description: string | undefined, schema: Schema): (entry: Entr
   if (name === 'entryDN') return (entry) => [textAttribute(name, entry.dn)];
   if (name === 'subschemaSubentry') return () => [textAttribute(name, 'cn=Subschema')];
   return (entry) => entry.attributes;
+}
+
+function anyOf(test: ValueTest, keys: ValueKeys | undefined): (values: readonly Buffer[]) => boolean {
+  return keys ? (values) => keys.some(values, test) : (values) => values.some(test);
 }
 
 /** `otherwise` is the answer where no value matches. */
@@ -47,13 +52,13 @@ function someValue(
 }
 
 /** A type or class that the schema lacks is Undefined, as in slapd, except for an entry (a target's) that has it. */
-function compileItem(item: ValueFilter | SubstringsFilter, schema: Schema): FilterTest {
+function compileItem(item: ValueFilter | SubstringsFilter, schema: Schema, keys?: ValueKeys): FilterTest {
   const test = valueTest(item, schema);
   if (!test) return UNDEFINED;
   const type = schema.attribute(item.attribute);
   const asserted = item.kind === 'substrings' ? undefined : item.value;
   const known = holdsClasses(type) ? schema.objectClass(String(asserted)) : type;
-  return someValue(item.attribute, asserted, (values) => values.some(test), known && false, schema);
+  return someValue(item.attribute, asserted, anyOf(test, keys), known && false, schema);
 }
 
 function namingAttributes(entry: Entry, schema: Schema): Attribute[] {
@@ -64,6 +69,7 @@ function namingAttributes(entry: Entry, schema: Schema): Attribute[] {
 function compileExtensible(
   { attribute, rule: ruleName, value, dnAttributes }: ExtensibleFilter,
   schema: Schema,
+  keys?: ValueKeys,
 ): FilterTest {
   const type = attribute === undefined ? undefined : schema.attribute(attribute);
   const rule = ruleName === undefined ? type?.equality : schema.matchingRule(ruleName);
@@ -71,15 +77,15 @@ function compileExtensible(
   const ofClass = holdsClasses(type) && rule === type?.equality && classTest(value, schema);
   const test = ofClass || keyTest(rule, value, schema);
   if (!test) return UNDEFINED;
-  const source = sourceOf(attribute, schema);
+  const [source, holds] = [sourceOf(attribute, schema), anyOf(test, keys)];
   if (attribute === undefined) {
     return (entry, mayUse) =>
       [...entry.attributes, ...(dnAttributes ? namingAttributes(entry, schema) : [])].some(({ name, values }) => {
         const held = schema.attribute(name);
-        return held && appliesTo(rule, held) && (!mayUse || mayUse(name, value)) && values.some(test);
+        return held && appliesTo(rule, held) && (!mayUse || mayUse(name, value)) && holds(values);
       });
   }
-  const inEntry = someValue(attribute, value, (values) => values.some(test), type && false, schema);
+  const inEntry = someValue(attribute, value, holds, type && false, schema);
   if (!dnAttributes) return inEntry;
   return (entry, mayUse) =>
     inEntry({ dn: entry.dn, attributes: [...source(entry), ...namingAttributes(entry, schema)] }, mayUse);
@@ -99,15 +105,15 @@ function combine(parts: readonly FilterTest[], decisive: boolean): FilterTest {
 }
 
 /** For a hot path whose filters are short-lived, where `evaluate`'s weak map would burden the collector. */
-export function compileFilter(filter: Filter, schema: Schema): FilterTest {
+export function compileFilter(filter: Filter, schema: Schema, keys?: ValueKeys): FilterTest {
   switch (filter.kind) {
     case 'and':
     case 'or': {
-      const parts = filter.filters.map((part) => compileFilter(part, schema));
+      const parts = filter.filters.map((part) => compileFilter(part, schema, keys));
       return combine(parts, filter.kind === 'or');
     }
     case 'not': {
-      const inner = compileFilter(filter.filter, schema);
+      const inner = compileFilter(filter.filter, schema, keys);
       return (entry, mayUse) => {
         const truth = inner(entry, mayUse);
         return truth === undefined ? undefined : !truth;
@@ -116,9 +122,9 @@ export function compileFilter(filter: Filter, schema: Schema): FilterTest {
     case 'present':
       return someValue(filter.attribute, undefined, () => true, schema.attribute(filter.attribute) && false, schema);
     case 'extensible':
-      return compileExtensible(filter, schema);
+      return compileExtensible(filter, schema, keys);
     default:
-      return compileItem(filter, schema);
+      return compileItem(filter, schema, keys);
   }
 }
 

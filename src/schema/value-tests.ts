@@ -4,7 +4,11 @@ import type { AttributeType, MatchingRule, Schema, SubstringPosition } from './m
 import { soundsLike, soundsOf } from './phonetic.ts';
 import { splitUid } from './syntaxes.ts';
 
-export type ValueTest = (value: Buffer) => boolean;
+export interface ValueTest {
+  (value: Buffer): boolean;
+  /** The same test, for whoever has the value's key already. */
+  byKey?: { readonly rule: MatchingRule; readonly accepts: (key: string) => boolean };
+}
 
 const APPROXIMABLE = /^case(?:Ignore|Exact)(?:IA5)?Match$/;
 
@@ -18,6 +22,15 @@ export function ruleOf(
   return item.kind === 'equal' || item.kind === 'approximate' ? type.equality : type.ordering;
 }
 
+function testOfKeys(rule: MatchingRule, schema: Schema, accepts: (key: string) => boolean): ValueTest {
+  const test: ValueTest = (value) => {
+    const key = rule.normalize(value, schema);
+    return key !== undefined && accepts(key);
+  };
+  test.byKey = { rule, accepts };
+  return test;
+}
+
 export function keyTest(
   rule: MatchingRule,
   assertion: Buffer,
@@ -25,11 +38,7 @@ export function keyTest(
   matches = rule.matches,
 ): ValueTest | undefined {
   const asserted = rule.normalize(assertion, schema);
-  if (asserted === undefined) return undefined;
-  return (value) => {
-    const key = rule.normalize(value, schema);
-    return key !== undefined && matches(key, asserted);
-  };
+  return asserted === undefined ? undefined : testOfKeys(rule, schema, (key) => matches(key, asserted));
 }
 
 export function holdsClasses(type: AttributeType | undefined): boolean {
@@ -48,9 +57,8 @@ function substringsTest(item: SubstringsFilter, rule: MatchingRule, schema: Sche
   const [initial, final] = [piece(item.initial, 'initial'), piece(item.final, 'final')];
   const any = item.any.flatMap((value) => piece(value, 'any') ?? []);
   if (initial === undefined || final === undefined || any.length < item.any.length) return undefined;
-  return (value) => {
-    const key = rule.normalize(value, schema);
-    if (!key?.startsWith(initial) || !key.endsWith(final)) return false;
+  return testOfKeys(rule, schema, (key) => {
+    if (!key.startsWith(initial) || !key.endsWith(final)) return false;
     let at = initial.length;
     for (const next of any) {
       const found = key.indexOf(next, at);
@@ -58,7 +66,7 @@ function substringsTest(item: SubstringsFilter, rule: MatchingRule, schema: Sche
       at = found + next.length;
     }
     return at <= key.length - final.length;
-  };
+  });
 }
 
 /** Text matches by its sound, and a name without a unique identifier matches that name with any. */

@@ -3,14 +3,15 @@ import { decodeAssertion, decodeMatchedValues } from '../ldap/control-values.ts'
 import { type Control, findControl } from '../ldap/control.ts';
 import type { Dn } from '../ldap/dn.ts';
 import type { Entry } from '../ldap/entry.ts';
-import type { Filter } from '../ldap/filter.ts';
 import { ControlOid } from '../ldap/oids.ts';
 import type { CompareRequest, SearchRequest } from '../ldap/request.ts';
 import { Code, LdapError, type Result } from '../ldap/result.ts';
 import { type SearchSink, sendEntry } from '../ldap/sink.ts';
 import { selector, valuesOf } from '../schema/attributes.ts';
-import { evaluate } from '../schema/evaluate.ts';
+import { compileFilter, evaluate } from '../schema/evaluate.ts';
+import { type ValueChooser, valueChooser } from '../schema/matched-values.ts';
 import type { Schema } from '../schema/model.ts';
+import { ValueKeys } from '../schema/value-keys.ts';
 import type { Database } from './database.ts';
 
 /** The controls that a database honours by using `entrySender` and `checkAssertion`, or by holding no referrals. */
@@ -22,13 +23,8 @@ export const READ_CONTROLS: ReadonlySet<string> = new Set([
   ControlOid.matchedValues,
 ]);
 
-function matchingValues({ dn, attributes }: Entry, filters: readonly Filter[], schema: Schema): Entry {
-  const kept = attributes.map(({ name, values }) => ({
-    name,
-    values: values.filter((value) =>
-      filters.some((filter) => evaluate(filter, { dn, attributes: [{ name, values: [value] }] }, schema)),
-    ),
-  }));
+function matchingValues({ dn, attributes }: Entry, chosen: ValueChooser): Entry {
+  const kept = attributes.map(({ name, values }) => ({ name, values: values.filter((value) => chosen(name, value)) }));
   return { dn, attributes: kept.filter(({ values }) => values.length > 0) };
 }
 
@@ -36,11 +32,11 @@ function matchingValues({ dn, attributes }: Entry, filters: readonly Filter[], s
 export function entrySender(request: SearchRequest<unknown>, schema: Schema, sink: SearchSink): (entry: Entry) => void {
   const selected = selector(request.attributes, schema);
   const control = findControl(request.controls, ControlOid.matchedValues);
-  const filters = control && decodeMatchedValues(control);
+  const chosen = control && valueChooser(decodeMatchedValues(control), schema);
   return ({ dn, attributes }) => {
     let entry: Entry = { dn, attributes: attributes.filter(({ name }) => selected(name)) };
     if (request.typesOnly) entry = { dn, attributes: entry.attributes.map(({ name }) => ({ name, values: [] })) };
-    else if (filters) entry = matchingValues(entry, filters, schema);
+    else if (chosen) entry = matchingValues(entry, chosen);
     sendEntry(sink, entry);
   };
 }
@@ -53,7 +49,10 @@ export function checkAssertion(
   mayUse?: (attribute: string, value?: Buffer) => boolean,
 ): void {
   const control = findControl(controls, ControlOid.assertion);
-  if (control && evaluate(decodeAssertion(control), entry, schema, mayUse) !== true) {
+  if (!control) return;
+  const keys = new ValueKeys(schema);
+  keys.keeping = true;
+  if (compileFilter(decodeAssertion(control), schema, keys)(entry, mayUse) !== true) {
     throw new LdapError(Code.assertionFailed, 'the entry does not satisfy the assertion');
   }
 }

@@ -6,7 +6,7 @@ import { type Attribute, type Entry, textAttribute } from '../ldap/entry.ts';
 import { parseLdif } from '../ldap/ldif.ts';
 import { ControlOid, ExtendedOid, FeatureOid } from '../ldap/oids.ts';
 import { Code, SUCCESS } from '../ldap/result.ts';
-import { evaluate } from '../schema/evaluate.ts';
+import { Matcher } from '../schema/matcher.ts';
 import type { Schema } from '../schema/model.ts';
 import { subschemaEntry } from '../schema/subschema.ts';
 import { checkAssertion, compareEntry, entrySender, REFUSING } from './answers.ts';
@@ -117,7 +117,8 @@ export function ownEntries(
       const rights = await generation.frontend.access.rightsOn(operation, request.dn, entry);
       const mayUse = (attribute: string, value?: Buffer): boolean => rights.allows('search', attribute, value);
       checkAssertion(request.controls, entry, schema, mayUse);
-      if (evaluate(request.filter, entry, schema, mayUse)) entrySender(request, schema, sink)(entry);
+      if (await new Matcher(request.filter, schema, operation).matches(entry, mayUse))
+        entrySender(request, schema, sink)(entry);
       return SUCCESS;
     },
     async compare(request, operation) {

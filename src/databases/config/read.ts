@@ -4,7 +4,7 @@ import { type Entry, textAttribute } from '../../ldap/entry.ts';
 import type { CompareRequest, SearchRequest } from '../../ldap/request.ts';
 import { Code, LdapError, type Result, SUCCESS } from '../../ldap/result.ts';
 import { ready, type SearchSink } from '../../ldap/sink.ts';
-import { evaluate } from '../../schema/evaluate.ts';
+import { Matcher } from '../../schema/matcher.ts';
 import { checkAssertion, compareEntry, entrySender } from '../../server/answers.ts';
 import type { Operation } from '../../server/operation.ts';
 import { searchable } from '../local/options.ts';
@@ -48,16 +48,17 @@ async function searchHistory(
   const { live, schema } = view.parts;
   if (!(await view.managesEverything())) return { code: Code.noSuchObject };
   const send = entrySender(request, schema, sink);
+  const matcher = new Matcher(request.filter, schema, operation);
   let found = false;
-  const offer = (entry: Entry): void => {
+  const offer = async (entry: Entry): Promise<void> => {
     const dn = schema.dn(entry.dn);
     found ||= dn.key === request.dn.key;
-    if (isInScope(dn, request.dn, request.scope) && evaluate(request.filter, entry, schema)) send(entry);
+    if (isInScope(dn, request.dn, request.scope) && (await matcher.matches(entry))) send(entry);
   };
-  offer(HISTORY_ENTRY);
+  await offer(HISTORY_ENTRY);
   for await (const entry of historyEntries(live)) {
     if (operation.stopped || (found && request.scope === 'base')) break;
-    offer(entry);
+    await offer(entry);
     await ready(sink);
   }
   return found ? SUCCESS : { code: Code.noSuchObject, matchedDn: HISTORY_DN };
@@ -74,10 +75,11 @@ export async function search(
   const base = await reach(view, request.dn, ({ rights }) => rights.allows('search', 'entry'));
   checkAssertion(request.controls, base.matchable, schema, searchable(base.rights));
   const send = entrySender(request, schema, sink);
+  const matcher = new Matcher(request.filter, schema, operation);
   for (const placed of inScope(base.path, request.scope)) {
     const { entry, matchable, rights } = await view.see(placed);
     if (operation.stopped) break;
-    if (evaluate(request.filter, matchable, schema, searchable(rights))) send(await withNodes(view, entry, request));
+    if (await matcher.matches(matchable, searchable(rights))) send(await withNodes(view, entry, request));
     if (sink.lagging) await ready(sink);
   }
   return SUCCESS;

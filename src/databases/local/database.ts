@@ -13,6 +13,7 @@ import { valueTest } from '../../schema/value-tests.ts';
 import { checkAssertion, compareEntry, READ_CONTROLS } from '../../server/answers.ts';
 import type { BindResult, PasswordRequest, TransactionResult } from '../../server/database.ts';
 import type { Operation } from '../../server/operation.ts';
+import { nextSlice, sliceIsOver } from '../../util/time-slice.ts';
 import { editStorage } from './draft.ts';
 import { nearest, noSuchObject, referIfElsewhere } from './locate.ts';
 import { withComputed } from './operational.ts';
@@ -80,6 +81,8 @@ export class LocalDatabase implements TakesTriggers {
     const found = nearest(this.#storage, dn);
     if (!found) throw noSuchObject();
     const rights = await this.#rightsOf(operation)(found);
+    while (sliceIsOver() && !operation.stopped) await nextSlice(operation.peer);
+    if (operation.stopped) return { code: Code.canceled };
     try {
       referIfElsewhere(found, dn, controls, schema);
       if (found.dn.key !== dn.key) throw noSuchObject(found);
@@ -108,6 +111,7 @@ export class LocalDatabase implements TakesTriggers {
       return await editStorage(this.#storage, async (draft) => {
         const updateControls: Result['controls'][] = [];
         for (const update of updates) {
+          if (sliceIsOver()) await nextSlice(operation.peer);
           position = updateControls.length;
           updateControls.push((await new Update(draft, this.#options, author, update).run(this.#triggers)).controls);
         }
@@ -158,6 +162,8 @@ export class LocalDatabase implements TakesTriggers {
     if (!entry) return undefined;
     const rights = await this.#rightsOf(operation)(entry);
     for (const value of passwordsOf(entry)) {
+      if (operation.stopped) break;
+      if (sliceIsOver()) await nextSlice(operation.peer);
       if (rights.allows('auth', 'userPassword', value) && (await verifyPassword(value, given, operation))) return value;
     }
     return undefined;

@@ -1,4 +1,3 @@
-import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { EntryRights, Privilege } from '../../access/policy.ts';
 import { readOnly } from '../../access/restriction-settings.ts';
 import { childDn, type Dn, EMPTY_DN, escapeDnValue, isWithin, type Scope } from '../../ldap/dn.ts';
@@ -7,19 +6,17 @@ import type { CompareRequest, SearchRequest, WriteRequest } from '../../ldap/req
 import { Code, LdapError, type Result, SUCCESS } from '../../ldap/result.ts';
 import { ready, type SearchSink } from '../../ldap/sink.ts';
 import { Level } from '../../log/logger.ts';
-import { evaluate } from '../../schema/evaluate.ts';
+import { Matcher } from '../../schema/matcher.ts';
 import { checkAssertion, compareEntry, entrySender } from '../../server/answers.ts';
 import type { CompileContext } from '../../server/kind.ts';
 import type { Operation } from '../../server/operation.ts';
+import { nextSlice, sliceIsOver } from '../../util/time-slice.ts';
 import { schemaDn } from '../../server/settings/database.ts';
 import { commandTarget, observe } from '../../server/snapshot.ts';
 import { formatValue, type MonitorNode } from './node.ts';
 import { monitorTree } from './tree.ts';
 
 const STATE = 'olmMetadirState';
-
-/** Other clients get their turn after this many entries. */
-const ENTRIES_A_TURN = 200;
 
 interface Placed {
   readonly node: MonitorNode;
@@ -59,10 +56,10 @@ export class MonitorOperation {
     demand(base, 'search', 'entry');
     checkAssertion(request.controls, base.entry, schema, searchable(base.rights));
     const send = entrySender(request, schema, sink);
-    let steps = 0;
+    const matcher = new Matcher(request.filter, schema, this.#operation);
     for await (const { entry, rights } of this.#walk(base, request.scope)) {
-      if (evaluate(request.filter, entry, schema, searchable(rights))) send(entry);
-      if (++steps % ENTRIES_A_TURN === 0) await nextTurn();
+      if (await matcher.matches(entry, searchable(rights))) send(entry);
+      if (sliceIsOver()) await nextSlice(this.#operation.peer);
       if (!this.#operation.stopped) await ready(sink);
       if (this.#operation.stopped) break;
     }

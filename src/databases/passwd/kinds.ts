@@ -6,7 +6,7 @@ import { type Entry, textAttribute } from '../../ldap/entry.ts';
 import { Code, LdapError, SUCCESS } from '../../ldap/result.ts';
 import { ready } from '../../ldap/sink.ts';
 import { decodeText } from '../../ldap/text-file.ts';
-import { evaluate } from '../../schema/evaluate.ts';
+import { Matcher } from '../../schema/matcher.ts';
 import { checkAssertion, entrySender, REFUSING } from '../../server/answers.ts';
 import type { Database } from '../../server/database.ts';
 import type { CompileContext, DatabaseKind } from '../../server/kind.ts';
@@ -42,11 +42,12 @@ function passwdDatabase(source: string, { schema, suffixes, frontend }: CompileC
       if (!base) return { code: Code.noSuchObject, matchedDn: suffix.text };
       checkAssertion(request.controls, base.entry, schema);
       const send = entrySender(request, schema, sink);
+      const matcher = new Matcher(request.filter, schema, operation);
       for (const { entry, dn } of entries) {
-        if (!dn || !isInScope(dn, request.dn, request.scope) || !evaluate(request.filter, entry, schema)) continue;
+        if (operation.stopped) break;
+        if (!dn || !isInScope(dn, request.dn, request.scope) || !(await matcher.matches(entry))) continue;
         send({ dn: entry.dn, attributes: [...entry.attributes, textAttribute('entryDN', entry.dn), subschema] });
         if (sink.lagging && !operation.stopped) await ready(sink);
-        if (operation.stopped) break;
       }
       return SUCCESS;
     },

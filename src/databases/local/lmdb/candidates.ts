@@ -16,10 +16,12 @@ const FIRST_CHUNK = 2;
 const LARGEST_CHUNK = 256;
 /** After so many steps an intersection gives its best guess, so that the search gets a chance to pause. */
 const MOST_STEPS = 256;
+/** The same for the terms that it asks in all, since each step may go through a wide union or another intersection. */
+const MOST_TERMS_ASKED = 4096;
 const MOST_SUBSTRING_TERMS = 12;
 
 /** Reads ids in chunks that grow while they are used up, and shrink when the caller leaps. */
-function chunked(read: (from: number, limit: number) => number[]): Candidates {
+function chunked(read: (from: number, limit: number) => number[], effort?: Effort): Candidates {
   let ids: number[] = [];
   let at = 0;
   let used = 0;
@@ -33,6 +35,7 @@ function chunked(read: (from: number, limit: number) => number[]): Candidates {
       at = used = 0;
     }
     used++;
+    if (effort) effort.asked++;
     return ids[at] ?? Infinity;
   };
 }
@@ -46,14 +49,21 @@ function union(parts: readonly Candidates[]): Candidates {
   return (from) => parts.reduce((least, part) => Math.min(least, part(from)), Infinity);
 }
 
-function intersection(parts: readonly Candidates[]): Candidates | undefined {
+/** Counts the terms that have been asked for an id. */
+export interface Effort {
+  asked: number;
+}
+
+function intersection(parts: readonly Candidates[], effort: Effort): Candidates | undefined {
   if (parts.length <= 1) return parts[0];
   return (from) => {
     let id = from;
+    const most = effort.asked + MOST_TERMS_ASKED;
     for (let step = 0, agreeing = 0; agreeing < parts.length && id < Infinity && step < MOST_STEPS; step++) {
       const next = parts[step % parts.length]!(id);
       agreeing = next === id ? agreeing + 1 : 1;
       id = next;
+      if (effort.asked > most && step >= parts.length - 1) break;
     }
     return id;
   };
@@ -64,8 +74,10 @@ class Planner {
   readonly #tables: Tables;
   readonly #catalog: Catalog;
   readonly #schema: Schema;
+  readonly #effort: Effort;
 
-  constructor({ tables, catalog }: Reader, schema: Schema) {
+  constructor({ tables, catalog }: Reader, schema: Schema, effort: Effort) {
+    this.#effort = effort;
     this.#tables = tables;
     this.#catalog = catalog;
     this.#schema = schema;
@@ -75,7 +87,7 @@ class Planner {
     switch (filter.kind) {
       case 'and':
         // Clients write the broad part first, as in (&(objectClass=person)(uid=kim)); the narrow one should lead.
-        return intersection(filter.filters.flatMap((part) => this.plan(part) ?? []).reverse());
+        return intersection(filter.filters.flatMap((part) => this.plan(part) ?? []).reverse(), this.#effort);
       case 'or': {
         const parts = filter.filters.map((part) => this.plan(part));
         return parts.every((part) => part !== undefined) ? union(parts) : undefined;
@@ -92,7 +104,7 @@ class Planner {
   }
 
   postings(index: number, term: Term): Candidates {
-    return chunked((from, limit) => readPostings(this.#tables, index, term, from, limit));
+    return chunked((from, limit) => readPostings(this.#tables, index, term, from, limit), this.#effort);
   }
 
   #planItem(item: FilterItem, type: AttributeType): Candidates | undefined {
@@ -102,7 +114,11 @@ class Planner {
     } else if (item.kind === 'substrings') {
       const index = this.#indexFor(type, 'sub');
       const terms = index ? substringTerms(type, item, this.#schema).slice(-MOST_SUBSTRING_TERMS).reverse() : [];
-      if (terms.length > 0) return intersection(terms.map((term) => this.postings(index!, term)));
+      if (terms.length > 0)
+        return intersection(
+          terms.map((term) => this.postings(index!, term)),
+          this.#effort,
+        );
     }
     const index = this.#indexFor(type, 'pres');
     return index ? this.postings(index, PRESENT) : undefined;
@@ -119,9 +135,13 @@ class Planner {
 }
 
 /** The ids that the indexes offer for a query, whatever its scope. Undefined if they cannot narrow it. */
-export function indexedCandidates(reader: Reader, { filter, schema, roles }: Query): Candidates | undefined {
+export function indexedCandidates(
+  reader: Reader,
+  { filter, schema, roles }: Query,
+  effort: Effort = { asked: 0 },
+): Candidates | undefined {
   if (!reader.catalog.fits(schema)) return undefined;
-  const planner = new Planner(reader, schema);
+  const planner = new Planner(reader, schema, effort);
   const matching = planner.plan(filter);
   const present = roles.filter((role) => reader.hasRole(role));
   return matching && union([matching, ...present.map((role) => planner.postings(ROLE_INDEX, role))]);

@@ -1,6 +1,6 @@
 import { isInScope } from '../../../ldap/dn.ts';
 import type { Query, StoredEntry } from '../storage.ts';
-import { allIds, type Candidates, indexedCandidates } from './candidates.ts';
+import { allIds, type Candidates, type Effort, indexedCandidates } from './candidates.ts';
 import { type Base, Reader } from './reader.ts';
 import { readRecord } from './record.ts';
 import { type NameKey, type Tables, TOP } from './tables.ts';
@@ -8,16 +8,21 @@ import { type NameKey, type Tables, TOP } from './tables.ts';
 const CHUNK = 256;
 /** A scope of up to this many entries is walked if the indexes offer more than it holds. */
 const LARGEST_COMPARED = 4096;
+/** Counting candidates cannot pause, so it ends when a wide filter has asked its terms this often. */
+const MOST_EFFORT = 1_000_000;
 
 function scopeSize({ size: [children, descendants] }: Base, { scope }: Query): number {
   return scope === 'one' ? children : descendants + (scope === 'sub' ? 1 : 0);
 }
 
-/** The first candidates, up to `most` of them. */
-function firstIds(candidates: Candidates, most: number): number[] {
+/** The first candidates, up to `most` of them, and whether they are all. */
+function firstIds(candidates: Candidates, most: number, effort: Effort): { ids: number[]; all: boolean } {
   const ids: number[] = [];
-  for (let id = TOP; ids.length < most && (id = candidates(id + 1)) < Infinity;) ids.push(id);
-  return ids;
+  for (let id = TOP; ids.length < most && effort.asked < MOST_EFFORT; ids.push(id)) {
+    id = candidates(id + 1);
+    if (id === Infinity) return { ids, all: true };
+  }
+  return { ids, all: false };
 }
 
 function* childIds({ names }: Tables, parent: number): Generator<number> {
@@ -67,14 +72,15 @@ function chooseIds(current: () => Reader, query: Query): Iterable<number> {
   const base = reader.baseAt(query.base);
   if (base === undefined) return [];
   const size = scopeSize(base, query);
-  const candidates = indexedCandidates(reader, query);
+  const effort = { asked: 0 };
+  const candidates = indexedCandidates(reader, query, effort);
   if (!candidates) {
     const isMost = query.scope !== 'one' && size * 2 > reader.sizeOf(TOP)[1];
     return isMost ? risingIds(current, query, TOP) : scopeIds(reader, base.id, query);
   }
   const most = size < LARGEST_COMPARED ? size + 1 : 16;
-  const first = firstIds(candidates, most);
-  if (first.length < most) return first;
+  const { ids: first, all } = firstIds(candidates, most, effort);
+  if (all) return first;
   return first.length > size
     ? scopeIds(reader, base.id, query)
     : chain(first, risingIds(current, query, first.at(-1)!));
@@ -91,8 +97,9 @@ export function* scan(current: () => Reader, query: Query): Generator<StoredEntr
 export function exceeds(reader: Reader, query: Query, limit: number): boolean {
   const base = reader.baseAt(query.base);
   if (base === undefined || scopeSize(base, query) <= limit) return false;
-  const candidates = indexedCandidates(reader, query);
-  return !candidates || firstIds(candidates, limit + 1).length > limit;
+  const effort = { asked: 0 };
+  const candidates = indexedCandidates(reader, query, effort);
+  return !candidates || !firstIds(candidates, limit + 1, effort).all;
 }
 
 /**
