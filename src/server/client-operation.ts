@@ -2,10 +2,13 @@ import { OperationTag, type Request, ResultTag } from '../ldap/request.ts';
 import { writeBody, writeResult } from '../ldap/response-codec.ts';
 import { Code, type Result } from '../ldap/result.ts';
 import type { SearchSink } from '../ldap/sink.ts';
+import type { Arrival } from './arrival.ts';
 import { failure, RequestedOperation } from './base-operation.ts';
 import type { Connection } from './connection.ts';
-import type { Arrival } from './scheduler.ts';
+import { UPDATES } from './controls.ts';
+import { endsRefresh } from './persistent.ts';
 import { OPERATION_LEVELS, Trace } from './trace.ts';
+import { Transaction } from './transaction.ts';
 
 /** A source that cannot wait may pile up this much for one client before the client is dropped. */
 const LARGEST_BACKLOG = 64 * 1024 * 1024;
@@ -17,8 +20,8 @@ export const SIZE_LIMIT_EXCEEDED: Result = { code: Code.sizeLimitExceeded };
 export class ClientOperation extends RequestedOperation implements SearchSink {
   readonly messageId: number;
   readonly kind: Request['kind'];
-  /** The size of the request, in bytes. */
-  readonly size: number;
+  /** The memory that its connection is charged for the request. */
+  readonly weight: number;
   /** Only while operations are logged. */
   readonly trace: Trace | undefined;
   /** Once answered or abandoned, it sends nothing more. */
@@ -26,11 +29,11 @@ export class ClientOperation extends RequestedOperation implements SearchSink {
   entries = 0;
   readonly #startedAt = performance.now();
 
-  constructor(connection: Connection, { messageId, number, kind, size, arrivedAt }: Arrival) {
+  constructor(connection: Connection, { messageId, number, kind, arrivedAt }: Arrival, weight: number) {
     super(connection, number);
     this.messageId = messageId;
     this.kind = kind;
-    this.size = size;
+    this.weight = weight;
     const { log } = connection.host;
     this.trace = log.enabled(OPERATION_LEVELS) ? new Trace(log, this, arrivedAt) : undefined;
     connection.idleSince = this.#startedAt;
@@ -59,7 +62,7 @@ export class ClientOperation extends RequestedOperation implements SearchSink {
       // LDAPv2 has no references.
       if (this.version < 3) return;
       this.session.host.activity.sent.referrals++;
-    }
+    } else if (endsRefresh(bytes, start, end)) this.sizeLimit = this.timeLimit = Infinity;
     this.#send(bytes, start, end);
   }
 
@@ -103,7 +106,9 @@ export class ClientOperation extends RequestedOperation implements SearchSink {
   }
 
   fail(error: unknown): void {
-    this.#settle(failure(error, this, this.session.host.log));
+    const result = failure(error, this, this.session.host.log);
+    if (UPDATES.includes(this.kind)) this.session.state(Transaction).refused(this, result);
+    this.#settle(result);
   }
 
   answer(result: Result): void {

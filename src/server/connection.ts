@@ -3,9 +3,10 @@ import { BerError, BerReader } from '../ldap/ber-reader.ts';
 import { type Dn, EMPTY_DN } from '../ldap/dn.ts';
 import { ExtendedOid } from '../ldap/oids.ts';
 import { readRequest } from '../ldap/request-codec.ts';
+import { weighRequest } from '../ldap/request-weight.ts';
 import { type Notice, OperationTag, type Request, ResultTag } from '../ldap/request.ts';
 import { writeResult } from '../ldap/response-codec.ts';
-import { Code, LdapError } from '../ldap/result.ts';
+import { Code } from '../ldap/result.ts';
 import { Level } from '../log/logger.ts';
 import type { Handle } from './accept.ts';
 import type { ConnectionActivity } from './activity.ts';
@@ -14,6 +15,7 @@ import { certificateName, processName } from './external-name.ts';
 import { hostNameOf } from './host-names.ts';
 import type { Host } from './host.ts';
 import type { Listener } from './listeners.ts';
+import { MemoryAccount } from './memory.ts';
 import type { Session, SessionState } from './operation.ts';
 import type { Quota } from './options.ts';
 import { Scheduler } from './scheduler.ts';
@@ -28,19 +30,11 @@ const TRACED = Level.stats | Level.conns;
 
 const KINDS = new Map((Object.keys(ResultTag) as Request['kind'][]).map((kind) => [OperationTag[kind], kind]));
 
-function readOrRefuse(reader: BerReader): Request | Notice | LdapError {
-  try {
-    return readRequest(reader);
-  } catch (error) {
-    if (error instanceof LdapError) return error;
-    throw error;
-  }
-}
-
 /** One client: who it is, and its requests as they arrive. */
 export class Connection extends Transport implements Session, Binding, ConnectionActivity {
   readonly host: Host;
   readonly id: number;
+  readonly memory: MemoryAccount;
   readonly scheduler = new Scheduler(this);
   readonly openedAt = Date.now();
   /** On the monotonic clock, as is all that measures a duration. */
@@ -72,6 +66,7 @@ export class Connection extends Transport implements Session, Binding, Connectio
     super(handle, listener);
     this.host = host;
     this.id = id;
+    this.memory = new MemoryAccount(host.memory, this);
   }
 
   get boundAs(): Dn {
@@ -104,6 +99,10 @@ export class Connection extends Transport implements Session, Binding, Connectio
 
   get blocked(): boolean {
     return this.outbox.backlog > 0;
+  }
+
+  override get buffered(): number {
+    return super.buffered + this.scheduler.queuedBytes;
   }
 
   get quota(): Quota {
@@ -158,11 +157,9 @@ export class Connection extends Transport implements Session, Binding, Connectio
     const reader = new BerReader(bytes);
     const messageId = reader.integer();
     if (messageId < 0) throw new BerError('the message ID is negative');
-    const tag = reader.peek();
-    const request = readOrRefuse(reader);
-    if (request instanceof LdapError) this.#submit(messageId, KINDS.get(tag)!, request, size);
-    else if (request.kind === 'unbind' || request.kind === 'abandon') this.#heed(request);
-    else this.#submit(messageId, request.kind, request, size);
+    const kind = KINDS.get(reader.peek());
+    if (kind) this.#submit(messageId, kind, reader, size);
+    else this.#heed(readRequest(reader) as Notice);
     this.received++;
   }
 
@@ -192,7 +189,7 @@ export class Connection extends Transport implements Session, Binding, Connectio
     else this.drop('TLS negotiation failure: no TLSCertificateFile is set');
   }
 
-  protected unreadable(error: unknown): void {
+  unreadable(error: unknown): void {
     if (error instanceof BerError) return this.disconnect(Code.protocolError, error.message);
     this.host.log.error(`conn=${this.id} failed: ${error instanceof Error ? error.stack : String(error)}`);
     this.disconnect(Code.other, 'internal error');
@@ -217,9 +214,10 @@ export class Connection extends Transport implements Session, Binding, Connectio
     this.host.log.write(Level.conns, `conn=${this.id} HOST name=${quoted(this.domain ?? 'unknown')}`);
   }
 
-  #submit(messageId: number, kind: Request['kind'], request: Request | LdapError, size: number): void {
+  #submit(messageId: number, kind: Request['kind'], reader: BerReader, size: number): void {
     this.host.activity.operations[kind].initiated++;
-    this.scheduler.submit({ messageId, number: this.received, kind, request, size, arrivedAt: 0 });
+    const weight = weighRequest(reader);
+    this.scheduler.submit({ messageId, number: this.received, kind, reader, size, weight, arrivedAt: 0 });
   }
 
   #heed(notice: Notice): void {

@@ -1,6 +1,7 @@
 import type { Restrictions } from '../access/restrictions.ts';
 import { decodeAssertion, decodeMatchedValues, decodePage, decodeReadRequest } from '../ldap/control-values.ts';
 import type { Control } from '../ldap/control.ts';
+import { type Filter, filterItems } from '../ldap/filter.ts';
 import { ControlOid } from '../ldap/oids.ts';
 import type { Request } from '../ldap/request.ts';
 import { Code, LdapError } from '../ldap/result.ts';
@@ -13,7 +14,7 @@ interface Known {
   readonly check?: (control: Control) => unknown;
 }
 
-const UPDATES = ['add', 'modify', 'delete', 'rename'] as const;
+export const UPDATES: readonly Request['kind'][] = ['add', 'modify', 'delete', 'rename'];
 const ON_ENTRIES = ['search', 'compare', ...UPDATES] as const;
 
 function noValue({ oid, value }: Control): void {
@@ -24,12 +25,30 @@ function someValue({ oid, value }: Control): void {
   if (!value) throw new LdapError(Code.protocolError, `${KNOWN.get(oid)!.name} control value is absent`);
 }
 
+/** These two filters are tried where work cannot pause, such as inside a write, so their width is bounded. */
+const MAX_ASSERTION_TERMS = 100;
+const MAX_INEXACT_VALUE_TERMS = 32;
+
+function limitTerms(filters: readonly Filter[], most: number, what: string): void {
+  if (filterItems({ kind: 'and', filters }).length <= most) return;
+  throw new LdapError(Code.adminLimitExceeded, `more than ${most} ${what}; use fewer`);
+}
+
+function checkAssertionValue(control: Control): void {
+  limitTerms([decodeAssertion(control)], MAX_ASSERTION_TERMS, 'terms in the assertion control');
+}
+
+function checkMatchedValues(control: Control): void {
+  const inexact = decodeMatchedValues(control).filter(({ kind }) => kind !== 'equal');
+  limitTerms(inexact, MAX_INEXACT_VALUE_TERMS, 'terms other than equality in the matched values control');
+}
+
 const KNOWN = new Map<string, Known>([
-  [ControlOid.assertion, { name: 'assert', kinds: ON_ENTRIES, check: decodeAssertion }],
+  [ControlOid.assertion, { name: 'assert', kinds: ON_ENTRIES, check: checkAssertionValue }],
   [ControlOid.domainScope, { name: 'domainScope', kinds: ['search'] }],
   [ControlOid.dontUseCopy, { name: 'dontUseCopy', kinds: ['search', 'compare'], check: noValue }],
   [ControlOid.manageDsaIt, { name: 'manageDSAit', kinds: [...ON_ENTRIES, 'extended'], check: noValue }],
-  [ControlOid.matchedValues, { name: 'valuesReturnFilter', kinds: ['search'], check: decodeMatchedValues }],
+  [ControlOid.matchedValues, { name: 'valuesReturnFilter', kinds: ['search'], check: checkMatchedValues }],
   [ControlOid.noOp, { name: 'noop', kinds: [...ON_ENTRIES, 'extended'], check: noValue }],
   [ControlOid.pagedResults, { name: 'paged results', kinds: ['search'], check: decodePage }],
   [ControlOid.permissiveModify, { name: 'permissiveModify', kinds: UPDATES, check: noValue }],

@@ -113,7 +113,7 @@ async function startTls(request: ExtendedRequest, operation: ClientOperation): P
 function startTransaction(request: ExtendedRequest, operation: ClientOperation): Result {
   admit('TXN START', request, operation);
   expectNoValue(request);
-  return operation.session.state(Transaction).start();
+  return operation.session.state(Transaction).start(operation.session.memory);
 }
 
 function endTransaction(request: ExtendedRequest, operation: ClientOperation): Promise<Result> {

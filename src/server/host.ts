@@ -6,6 +6,7 @@ import type { Activity } from './activity.ts';
 import { Connection } from './connection.ts';
 import type { Generation } from './generation.ts';
 import { type Acceptor, type Listener, Listeners } from './listeners.ts';
+import { ALLOWANCE, inMib, ServerMemory } from './memory.ts';
 import type { Options } from './options.ts';
 import { Roster } from './roster.ts';
 
@@ -22,6 +23,7 @@ interface Source {
 export class Host implements Acceptor {
   readonly log: Logger;
   readonly activity: Activity;
+  readonly memory = new ServerMemory();
   readonly listeners = new Listeners();
   /** Those of the live generation. There is one before the first connection is served. */
   options!: Options;
@@ -49,10 +51,7 @@ export class Host implements Acceptor {
   serve(source: Source): void {
     this.#source = source;
     this.activity.accepting = true;
-    this.#sweeper = setInterval(() => {
-      const now = performance.now();
-      for (const connection of this.#connections) connection.sweep(now);
-    }, SWEEP_MS);
+    this.#sweeper = setInterval(() => this.#sweep(), SWEEP_MS);
     for (const [handle, listener] of this.#early.splice(0)) this.accept(handle, listener);
   }
 
@@ -100,6 +99,29 @@ export class Host implements Acceptor {
       if (this.#connections.size > 0) await delay(DRAIN_POLL_MS);
     }
     clearInterval(this.#sweeper);
+  }
+
+  #sweep(): void {
+    const now = performance.now();
+    let buffered = 0;
+    for (const connection of this.#connections) {
+      connection.sweep(now);
+      if (!connection.closed) buffered += connection.buffered;
+    }
+    if (buffered > ALLOWANCE && buffered > this.memory.limit) this.#shed(buffered - this.memory.limit);
+  }
+
+  /** The buffers of each connection are bounded, but their number is not. Those that hold most go first. */
+  #shed(excess: number): void {
+    const limit = inMib(this.memory.limit);
+    for (const connection of [...this.#connections].sort((a, b) => b.buffered - a.buffered)) {
+      const { id, buffered } = connection;
+      this.log.error(
+        `conn=${id} is dropped with ${inMib(buffered)} of waiting requests and answers; all clients may have ${limit}`,
+      );
+      connection.drop('too much is buffered');
+      if ((excess -= buffered) <= 0) return;
+    }
   }
 
   #stopListening(phase: Host['phase']): void {

@@ -13,6 +13,8 @@ import { compileTls, type ServerTls } from './tls.ts';
 export interface Quota {
   readonly messageSize: number;
   readonly pending: number;
+  /** What its requests may take once decoded, in bytes. */
+  readonly memory: number;
 }
 
 /** The settings of cn=config itself, as the server uses them. Times are in milliseconds, and Infinity is never. */
@@ -66,6 +68,15 @@ function logSettings(global: Section): LogSettings {
   };
 }
 
+const LEAST_MEMORY = 32 * 1024 * 1024;
+/** Room for the largest request, if its values are as long as names usually are. */
+const MEMORY_PER_BYTE = 8;
+
+function quotaOf(largest: number, pending: number): Quota {
+  const messageSize = largest || Infinity;
+  return { messageSize, pending, memory: Math.max(LEAST_MEMORY, messageSize * MEMORY_PER_BYTE) };
+}
+
 function timeoutOf(seconds: number): number {
   return seconds > 0 ? seconds * 1000 : Infinity;
 }
@@ -77,11 +88,8 @@ export function compileOptions(global: Section, build: Build): Options {
     build.warn(error.reason, error.place);
   }
   return {
-    anonymous: { messageSize: global.get(settings.maxIncoming) || Infinity, pending: global.get(settings.maxPending) },
-    authenticated: {
-      messageSize: global.get(settings.maxIncomingAuthenticated) || Infinity,
-      pending: global.get(settings.maxPendingAuthenticated),
-    },
+    anonymous: quotaOf(global.get(settings.maxIncoming), global.get(settings.maxPending)),
+    authenticated: quotaOf(global.get(settings.maxIncomingAuthenticated), global.get(settings.maxPendingAuthenticated)),
     idleTimeout: timeoutOf(global.get(settings.idleTimeout)),
     writeTimeout: timeoutOf(global.get(settings.writeTimeout)),
     slowOperation: global.get(logging.slowOperation),

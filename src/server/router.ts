@@ -26,6 +26,7 @@ import type {
 } from './database.ts';
 import type { Generation } from './generation.ts';
 import type { Operation } from './operation.ts';
+import { limitsUnder, subscriptionOf } from './persistent.ts';
 import { resolveAmong } from './resolve.ts';
 
 const PASSWORD_MODIFY = extendedRequest(ExtendedOid.passwordModify);
@@ -89,13 +90,15 @@ function elsewhere(
 }
 
 function searchWithin(
-  { size, time, unchecked }: SearchLimits,
+  limits: SearchLimits,
   { database }: Mount,
   request: SearchRequest<Dn>,
   operation: RequestedOperation,
   sink: SearchSink,
 ): Promise<Result> {
-  operation.limit(size, time, unchecked);
+  const subscription = request.controls.length > 0 && subscriptionOf(request.controls);
+  const { size, time, unchecked } = subscription ? limitsUnder(subscription, request, limits) : limits;
+  operation.limit(size, subscription ? request.timeLimit || Infinity : time, unchecked);
   const sizeLimit = size === Infinity ? 0 : size;
   // The time limit of a paged search holds for each page, and the database sees only one long search.
   const timeLimit = time === Infinity || operation.pageSize !== undefined ? 0 : time;

@@ -1,23 +1,15 @@
 import { strengthOf } from '../access/requester.ts';
 import { ExtendedOid } from '../ldap/oids.ts';
+import { readRequest } from '../ldap/request-codec.ts';
 import type { Request } from '../ldap/request.ts';
 import { LdapError } from '../ldap/result.ts';
+import { nextSlice, sliceIsOver } from '../util/time-slice.ts';
+import { type Arrival, cancelledBy } from './arrival.ts';
 import type { RequestedOperation } from './base-operation.ts';
 import { ClientOperation } from './client-operation.ts';
 import type { Connection } from './connection.ts';
 import { dispatch } from './dispatch.ts';
-
-/** A request that has been read. */
-export interface Arrival {
-  readonly messageId: number;
-  readonly number: number;
-  readonly kind: Request['kind'];
-  /** An error where the message is well formed and what it asks is not. */
-  readonly request: Request | LdapError;
-  readonly size: number;
-  /** `performance.now()`, if it had to wait. */
-  arrivedAt: number;
-}
+import { ALLOWANCE } from './memory.ts';
 
 /** `conn_max_pending` also says how many operations may run at once, within these bounds. */
 const FEWEST_RUNNING = 8;
@@ -27,8 +19,10 @@ const LARGEST_QUEUE_BYTES = 1024 * 1024;
 const BIND_GRACE_MS = 500;
 /** How long a queue may be overfull, with no operation ending, before that counts as the client's excess. */
 const OVERFULL_MS = 1000;
+/** An ordinary busy turn of the event loop may last this long, and should hold no request back. */
+const OVERTIME_MS = 16;
 
-function isStartTls({ request }: Arrival): boolean {
+function isStartTls(request: Request | LdapError): boolean {
   return !(request instanceof LdapError) && request.kind === 'extended' && request.oid === ExtendedOid.startTls;
 }
 
@@ -39,13 +33,16 @@ export class Scheduler {
   /** How many of them are a request's own. */
   executing = 0;
   completed = 0;
+  queuedBytes = 0;
   readonly #connection: Connection;
   #queue: Arrival[] = [];
-  #queuedBytes = 0;
   /** A bind, a StartTLS or the look-up of the client's name, behind which all else waits. */
   #exclusive: ClientOperation | Promise<void> | undefined;
   #advancing = false;
   #awaitingDrain = false;
+  #awaitingSlice = false;
+  /** Binds and cancels that have gone ahead since the client last kept up. Their answers pile up, so they are counted. */
+  #hurried = 0;
   #grace: NodeJS.Timeout | undefined;
 
   constructor(connection: Connection) {
@@ -58,11 +55,12 @@ export class Scheduler {
 
   submit(arrival: Arrival): void {
     if (this.#queue.length === 0 && this.#mayStart(arrival)) return this.#start(arrival);
+    if (this.#mayOvertake(arrival)) return this.#start(arrival);
     arrival.arrivedAt = performance.now();
     this.#queue.push(arrival);
-    this.#queuedBytes += arrival.size;
+    this.queuedBytes += arrival.size;
     // A burst is not an offence. It waits in the kernel, and is judged only if nothing moves.
-    if (this.#overfull() || this.#queuedBytes > LARGEST_QUEUE_BYTES) this.#connection.pauseReading();
+    if (this.#overfull() || this.queuedBytes > LARGEST_QUEUE_BYTES) this.#connection.pauseReading();
   }
 
   /** Starts nothing until `ready` resolves. Only before the first request. */
@@ -84,12 +82,13 @@ export class Scheduler {
     const operation = this.find(messageId);
     if (operation && operation !== this.#exclusive) operation.stop('abandoned');
     const at = this.#queue.findIndex((arrival) => arrival.messageId === messageId && arrival.kind !== 'bind');
-    if (at >= 0) this.#queuedBytes -= this.#queue.splice(at, 1)[0]!.size;
+    if (at >= 0) this.queuedBytes -= this.#queue.splice(at, 1)[0]!.size;
   }
 
   /** The connection has ended. */
   abandonAll(): void {
     this.#queue = [];
+    this.queuedBytes = 0;
     clearTimeout(this.#grace);
     this.#stopRunning();
   }
@@ -99,6 +98,7 @@ export class Scheduler {
     const last = running.pop()!;
     if (last !== operation) running[running.indexOf(operation)] = last;
     if (operation instanceof ClientOperation) {
+      this.#connection.memory.finish(operation.weight);
       this.executing--;
       this.completed++;
       this.#connection.active = true;
@@ -111,7 +111,9 @@ export class Scheduler {
   sweep(now: number): void {
     const connection = this.#connection;
     if (this.running.length > 0) for (const operation of this.running.slice()) operation.sweep(now);
-    if (this.#overfull() && !connection.lagging && now - connection.idleSince > OVERFULL_MS) {
+    // Memory that other connections have freed is announced by nothing else.
+    if (this.#queue.length > 0) this.#advanceSoon();
+    if (this.#overfull() && !this.#awaitingSlice && !connection.lagging && now - connection.idleSince > OVERFULL_MS) {
       connection.close('too many pending requests');
     }
   }
@@ -121,12 +123,32 @@ export class Scheduler {
   }
 
   /** Where the answer is no, something is under way that will ask again. */
-  #mayStart({ kind }: Arrival): boolean {
-    if (this.#exclusive) return false;
-    if (this.#connection.lagging) return this.#awaitDrain();
-    if (kind === 'bind') return this.running.length === 0 || this.#clearForBind();
+  #mayStart({ kind, weight }: Arrival): boolean {
+    if (this.#exclusive || this.#awaitingSlice) return false;
     const { executing } = this;
-    return executing < FEWEST_RUNNING || executing < Math.min(this.#connection.quota.pending, MOST_RUNNING);
+    const connection = this.#connection;
+    if (!connection.lagging) this.#hurried = 0;
+    else if (kind !== 'bind' || this.#hurried >= MOST_RUNNING) return this.#awaitDrain();
+    const mayTakeLong = executing > 0 || this.#advancing || weight > ALLOWANCE;
+    if (mayTakeLong && sliceIsOver(OVERTIME_MS)) return this.#awaitSlice();
+    if (kind === 'bind') return this.running.length === 0 || this.#clearForBind();
+    if (connection.memory.mustWait(weight)) return false;
+    return executing < FEWEST_RUNNING || executing < Math.min(connection.quota.pending, MOST_RUNNING);
+  }
+
+  /** What a cancel would wait for may be the very operation that it is to end. */
+  #mayOvertake(arrival: Arrival): boolean {
+    const messageId = this.#exclusive || this.#hurried >= MOST_RUNNING ? undefined : cancelledBy(arrival);
+    return messageId !== undefined && this.find(messageId) !== undefined;
+  }
+
+  #awaitSlice(): false {
+    this.#awaitingSlice = true;
+    void nextSlice(this.#connection).then(() => {
+      this.#awaitingSlice = false;
+      this.#advanceSoon();
+    });
+    return false;
   }
 
   #awaitDrain(): false {
@@ -156,7 +178,7 @@ export class Scheduler {
     queueMicrotask(() => {
       while (this.#queue.length > 0 && this.#mayStart(this.#queue[0]!)) {
         const arrival = this.#queue.shift()!;
-        this.#queuedBytes -= arrival.size;
+        this.queuedBytes -= arrival.size;
         this.#start(arrival);
       }
       this.#advancing = false;
@@ -165,16 +187,35 @@ export class Scheduler {
   }
 
   #start(arrival: Arrival): void {
-    const { kind, request } = arrival;
+    const connection = this.#connection;
+    let charged = 0;
+    let request: Request | LdapError;
+    try {
+      connection.memory.start(arrival.weight);
+      charged = arrival.weight;
+      request = readRequest(arrival.reader) as Request;
+    } catch (error) {
+      if (!(error instanceof LdapError)) {
+        connection.memory.finish(charged);
+        return connection.unreadable(error);
+      }
+      request = error;
+    }
+    if (connection.lagging) this.#hurried++;
+    this.#run(arrival, request, charged);
+  }
+
+  #run(arrival: Arrival, request: Request | LdapError, weight: number): void {
+    const { kind } = arrival;
     clearTimeout(this.#grace);
     this.#grace = undefined;
     const wasBound = this.#connection.boundAs.key !== '';
     if (kind === 'bind') this.#connection.forgetIdentity();
-    const operation = new ClientOperation(this.#connection, arrival);
+    const operation = new ClientOperation(this.#connection, arrival, weight);
     if (kind === 'bind' && wasBound)
       operation.trace?.line(`BIND anonymous mech=implicit bind_ssf=0 ssf=${strengthOf(this.#connection)}`);
     this.executing++;
-    if (kind === 'bind' || (kind === 'extended' && isStartTls(arrival))) this.#exclusive = operation;
+    if (kind === 'bind' || (kind === 'extended' && isStartTls(request))) this.#exclusive = operation;
     if (request instanceof LdapError) operation.fail(request);
     else operation.run(dispatch, request);
   }

@@ -38,7 +38,7 @@ export abstract class Transport implements Peer, MessageReceiver {
   /** The addresses are known, and nothing of LDAP or TLS has been read. */
   protected abstract opened(): void;
   /** What was read is not LDAP, or `message` threw. */
-  protected abstract unreadable(error: unknown): void;
+  abstract unreadable(error: unknown): void;
   protected abstract secured(protection: Protection): void;
   /** Called once. The reason is undefined where the client said goodbye. */
   protected abstract ended(reason: string | undefined): void;
@@ -90,6 +90,11 @@ export abstract class Transport implements Peer, MessageReceiver {
   /** Whether part of a request has arrived. */
   get midMessage(): boolean {
     return this.#framer.pending > 0;
+  }
+
+  /** Bytes on their way in or out. */
+  get buffered(): number {
+    return this.#framer.pending + this.outbox.backlog;
   }
 
   /** Calls back once, when the client has caught up. Only to be called while it lags. */

@@ -107,7 +107,7 @@ export class Client {
         if (!this.entries.has(id)) this.entries.set(id, []);
         if (reader.peek() === OperationTag.searchEntry)
           this.entries.get(id).push(decodeEntry(bytes, reader.at, end).dn);
-        else this.results.set(id, readResult(reader));
+        else if (reader.peek() !== OperationTag.intermediate) this.results.set(id, readResult(reader));
         this.#events.emit('change');
       },
     });

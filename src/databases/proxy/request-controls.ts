@@ -24,9 +24,9 @@ const KNOWN: ReadonlySet<string> = new Set([
 
 /** Persistent search, content synchronization and Active Directory's notification: silence is their normal state. */
 const PERSISTENT: ReadonlySet<string> = new Set([
-  '2.16.840.1.113730.3.4.3',
+  ControlOid.persistentSearch,
   '1.3.6.1.4.1.4203.1.9.1.1',
-  '1.2.840.113556.1.4.528',
+  ControlOid.notification,
 ]);
 
 /** DirSync, in its two versions. */

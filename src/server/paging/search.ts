@@ -14,6 +14,13 @@ const NO_COOKIE = Buffer.alloc(0);
 /** How long a search waits for the client to ask for its next page. */
 const PATIENCE_MS = 15 * 60_000;
 
+/** What a search holds between its pages besides its request: the ends of its spool, and its state in the database. */
+const STATE_BYTES = 32 * 1024;
+
+export function keptWeight(first: ClientOperation): number {
+  return first.weight + STATE_BYTES;
+}
+
 export function withCookie(result: Result, cookie = NO_COOKIE): Result {
   return { ...result, controls: [...(result.controls ?? []), pageControl({ size: 0, cookie })] };
 }
@@ -48,9 +55,13 @@ export class PagedSearch extends RequestedOperation implements SearchSink {
   #sorting = false;
   #sortResponse: Control | undefined;
   #waiting: (() => void)[] = [];
+  readonly #weight: number;
 
+  /** Throws if there is no memory for it. */
   constructor(first: ClientOperation, pageSize: number) {
+    first.session.memory.keep(keptWeight(first));
     super(first.session, first.number);
+    this.#weight = keptWeight(first);
     this.identity = first.identity;
     this.request = first.request;
     this.pageSize = pageSize;
@@ -138,6 +149,7 @@ export class PagedSearch extends RequestedOperation implements SearchSink {
     this.closed = true;
     this.cookie = undefined;
     this.#spool.close();
+    this.session.memory.release(this.#weight);
     this.#endPage({ code: Code.canceled });
     if (this.#searching) this.#stopSource('abandoned');
     else this.retire();

@@ -6,7 +6,7 @@ import type { SearchRequest } from '../../ldap/request.ts';
 import { Code, LdapError, type Result, SUCCESS } from '../../ldap/result.ts';
 import type { ClientOperation } from '../client-operation.ts';
 import type { SessionState } from '../operation.ts';
-import { COOKIE_SIZE, PagedSearch, withCookie } from './search.ts';
+import { COOKIE_SIZE, keptWeight, PagedSearch, withCookie } from './search.ts';
 
 /** Each may hold a connection to every target. One more ends the one that has waited longest. */
 const MAX_OPEN = 10;
@@ -49,7 +49,7 @@ export class PagedSearches implements SessionState {
     this.#open = this.#open.filter(({ search }) => !search.closed);
     if (cookie.length > 0) return this.#resume(this.#find(cookie, fingerprint), size, operation);
     if (size === 0) return withCookie(SUCCESS);
-    this.#makeRoom();
+    this.#makeRoom(operation);
     const search = new PagedSearch(operation, size);
     this.#open.push({ search, fingerprint, request });
     const page = search.fill(operation, size);
@@ -77,13 +77,16 @@ export class PagedSearches implements SessionState {
     return growPage(search, request, size, operation);
   }
 
-  #makeRoom(): void {
-    if (this.#open.length < MAX_OPEN) return;
-    const [oldest] = this.#open
-      .filter(({ search }) => search.cookie)
-      .sort((a, b) => a.search.idleSince - b.search.idleSince);
-    if (!oldest)
-      throw new LdapError(Code.adminLimitExceeded, `a connection may run ${MAX_OPEN} paged searches at once`);
-    oldest.search.close();
+  /** Where the server is full, other clients are to blame, and this one keeps the searches that it has. */
+  #makeRoom(first: ClientOperation): void {
+    const { memory } = first.session;
+    const idle = this.#open.map(({ search }) => search).filter(({ cookie }) => cookie);
+    idle.sort((a, b) => b.idleSince - a.idleSince);
+    if (this.#open.length >= MAX_OPEN) {
+      if (idle.length === 0)
+        throw new LdapError(Code.adminLimitExceeded, `a connection may run ${MAX_OPEN} paged searches at once`);
+      idle.pop()!.close();
+    }
+    while (idle.length > 0 && !memory.hasQuotaToKeep(keptWeight(first))) idle.pop()!.close();
   }
 }
