@@ -4,6 +4,7 @@ import { databaseKinds, overlayKinds } from './kinds.ts';
 import { databaseSettings, defaultSearchBase, sortValues } from './server/settings/database.ts';
 import { globalSettings } from './server/settings/global.ts';
 import { loggingSettings } from './server/settings/logging.ts';
+import { databaseStandIns } from './server/settings/stand-ins.ts';
 import { tlsSettings } from './server/settings/tls.ts';
 import { unusedDatabaseSettings, unusedGlobalSettings } from './server/settings/unused.ts';
 
@@ -24,6 +25,7 @@ export const catalog: Catalog = {
     name: 'olcDatabaseConfig',
     oid: 'OLcfgGlOc:4',
     may: [...databaseSettings, ...databaseAccessSettings, ...unusedDatabaseSettings],
+    standIns: databaseStandIns,
   },
   frontend: {
     name: 'olcFrontendConfig',

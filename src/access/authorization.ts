@@ -1,5 +1,6 @@
 import { ConfigError } from '../config/error.ts';
 import type { Section } from '../config/section.ts';
+import { narrowed } from '../config/respelling.ts';
 import { setting } from '../config/setting.ts';
 import { keyword, text, words } from '../config/syntaxes.ts';
 import { type Dn, EMPTY_DN, isInScope } from '../ldap/dn.ts';
@@ -36,11 +37,15 @@ export const authzRegexp = setting({
   oid: 'OLcfgGlAt:8',
   directive: ['authz-regexp', 'sasl-regexp', 'saslRegexp'],
   values: 'ordered',
-  syntax: words('PATTERN DN | PATTERN ldap:///BASE??SCOPE?FILTER', ([pattern, replacement, ...extra]): NameRule => {
-    if (replacement !== undefined && extra.length === 0)
-      return { source: pattern!, pattern: compilePattern(pattern!), replacement };
-    throw new ConfigError('expected a pattern and its replacement', {}, Code.constraintViolation);
-  }),
+  syntax: narrowed(
+    words('PATTERN DN | PATTERN ldap:///BASE??SCOPE?FILTER', ([pattern, replacement, ...extra]): NameRule => {
+      if (replacement !== undefined && extra.length === 0)
+        return { source: pattern!, pattern: compilePattern(pattern!), replacement };
+      throw new ConfigError('expected a pattern and its replacement', {}, Code.constraintViolation);
+    }),
+    ([, replacement = '']) => !/\$(?!\d)/.test(replacement),
+    'in the replacement, a digit must follow each $',
+  ),
   summary: 'Maps a SASL or certificate name to a DN, or to the one entry that a search finds. The first match holds.',
 });
 

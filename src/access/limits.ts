@@ -1,5 +1,6 @@
 import { ConfigError } from '../config/error.ts';
 import type { Section } from '../config/section.ts';
+import { plainNumbers, respelled, withWords } from '../config/respelling.ts';
 import { setting, type Syntax } from '../config/setting.ts';
 import { parseInteger, words } from '../config/syntaxes.ts';
 import { type Dn, isInScope } from '../ldap/dn.ts';
@@ -47,8 +48,15 @@ function parseAmount(text: string): number {
   return ['unlimited', 'none', '-1'].includes(text) ? Infinity : parseInteger(text);
 }
 
+/** slapd's manual has had `disable` as well, which slapd itself refuses. */
+function plainLimit(word: string): string {
+  return plainNumbers(word)
+    .replace(/=disable$/i, '=disabled')
+    .replace(/^none$/i, 'unlimited');
+}
+
 function parseLimit(word: string): Partial<LimitSet> {
-  const text = word.toLowerCase();
+  const text = plainLimit(word).toLowerCase();
   const [name, amount] = splitAt(text, '=');
   // No estimate is ever given.
   if (text === 'size.pr=noestimate') return {};
@@ -70,7 +78,11 @@ function defaultLimit(kind: 'size' | 'time'): Syntax<Partial<LimitSet>> {
     if (foreign) throw new ConfigError(`"${foreign}" is not a ${kind} limit`);
     return parseLimits(all.map((word) => (word.includes('=') ? word : `${kind}=${word}`)));
   };
-  return { ...words(`NUMBER | unlimited | ${kind}.soft=N ${kind}.hard=N ...`, parse), ldap: 'exactString' };
+  return {
+    ...words(`NUMBER | unlimited | ${kind}.soft=N ${kind}.hard=N ...`, parse),
+    ldap: 'exactString',
+    forSlapd: (text) => withWords(text, (all) => all.map(plainLimit)),
+  };
 }
 
 type Selector = (requester: Requester, base: Dn) => boolean | Promise<boolean>;
@@ -124,9 +136,12 @@ export const limits = setting({
   oid: 'OLcfgDbAt:0.5',
   directive: 'limits',
   values: 'ordered',
-  syntax: words(
-    'anonymous | users | dn[.this][.STYLE]=DN | group[/CLASS[/ATTRIBUTE]]=DN  size[.soft|.hard|.unchecked|.pr|.prtotal]=N time[.soft|.hard]=N',
-    ([selector = '', ...rest], schema) => ({ given: parseLimits(rest), selects: parseSelector(selector, schema) }),
+  syntax: respelled(
+    words(
+      'anonymous | users | dn[.this][.STYLE]=DN | group[/CLASS[/ATTRIBUTE]]=DN  size[.soft|.hard|.unchecked|.pr|.prtotal]=N time[.soft|.hard]=N',
+      ([selector = '', ...rest], schema) => ({ given: parseLimits(rest), selects: parseSelector(selector, schema) }),
+    ),
+    (text) => withWords(text, (all) => all.map((word, i) => (i === 0 ? word : plainLimit(word)))),
   ),
   summary:
     'Size and time limits for some clients, or for some search bases. The first that matches holds. A database does not inherit them.',

@@ -1,4 +1,5 @@
 import { ConfigError } from '../config/error.ts';
+import { narrowed } from '../config/respelling.ts';
 import { setting, type Syntax } from '../config/setting.ts';
 import { boolean, parseInteger, parseKeyword, text, words } from '../config/syntaxes.ts';
 import { splitAt } from './names.ts';
@@ -54,7 +55,11 @@ export const requires = setting({
   oid: 'OLcfgGlAt:47',
   directive: ['require', 'requires'],
   values: 'multiple',
-  syntax: keywords(CONDITIONS),
+  syntax: narrowed(
+    keywords(CONDITIONS),
+    (all) => all.findLastIndex((word) => /^none$/i.test(word)) <= 0,
+    'put none first',
+  ),
   summary:
     "What a client must have done before any operation but bind and StartTLS. A database's add to the global ones.",
 });

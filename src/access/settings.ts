@@ -1,5 +1,6 @@
 import { ConfigError } from '../config/error.ts';
 import type { Section } from '../config/section.ts';
+import { commaList, narrowed, respelled } from '../config/respelling.ts';
 import { type Setting, setting } from '../config/setting.ts';
 import { boolean, word, words } from '../config/syntaxes.ts';
 import { authIdRewrite, authzPolicy, authzRegexp } from './authorization.ts';
@@ -32,12 +33,19 @@ export const extraAttributes = setting({
   oid: 'OLcfgDbAt:0.20',
   directive: 'extra_attrs',
   values: 'multiple',
-  syntax: words('ATTRIBUTE,...', (all, schema) => {
-    const names = all.flatMap((list) => list.split(',')).filter((name) => name !== '');
-    const unknown = names.find((name) => !schema.attribute(name));
-    if (unknown !== undefined) throw new ConfigError(`the attribute "${unknown}" is not in the schema`);
-    return names;
-  }),
+  syntax: narrowed(
+    respelled(
+      words('ATTRIBUTE,...', (all, schema) => {
+        const names = all.flatMap((list) => list.split(',')).filter((name) => name !== '');
+        const unknown = names.find((name) => !schema.attribute(name));
+        if (unknown !== undefined) throw new ConfigError(`the attribute "${unknown}" is not in the schema`);
+        return names;
+      }),
+      commaList,
+    ),
+    (all) => all.length > 0,
+    'name an attribute',
+  ),
   summary: 'Attributes to fetch for the access rules, besides those that the rules name, which are always fetched.',
 });
 

@@ -1,4 +1,7 @@
+import { type Grammar, strictDefinition } from '../schema/definition-reader.ts';
+import { GRAMMARS } from '../schema/definitions.ts';
 import { ConfigError } from './error.ts';
+import { respelled } from './respelling.ts';
 import { type EntryClass, type Setting, setting, type Syntax } from './setting.ts';
 import { boolean, integer, path, text, words } from './syntaxes.ts';
 import { joinWords } from './words.ts';
@@ -35,11 +38,18 @@ export const moduleLoad = setting({
 });
 
 /** The text of a definition is judged when the schema is built, since it may refer to others. */
-function definitions(attribute: string, oid: string, directive: string[], summary: string): Setting<string> {
+function definitions(
+  grammar: Grammar,
+  attribute: string,
+  oid: string,
+  directive: string[],
+  summary: string,
+): Setting<string> {
   const syntax: Syntax<string> = {
     ldap: 'string',
     usage: '( OID ... )',
     parse: (value) => value,
+    forSlapd: (value) => strictDefinition(value, grammar),
     fromDirective: ({ rest }) => [rest.trim()],
   };
   return setting({ attribute, oid, directive, values: 'ordered', syntax, summary });
@@ -50,22 +60,36 @@ const objectIdentifiers = setting({
   oid: 'OLcfgGlAt:33',
   directive: 'objectidentifier',
   values: 'ordered',
-  syntax: words('NAME OID', joinWords),
+  syntax: respelled(words('NAME OID', joinWords), (value) => value.replaceAll('"', '')),
   summary: 'A name for an OID, which definitions can use as `NAME` or `NAME:1.2`.',
 });
 
 /** The settings of a schema entry, under the names of the lists of a `DefinitionSet`. */
 export const schemaSettings = {
   objectIdentifiers,
-  syntaxes: definitions('olcLdapSyntaxes', 'OLcfgGlAt:85', ['ldapsyntax'], 'A syntax, in RFC 4512 form.'),
+  syntaxes: definitions(
+    GRAMMARS.syntaxes,
+    'olcLdapSyntaxes',
+    'OLcfgGlAt:85',
+    ['ldapsyntax'],
+    'A syntax, in RFC 4512 form.',
+  ),
   attributeTypes: definitions(
+    GRAMMARS.attributeTypes,
     'olcAttributeTypes',
     'OLcfgGlAt:4',
     ['attributetype', 'attribute'],
     'An attribute type, in RFC 4512 form.',
   ),
-  objectClasses: definitions('olcObjectClasses', 'OLcfgGlAt:32', ['objectclass'], 'An object class, in RFC 4512 form.'),
+  objectClasses: definitions(
+    GRAMMARS.objectClasses,
+    'olcObjectClasses',
+    'OLcfgGlAt:32',
+    ['objectclass'],
+    'An object class, in RFC 4512 form.',
+  ),
   contentRules: definitions(
+    GRAMMARS.contentRules,
     'olcDitContentRules',
     'OLcfgGlAt:16',
     ['ditcontentrule'],

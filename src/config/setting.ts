@@ -1,4 +1,5 @@
 import type { Schema } from '../schema/model.ts';
+import type { ConfigEntry, ConfigNode } from './tree.ts';
 
 /** One directive of a slapd.conf. */
 export interface Directive {
@@ -10,7 +11,7 @@ export interface Directive {
   readonly rest: string;
 }
 
-/** How the values of a setting are written and read. All three functions throw an LdapError to refuse. */
+/** How the values of a setting are written and read. The functions throw an LdapError to refuse. */
 export interface Syntax<T> {
   /** The LDAP syntax of the attribute in cn=config. */
   readonly ldap: 'string' | 'exactString' | 'boolean' | 'integer' | 'dn' | 'octets' | 'certificate' | 'privateKey';
@@ -18,6 +19,8 @@ export interface Syntax<T> {
   readonly usage: string;
   /** Reads one cn=config value, without its `{n}`. This alone decides what a value means. */
   parse(text: string, schema: Schema): T;
+  /** The same value as slapd loads it, which is how a new one is stored. Refuses one that slapd has no spelling for. */
+  forSlapd?(text: string): string;
   /** Turns a directive into cn=config values. By default: one value, the arguments quoted where they need it. */
   fromDirective?(directive: Directive): readonly string[];
   /** The reverse, as words. By default: the setting's first directive and the value's words. */
@@ -76,6 +79,15 @@ export interface EntryClass {
   readonly oid: string;
   readonly must?: readonly Setting[];
   readonly may: readonly Setting[];
+  /** For a database: what the files must say differently, on its entry or its children's, for slapd to load them. */
+  standIns?(database: ConfigNode, schema: () => Schema): StandIn[];
+}
+
+/** slapd is shown this text in place of the entry's own value, or without a text, nothing. */
+export interface StandIn {
+  readonly entry: ConfigEntry;
+  readonly attribute: string;
+  readonly text?: string;
 }
 
 /** Numbered entries below a database or an overlay, such as a meta database's targets. */

@@ -2,6 +2,7 @@ import type { Dn } from '../ldap/dn.ts';
 import { Code } from '../ldap/result.ts';
 import type { Schema } from '../schema/model.ts';
 import { ConfigError } from './error.ts';
+import { plainNumbers, respelled } from './respelling.ts';
 import type { Directive, Syntax } from './setting.ts';
 import { joinWords, splitWords } from './words.ts';
 
@@ -34,7 +35,7 @@ export function word<T>(usage: string, parse: (word: string, schema: Schema) => 
 }
 
 function unquoted(value: string): string {
-  const inner = /^"(.*)"$/s.exec(value)?.[1] ?? value;
+  const inner = /^"(.*)"$/s.exec(value.trim())?.[1] ?? value.trim();
   if (inner === '') throw new ConfigError('the value is empty; give one, or remove the setting');
   return inner;
 }
@@ -45,6 +46,7 @@ function phrase(ldap: Syntax<string>['ldap'], usage: string): Syntax<string> {
     ldap,
     usage,
     parse: unquoted,
+    forSlapd: (value) => (/^\s*"[^"]*"\s*$/.test(value) ? value : joinWords([unquoted(value)])),
     fromDirective: ({ args }) => [joinWords([onlyWord(args, usage)])],
     toDirective: (value) => ({ args: [unquoted(value)] }),
   };
@@ -108,4 +110,9 @@ export function parseDuration(value: string): number {
   return seconds;
 }
 
-export const duration: Syntax<number> = word('TIME', parseDuration);
+/** slapd takes the units of a duration only in lower case. */
+export function plainDurations(value: string): string {
+  return plainNumbers(value.toLowerCase());
+}
+
+export const duration: Syntax<number> = respelled(word('TIME', parseDuration), plainDurations);

@@ -34,6 +34,11 @@ export function parseLevels(words: readonly string[]): number {
   return words.reduce((bits, word) => bits | parseLevel(word), 0);
 }
 
+/** slapd knows no former names, and takes a leading 0 for octal. */
+export function levelForSlapd(word: string): string {
+  return FORMER.has(word.toLowerCase()) || /^-?0\d*[89]/.test(word) ? String(parseLevel(word)) : word;
+}
+
 /** What `-d ?` prints. */
 export function describeLevels(): string {
   const rows = [...NAMED].map(([name, bits]) => `\t${name.padEnd(30)} (${bits}, 0x${(bits >>> 0).toString(16)})\n`);

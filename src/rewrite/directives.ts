@@ -1,10 +1,11 @@
 import { ConfigError } from '../config/error.ts';
+import { plainNumbers } from '../config/respelling.ts';
 import { parseInteger, parseKeyword, parseSwitch } from '../config/syntaxes.ts';
 import type { Dn } from '../ldap/dn.ts';
 import type { Schema } from '../schema/model.ts';
 import { type Flags, MAX_PASSES, parseFlags } from './flags.ts';
 import { compilePattern, type Pattern } from './posix.ts';
-import { type Parts, parseSubstitution } from './substitution.ts';
+import { type Parts, parseSubstitution, substitutionForSlapd } from './substitution.ts';
 import { parseValueMap, type ValueMap } from './value-maps.ts';
 
 export interface Massage {
@@ -63,6 +64,24 @@ function parseRule(written: readonly string[]): RuleDirective {
   return { kind: 'rule', written, pattern, substitution: parseSubstitution(written[1]!), flags };
 }
 
+const MAP_TYPE = /^(ldap|slapd|escape)$/i;
+
+/** Old manuals gave the name of a map before its type. */
+function typeFirst(args: readonly string[]): readonly string[] {
+  const [first = '', second = '', ...more] = args;
+  return !MAP_TYPE.test(first) && MAP_TYPE.test(second) ? [second, first, ...more] : args;
+}
+
+/** `prefix` is `rwm-` or empty. */
+export function directiveForSlapd([word = '', ...args]: readonly string[], prefix: string): string[] {
+  const keyword = rewriteKeyword(word);
+  const name = prefix + word.replace(/^rwm-/i, '');
+  if (keyword === 'rewriteMap') return [name, ...typeFirst(args)];
+  if (keyword === 'rewriteMaxPasses') return [name, ...args.map(plainNumbers)];
+  if (keyword !== 'rewriteRule' || args.length < 2) return [name, ...args];
+  return [name, args[0]!, substitutionForSlapd(args[1]!), ...args.slice(2).map(plainNumbers)];
+}
+
 export function parseDirective([word = '', ...args]: readonly string[], schema: Schema): RewriteDirective {
   const keyword = rewriteKeyword(word);
   const [usage, least, most] = KEYWORDS[keyword];
@@ -79,8 +98,10 @@ export function parseDirective([word = '', ...args]: readonly string[], schema: 
       return { kind: 'context', name: first, aliasOf: third };
     case 'rewriteRule':
       return parseRule(args);
-    case 'rewriteMap':
-      return { kind: 'map', name: second!.toLowerCase(), map: parseValueMap(first, args.slice(2)) };
+    case 'rewriteMap': {
+      const [type, name, ...more] = typeFirst(args);
+      return { kind: 'map', name: name!.toLowerCase(), map: parseValueMap(type!, more) };
+    }
     case 'rewriteParam':
       return { kind: 'parameter', name: first.toLowerCase(), value: second! };
     case 'rewriteMaxPasses': {

@@ -1,6 +1,7 @@
 import type { Build } from '../config/build.ts';
 import { ConfigError, type Place } from '../config/error.ts';
 import { type Dn, isWithin } from '../ldap/dn.ts';
+import { escapeFilterValue } from '../ldap/filter.ts';
 import type { Schema } from '../schema/model.ts';
 import type { Massage, RewriteDirective, RuleDirective } from './directives.ts';
 import { MAX_PASSES } from './flags.ts';
@@ -34,6 +35,12 @@ const CONTEXT_NAMES: Record<Dialect, Partial<Record<Field, readonly string[]>>> 
 
 const NO_RULES: Context = { name: 'none', rules: [] };
 const DEFAULT_PASSES = 100;
+
+/** The hex escapes of a DN stay, since a filter reads them alike. */
+const FILTER_VALUE: ValueMap = {
+  kind: 'function',
+  apply: (key) => key.replaceAll(/[()*\0]|\\(?![\da-f]{2})/gi, (char) => escapeFilterValue(char)),
+};
 
 function allParts(parts: Substitution): Substitution {
   return parts.flatMap((part) => ('argument' in part ? [part, ...allParts(part.argument)] : [part]));
@@ -215,6 +222,7 @@ export class ProgramBuilder {
 
   #resolveMap(reference: MapReference, place: Place): ValueMap {
     if (reference.kind === 'passwd') return passwdMap(this.#surroundings.build, place);
+    if (reference.kind === 'filterValue') return FILTER_VALUE;
     if (reference.kind === 'file') return fileMap(this.#surroundings.build, reference.path, place);
     if (reference.kind === 'url') return searchMap('ldap', [reference.url]);
     const map = this.#maps.get(reference.name);

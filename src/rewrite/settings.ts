@@ -1,15 +1,20 @@
 import { ConfigError } from '../config/error.ts';
 import type { Section } from '../config/section.ts';
+import { withWords } from '../config/respelling.ts';
 import { type Setting, setting, type Syntax } from '../config/setting.ts';
 import { words } from '../config/syntaxes.ts';
 import { quoteWord, splitWords } from '../config/words.ts';
 import { type Massage, parseDirective, parseMassage, REWRITE_KEYWORDS, type RewriteDirective } from './directives.ts';
-import { rewriteKeyword } from './directives.ts';
+import { directiveForSlapd, rewriteKeyword } from './directives.ts';
 import { emptyMaps, MAP_USAGE, type Mapping, type NameMaps, parseMapping } from './name-maps.ts';
 import { ProgramBuilder, type Surroundings } from './program-builder.ts';
 import type { Dialect, Program } from './program.ts';
 
 /** A value is a whole directive: its keyword, and each argument in quotes. */
+function formatValue([keyword, ...args]: readonly string[]): string {
+  return [keyword, ...args.map(quoteWord)].join(' ');
+}
+
 function rewriteSyntax(prefix: string): Syntax<RewriteDirective> {
   return {
     ...words('ARGUMENT...', (all, schema) => {
@@ -17,7 +22,8 @@ function rewriteSyntax(prefix: string): Syntax<RewriteDirective> {
       if (prefix !== '' || directive.kind !== 'massage' || directive.virtual) return directive;
       throw new ConfigError('expected suffixmassage VIRTUAL REAL');
     }),
-    fromDirective: ({ name, args }) => [[prefix + rewriteKeyword(name), ...args.map(quoteWord)].join(' ')],
+    forSlapd: (text) => withWords(text, (all) => directiveForSlapd(all, prefix), formatValue),
+    fromDirective: ({ name, args }) => [formatValue([prefix + rewriteKeyword(name), ...args])],
     toDirective: (text) => {
       const [name = '', ...args] = splitWords(text);
       return { name: prefix + rewriteKeyword(name), args };

@@ -22,15 +22,26 @@ type VariableScope = 'operation' | 'connection';
 export type MapReference =
   | { readonly kind: 'named'; readonly name: string }
   | { readonly kind: 'passwd' }
+  /** Keeps a submatch one value of the filter in which it stands. */
+  | { readonly kind: 'filterValue' }
   | { readonly kind: 'file'; readonly path: string }
   | { readonly kind: 'url'; readonly url: string };
 
 const MAX_NESTING = 32;
 const CALL = /\{(>|\||&&?|\*\*?|\$)?([a-z][a-z0-9]*)/iy;
 const INLINE_MAP = /\{(?:(xpasswd)|xfile\(([^)]+)\)|(ldap[si]?:\/\/[^}]*))\}/iy;
+const INLINE_SEARCH = /\{xldap\((ldap[si]?:\/\/[^}]*)\)\}/iy;
 
 function invalid(reason: string): ConfigError {
   return new ConfigError(`invalid substitution: ${reason}`);
+}
+
+function percentDecoded(text: string): string {
+  try {
+    return decodeURIComponent(text);
+  } catch {
+    throw invalid('in the filter of xldap, % must be followed by s or by two hex digits');
+  }
 }
 
 /** `%` and `$` mean the same, in both dialects. */
@@ -74,17 +85,31 @@ class SubstitutionParser {
 
   #special(sign: string, depth: number): Part {
     const next = this.#text[this.#at] ?? '';
-    if (next === '{') return this.#call(sign, depth);
+    if (next === '{') return this.#search({ kind: 'submatch', index: 0 }) ?? this.#call(sign, depth);
     this.#at++;
     if (next === '%' || next === '$') return { kind: 'text', text: next };
     if (!/\d/.test(next)) throw invalid(`${sign} must be followed by a digit or {; write ${sign}${sign} for the sign`);
     const submatch: Part = { kind: 'submatch', index: Number(next) };
-    return this.#text[this.#at] === '{' ? { kind: 'map', map: this.#inlineMap(), argument: [submatch] } : submatch;
+    if (this.#text[this.#at] !== '{') return submatch;
+    return this.#search(submatch) ?? { kind: 'map', map: this.#inlineMap(), argument: [submatch] };
+  }
+
+  /** `{xldap(URL)}`. The key takes the place of `%s` in the URL's filter, or is the filter if that is all there is. */
+  #search(key: Part): Part | undefined {
+    const fields = this.#match(INLINE_SEARCH)?.[1]!.split('?');
+    if (!fields) return undefined;
+    const map = { kind: 'url', url: fields.slice(0, 3).join('?') } as const;
+    const filter = fields[3] || '%s';
+    if (/^(%s|\(%s\))$/.test(filter)) return { kind: 'map', map, argument: [key] };
+    if (!filter.includes('%s')) throw invalid('the filter of xldap ignores the submatch; put %s where it belongs');
+    const value: Part = { kind: 'map', map: { kind: 'filterValue' }, argument: [key] };
+    const texts = filter.split('%s').map((text): Part => ({ kind: 'text', text: percentDecoded(text) }));
+    return { kind: 'map', map, argument: texts.flatMap((text) => [value, text]).slice(1) };
   }
 
   #inlineMap(): MapReference {
     const match = this.#match(INLINE_MAP);
-    if (!match) throw invalid('after a submatch, { must begin {xpasswd}, {xfile(PATH)} or {LDAP URL}');
+    if (!match) throw invalid('after a submatch, { must begin {xpasswd}, {xfile(PATH)} or {xldap(URL)}');
     if (match[1]) return { kind: 'passwd' };
     return match[2] ? { kind: 'file', path: match[2] } : { kind: 'url', url: match[3]!.replaceAll('%%', '%') };
   }
@@ -106,6 +131,20 @@ class SubstitutionParser {
       ? { kind: 'map', map: { kind: 'named', name }, argument }
       : { kind: 'set', name, scope, argument };
   }
+}
+
+/** slapd knows a search that is written in place only as `%1{xldap(URL)}`, with no other % than that of `%s`. */
+export function substitutionForSlapd(text: string): string {
+  return text.replaceAll(
+    /[%$](?:[%$]|(\d?)\{(?:xldap\((ldap[si]?:[^}]*)\)|(ldap[si]?:[^}]*))\})/gi,
+    (whole, digit: string, full?: string, bare?: string) => {
+      if (full === undefined && bare === undefined) return whole;
+      const [base, attribute, scope = '', filter] = (full ?? bare!).split('?');
+      if (base!.includes('%'))
+        throw new ConfigError('slapd would not load a URL with % here; define it with rewriteMap ldap');
+      return `${whole[0]}${digit || 0}{xldap(${base}?${attribute || 'dn'}?${scope}?${(full && filter) || '%s'})}`;
+    },
+  );
 }
 
 export function parseSubstitution(text: string): Parts {

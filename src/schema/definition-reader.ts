@@ -46,7 +46,8 @@ class DefinitionReader {
       if (!shape) throw schemaFault(`unexpected ${token}; expected one of ${Object.keys(grammar).join(', ')} or ")"`);
       if (values.has(keyword) && !keyword.startsWith('X-')) throw schemaFault(`${keyword} is given twice`);
       if (keyword === 'SYNTAX') this.#detachKeyword();
-      values.set(keyword, shape === 'flag' ? [] : shape === 'one' ? [this.#value(keyword)] : this.#list(keyword));
+      const given = shape === 'flag' ? [] : shape === 'one' ? [this.#value(keyword)] : this.#list(keyword);
+      values.set(keyword, values.get(keyword)?.concat(given) ?? given);
     }
     return { oid, values };
   }
@@ -78,6 +79,28 @@ class DefinitionReader {
     this.#at++;
     return values;
   }
+}
+
+/** Keywords whose values slapd takes only in quotes, and whose lists have no `$`. */
+const QUOTED = /^(NAME|DESC|X-.*)$/;
+
+function formatField([keyword, values]: readonly [string, readonly string[]]): string {
+  const quoted = QUOTED.test(keyword);
+  const words = quoted ? values.map((value) => `'${value.replaceAll("'", '\\27')}'`) : values;
+  if (words.length > 1) return `${keyword} ( ${words.join(quoted ? ' ' : ' $ ')} )`;
+  return [keyword, ...words].join(' ');
+}
+
+/** The text itself if it keeps to RFC 4512, and otherwise the same definition so written. */
+export function strictDefinition(text: string, grammar: Grammar): string {
+  const { oid, values } = readFields(text, grammar);
+  const syntax = values.get('SYNTAX')?.[0];
+  if (syntax?.includes('{') && !/\{\d+\}$/.test(syntax))
+    throw schemaFault('the length after SYNTAX is a number, as in {256}');
+  const fields = [...values].filter(([keyword, list]) => list.length > 0 || grammar[keyword] === 'flag');
+  const strict = `( ${[oid, ...fields.map(formatField)].join(' ')} )`;
+  const essence = (definition: string): string => definition.replaceAll(/[\s()]+/g, '');
+  return essence(strict) === essence(text) ? text : strict;
 }
 
 export function readFields(text: string, grammar: Grammar): Fields {

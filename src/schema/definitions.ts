@@ -74,6 +74,14 @@ const OBJECT_CLASS: Grammar = {
 };
 const CONTENT_RULE: Grammar = { ...COMMON, AUX: 'list', MUST: 'list', MAY: 'list', NOT: 'list' };
 
+/** By the lists of a `DefinitionSet`. */
+export const GRAMMARS = {
+  syntaxes: COMMON,
+  attributeTypes: ATTRIBUTE_TYPE,
+  objectClasses: OBJECT_CLASS,
+  contentRules: CONTENT_RULE,
+};
+
 function common({ oid, values }: Fields): Definition {
   const extensions = new Map<string, readonly string[]>();
   values.forEach((list, keyword) => keyword.startsWith('X-') && extensions.set(keyword, list));

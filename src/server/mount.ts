@@ -54,7 +54,7 @@ function rootPasswordOf(section: Section, rootDn: Dn | undefined, suffixes: Dn[]
   if (!rootDn || !suffixes.some((suffix) => isWithin(rootDn, suffix))) {
     // Scripts rename a database one attribute at a time, so in cn=config this is a state that must serve and restart.
     if (section.entry.origin?.directive) throw section.error(settings.ROOT_PASSWORD_RULE, given[0]);
-    const reason = 'the rootdn is not under the suffix, so this password is not used, and slapd would not start';
+    const reason = 'the rootdn is not under the suffix, so this password is not used';
     site.build.warn(`${reason}; change olcRootDN or olcSuffix`, section.place(given[0]));
     return undefined;
   }

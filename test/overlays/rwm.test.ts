@@ -12,6 +12,16 @@ function tool(name: string, url: string, dn: string, password: string, args: str
   return run(name, ['-x', '-H', url, '-D', dn, '-w', password, ...args], { input: records(input) });
 }
 
+it('suffixAlias gives a database a second name, under its own rules and with its real names', async () => {
+  const { connect } =
+    await serve(`database ldif\nsuffix o=real\nsuffixAlias o=alias o=real\ndirectory ${scratchFolder()}
+    rootdn cn=root,o=real\nrootpw pw\naccess to dn.base=o=real attrs=l by * none\naccess to * by * read`);
+  const root = await connect('cn=root,o=alias', 'pw');
+  expect(await root.add('o=real', { objectClass: 'organization', o: 'real', l: 'secret' })).toBe(0);
+  const { entries } = await (await connect()).search('o=alias', undefined, ['o', 'l']);
+  expect(entries).toEqual([{ dn: 'o=real', o: ['real'] }]);
+});
+
 describe.skipIf(noSlapd)('overlay rwm', () => {
   let target: Awaited<ReturnType<typeof startDirectory>>;
   const proxy = (lines: string) =>

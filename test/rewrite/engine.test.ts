@@ -64,6 +64,16 @@ describe('rules', () => {
     expect([run('c'), run('set1'), run('c'), run('o')]).toEqual([ERROR, '', '1', ERROR]);
   });
 
+  it.each([
+    ['%1{xldap(ldap://h/o=x?cn?one?(|(uid=%s)(sn=%41%s)))}', '(|(uid=\\2A\\29\\2C\\5C)(sn=A\\2A\\29\\2C\\5C))'],
+    ['%1{xldap(ldap://h/o=x?cn?one?%s)}', '*)\\2C\\'],
+    ['%{xldap(ldap://h/o=x?cn?one)}', 'a=*)\\2C\\'],
+  ])('may be written in place, as %s', async (substitution, filter) => {
+    const search = async (map, text) => `${map.url.dn} ${map.url.scope} ${map.attribute} ${text}`;
+    const { run } = program(`rule a=(.*) "${substitution}" :`, { scope: { search } });
+    expect(await run('a=*)\\2C\\')).toBe(`o=x one cn ${filter}`);
+  });
+
   it('have their effects once, however often a search makes them run', async () => {
     const steps: Step[] = [];
     const scope = { search: async (_, filter) => `${filter}!`, trace: (step) => steps.push(step) };
@@ -117,6 +127,7 @@ describe('faults', () => {
     ['rule a 100%', 'write %% for the sign'],
     ['rule a %{&v(x}', 'a call is not closed'],
     ['rule a %{|sh(x)}', 'external commands'],
+    ['rule (a) %1{xldap(ldap:///o=x?dn?sub?(cn=a))}', 'put %s where it belongs'],
     ['rule a b G', 'the flag G needs a number'],
     ['rule a', 'expected rewriteRule PATTERN SUBSTITUTION [FLAGS]'],
     ['rewriteRules a b', '"rewriteRules" is not known'],

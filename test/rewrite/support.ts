@@ -31,6 +31,7 @@ export function compile(text: string, { dialect = 'meta', scope, ...options }: O
   const warnings: string[] = [];
   const build = {
     warn: (reason, place) => void warnings.push(describePlace({ origin: place.origin }) + reason),
+    ifPresent: (_place, read) => read(),
     readFile: (path) => readFileSync(path),
   } as Build;
   const section = new Section(placeRoot({ entry, children: [] }), schema);

@@ -12,10 +12,7 @@ const NOT_SERVED = {
     translucent unique valsort`,
 };
 
-const NO_SUCCESSOR = new Map([
-  ['suffixalias', 'metadir cannot serve this; give the second name a database relay with rwm-suffixmassage'],
-  ['sessionlog', 'metadir cannot serve this: it does not replicate'],
-]);
+const NO_SUCCESSOR = new Map([['sessionlog', 'metadir cannot serve this: it does not replicate']]);
 
 function didYouMean(word: string, choices: Iterable<string>): string | undefined {
   const choice = closest(word, choices);

@@ -11,6 +11,7 @@ export const PASSWORD_DIRECTIVES = [
   'proxyauthzpw',
   'idassert-passwd',
   'cryptkey',
+  'passphrase',
   'dbpasswd',
 ];
 

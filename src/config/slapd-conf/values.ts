@@ -1,4 +1,5 @@
 import { ConfigError } from '../error.ts';
+import { bestSpelling } from '../respelling.ts';
 import type { Setting } from '../setting.ts';
 import { joinWords } from '../words.ts';
 import type { Draft } from './draft.ts';
@@ -26,7 +27,8 @@ export class ValueWriter {
     if (CUMULATIVE.has(setting.attribute) && args.length > MAX_CUMULATIVE_WORDS) {
       throw new ConfigError(`these lines add up to more than ${MAX_CUMULATIVE_WORDS} words; give each option once`);
     }
-    const texts = setting.syntax.fromDirective?.({ ...statement, args }) ?? [joinWords(args)];
+    const written = setting.syntax.fromDirective?.({ ...statement, args }) ?? [joinWords(args)];
+    const texts = written.map((text) => bestSpelling(setting.syntax, text));
     if (setting.values === 'single') {
       const [earlier] = values.splice(0);
       if (CUMULATIVE.has(setting.attribute)) this.#args.set(values, args);

@@ -9,6 +9,7 @@ import { ConfigError, locate, type Origin } from '../error.ts';
 import { type AttributeInfo, completeTree, findAttribute } from '../layout.ts';
 import { type Catalog, isBinary } from '../setting.ts';
 import type { ConfigEntry, ConfigNode, ConfigValue } from '../tree.ts';
+import { withoutStandIns } from './stand-ins.ts';
 
 /** An entry that still carries the `{n}` that it was written with. */
 export interface Draft {
@@ -89,7 +90,7 @@ function attributesOf(record: LdifRecord, catalog: Catalog): Map<string, ConfigV
     const values = [...(attributes.get(name) ?? []), ...valuesOf(attribute, info, record)];
     attributes.set(name, info?.values === 'ordered' ? inOrder(values) : values);
   }
-  return attributes;
+  return withoutStandIns(attributes, catalog);
 }
 
 function take(attributes: Map<string, ConfigValue[]>, name: string): ConfigValue[] {

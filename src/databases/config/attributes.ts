@@ -31,6 +31,11 @@ function writableAttribute(name: string, place: Place, { catalog, schema }: Edit
   throw fault('is no known setting; check the spelling', Code.undefinedAttributeType);
 }
 
+/** Two kinds of entry may read one attribute differently. */
+function inShape(info: AttributeInfo, { settings }: Shape): AttributeInfo {
+  return { ...info, setting: settings.get(info.name) ?? info.setting };
+}
+
 /** The classes that the entry's settings belong to and that it does not list. slapd would not read those settings. */
 function missingClasses(entry: ConfigEntry, { classes, structural }: Shape): string[] {
   const listed = (entryClass: EntryClass): boolean =>
@@ -70,7 +75,7 @@ export function withAttributes(
   const lists: Record<string, readonly ConfigValue[]> = {};
   for (const [info, values] of given) {
     if (info.name !== blank.naming) {
-      lists[info.name] = new ValueEditor(info, context.schema, place, false).apply([], {
+      lists[info.name] = new ValueEditor(inShape(info, shape), context.schema, place, false).apply([], {
         operation: 'replace',
         values,
       });
@@ -91,11 +96,12 @@ export function withAttributes(
 /** The entry after a modify request: the same object if that changes nothing. */
 export function withModifications(path: Path, changes: readonly Modification[], context: EditContext): ConfigEntry {
   const place = { dn: path.dn, origin: context.origin };
+  const shape = shapeAt(path, context.catalog);
   let { entry } = path;
   let restarts = false;
   for (const change of changes) {
     const info = writableAttribute(change.name, place, context);
-    const editor = new ValueEditor(info, context.schema, place, context.permissive ?? false);
+    const editor = new ValueEditor(inShape(info, shape), context.schema, place, context.permissive ?? false);
     const names = info.name === entry.naming;
     const present = names ? [{ text: path.numberedName }] : (entry.attributes.get(info.name) ?? []);
     const values = editor.apply(present, change);
@@ -110,6 +116,6 @@ export function withModifications(path: Path, changes: readonly Modification[], 
   }
   if (!restarts && changedAttributes(path.entry, entry).length === 0) return path.entry;
   // A client cannot change objectClass, so a class that a new setting needs is added for it.
-  const needed = missingClasses(entry, shapeAt(path, context.catalog)).map((text) => ({ text }));
+  const needed = missingClasses(entry, shape).map((text) => ({ text }));
   return withValues(entry, { objectClass: [...entry.attributes.get('objectClass')!, ...needed] });
 }

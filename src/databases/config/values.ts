@@ -1,11 +1,12 @@
 import { isUtf8 } from 'node:buffer';
 import { ConfigError, type Place } from '../../config/error.ts';
 import type { AttributeInfo } from '../../config/layout.ts';
+import { bestSpelling } from '../../config/respelling.ts';
 import { maskValue } from '../../config/secrets.ts';
 import { isBinary } from '../../config/setting.ts';
 import type { ConfigValue } from '../../config/tree.ts';
 import type { Modification } from '../../ldap/request.ts';
-import { Code } from '../../ldap/result.ts';
+import { Code, LdapError } from '../../ldap/result.ts';
 import { valueKey } from '../../schema/attributes.ts';
 import type { Schema } from '../../schema/model.ts';
 
@@ -31,7 +32,8 @@ export class ValueEditor {
   }
 
   apply(present: Values, { operation, values }: Omit<Modification, 'name'>): Values {
-    const given = values.map((value) => this.#read(value));
+    const read = values.map((value) => this.#read(value));
+    const given = operation === 'add' || operation === 'replace' ? read.map((value) => this.#respell(value)) : read;
     switch (operation) {
       case 'add':
         if (given.length === 0) throw this.#fault('there is no value to add', Code.protocolError);
@@ -62,6 +64,21 @@ export class ValueEditor {
     const index = prefix ? Number(prefix[1]) : undefined;
     if (index !== undefined && index < 0) throw this.#fault('{n} counts from {0}', Code.invalidAttributeSyntax);
     return { text: text.slice(prefix?.[0].length), index, origin: this.#place.origin };
+  }
+
+  /** A value that is invalid anyway is left to validation, which says best what is wrong. */
+  #respell(value: Given): Given {
+    const syntax = this.#info.setting?.syntax;
+    try {
+      return syntax?.forSlapd ? { ...value, text: syntax.forSlapd(value.text) } : value;
+    } catch (error) {
+      try {
+        syntax!.parse(value.text, this.#schema);
+      } catch {
+        return value;
+      }
+      throw error instanceof LdapError ? this.#fault(error.message, error.result.code) : error;
+    }
   }
 
   #add(present: Values, given: readonly Given[]): Values {
@@ -111,7 +128,8 @@ export class ValueEditor {
     return present.map(({ text }) => ({ text: String(Number(text) + Number(step.text)) }));
   }
 
-  #key({ text }: ConfigValue): string {
+  #key(value: ConfigValue): string {
+    const text = bestSpelling(this.#info.setting?.syntax, value.text);
     // A password in another letter case is another password, whatever the attribute's matching rule says.
     if (this.#info.secret || isBinary(this.#info.setting)) return text;
     return valueKey(this.#schema.attribute(this.#info.name), Buffer.from(text), this.#schema);

@@ -1,5 +1,6 @@
 import { ConfigError } from '../../config/error.ts';
 import type { Section } from '../../config/section.ts';
+import { respelled, withWords } from '../../config/respelling.ts';
 import { setting } from '../../config/setting.ts';
 import { parseKeyword, words } from '../../config/syntaxes.ts';
 import type { AttributeType, Schema } from '../../schema/model.ts';
@@ -60,7 +61,9 @@ export const index = setting({
   oid: 'OLcfgDbAt:0.2',
   directive: 'index',
   values: 'multiple',
-  syntax: words('ATTRIBUTE,... | default [eq,pres,sub]', parseLine),
+  syntax: respelled(words('ATTRIBUTE,... | default [eq,pres,sub]', parseLine), (text) =>
+    withWords(text, (all) => (all.length > 2 ? [all[0]!, splitList(all.slice(1).join()).join()] : all)),
+  ),
   summary: 'Indexes to keep. A new one is built in the background, and searches stay complete meanwhile.',
 });
 

@@ -1,4 +1,5 @@
 import { ConfigError } from '../../config/error.ts';
+import { narrowed, plainNumbers, respelled } from '../../config/respelling.ts';
 import { type EntryClass, type KindTable, type Setting, setting, type Syntax } from '../../config/setting.ts';
 import { boolean, integer, parseInteger, parseKeyword, password, path, word, words } from '../../config/syntaxes.ts';
 import { index } from './index-setting.ts';
@@ -36,7 +37,11 @@ export const envFlags = setting({
   oid: 'OLcfgDbAt:12.3',
   directive: 'envflags',
   values: 'multiple',
-  syntax: words(`${ENV_FLAGS.join(' | ')} ...`, (flags) => flags.map((flag) => parseKeyword(flag, ENV_FLAGS))),
+  syntax: narrowed(
+    words(`${ENV_FLAGS.join(' | ')} ...`, (flags) => flags.map((flag) => parseKeyword(flag, ENV_FLAGS))),
+    (flags) => flags.length > 0,
+    'name a flag',
+  ),
   summary: '`nosync` is the same as `dbnosync`. The other flags have no effect.',
 });
 
@@ -71,14 +76,26 @@ const checkpoint = words('KBYTES MINUTES', (all) => {
   return all.map((number) => parseInteger(number));
 });
 
+const thresholds = narrowed(
+  respelled(anyWords('ATTRIBUTES HI,LO'), plainNumbers),
+  (all) => all.length === 2 && /^\d+,\d+$/.test(all[1]!),
+  'write attributes and two numbers, as in: member 100,10',
+);
+
 const MDB_TUNING: readonly Setting[] = [
-  inert('olcDbCheckpoint', 'OLcfgDbAt:1.2', 'checkpoint', checkpoint, 'Every write is flushed as soon as it can be.'),
+  inert(
+    'olcDbCheckpoint',
+    'OLcfgDbAt:1.2',
+    'checkpoint',
+    respelled(checkpoint, plainNumbers),
+    'Every write is flushed as soon as it can be.',
+  ),
   inert('olcDbMaxReaders', 'OLcfgDbAt:12.1', 'maxreaders', integer(), 'A process needs only one reader slot.'),
   inert('olcDbMaxSize', 'OLcfgDbAt:12.2', 'maxsize', size, 'The file grows as far as the disk allows.'),
   inert('olcDbRtxnSize', 'OLcfgDbAt:12.5', 'rtxnsize', integer(), 'A search holds no read transaction for long.'),
   inert('olcDbSearchStack', 'OLcfgDbAt:1.9', 'searchstack', integer(), 'Filters need no stack of their own.'),
   {
-    ...inert('olcDbMultival', 'OLcfgDbAt:12.6', 'multival', anyWords('ATTRIBUTES HI,LO'), 'An entry is stored whole.'),
+    ...inert('olcDbMultival', 'OLcfgDbAt:12.6', 'multival', thresholds, 'An entry is stored whole.'),
     values: 'multiple',
   },
 ];
@@ -124,8 +141,28 @@ const BERKELEY_TUNING: readonly Setting[] = [
   }),
 ];
 
+const ENCRYPTION: readonly Setting[] = [
+  setting({
+    attribute: 'olcDbCryptoModule',
+    oid: 'OLcfgDbAt:12.7',
+    directive: 'crypto',
+    syntax: path,
+    summary: "The module with which OpenLDAP 2.7 encrypts an mdb's pages.",
+    unsupported: NO_ENCRYPTION,
+  }),
+  setting({
+    attribute: 'olcDbPassphrase',
+    oid: 'OLcfgDbAt:12.8',
+    directive: 'passphrase',
+    syntax: password,
+    secret: 'whole',
+    summary: 'The passphrase for that module.',
+    unsupported: NO_ENCRYPTION,
+  }),
+];
+
 function lmdbClass(name: string, oid: string): EntryClass {
-  const may = [index, noSync, envFlags, maxEntrySize, fileMode, ...MDB_TUNING, ...BERKELEY_TUNING];
+  const may = [index, noSync, envFlags, maxEntrySize, fileMode, ...MDB_TUNING, ...ENCRYPTION, ...BERKELEY_TUNING];
   return { name, oid, must: [directory], may };
 }
 

@@ -1,4 +1,5 @@
 import { ConfigError } from '../../config/error.ts';
+import { plainNumbers, respelled } from '../../config/respelling.ts';
 import { type EntryClass, setting } from '../../config/setting.ts';
 import { boolean, dn, keyword, parseInteger, word } from '../../config/syntaxes.ts';
 import { Code } from '../../ldap/result.ts';
@@ -70,7 +71,7 @@ export const danglingError = setting({
   attribute: 'olcMemberOfDanglingError',
   oid: 'OLcfgOvAt:18.7',
   directive: 'memberof-dangling-error',
-  syntax: word('CODE', parseCode),
+  syntax: respelled(word('CODE', parseCode), plainNumbers),
   default: '19',
   summary: 'The result code with which such a member is refused.',
 });

@@ -1,4 +1,5 @@
 import { ConfigError } from '../../config/error.ts';
+import { commaList, narrowed, plainNumbers } from '../../config/respelling.ts';
 import { setting } from '../../config/setting.ts';
 import { boolean, integer, parseInteger, parseKeyword, path, word, words } from '../../config/syntaxes.ts';
 import { parseUrl } from '../../ldap/url.ts';
@@ -171,6 +172,7 @@ export const saslProperties = setting({
   syntax: {
     ...words('PROPERTY[,PROPERTY...]', (all) => parseSaslProperties(all.join(','))),
     ldap: 'exactString',
+    forSlapd: (text) => plainNumbers(commaList(text)),
   },
   default: 'noplain,noanonymous',
   summary: 'Which SASL mechanisms are offered. Under `noplain`, PLAIN is offered only on TLS and ldapi://.',
@@ -181,10 +183,14 @@ export const serverId = setting({
   directive: 'serverID',
   oid: 'OLcfgGlAt:81',
   values: 'multiple',
-  syntax: words('NUMBER [URL]', ([number = '', url, ...more]) => {
-    if (more.length > 0) throw new ConfigError('expected a number, and at most one URL');
-    return { id: parseInteger(/^0x[0-9a-f]+$/i.test(number) ? String(Number(number)) : number, 0, 4095), url };
-  }),
+  syntax: narrowed(
+    words('NUMBER [URL]', ([number = '', url, ...more]) => {
+      if (more.length > 0) throw new ConfigError('expected a number, and at most one URL');
+      return { id: parseInteger(/^0x[0-9a-f]+$/i.test(number) ? String(Number(number)) : number, 0, 4095), url };
+    }),
+    ([, url]) => url === undefined || /^p?ldap[si]?:\/\//i.test(url),
+    'write an LDAP URL after the number',
+  ),
   summary: 'The number in the entryCSN of entries that this server stores. A value with a URL has no effect.',
 });
 
@@ -193,7 +199,11 @@ export const attributeOptions = setting({
   directive: 'attributeoptions',
   oid: 'OLcfgGlAt:5',
   values: 'multiple',
-  syntax: words('OPTION...', (all) => all),
+  syntax: narrowed(
+    words('OPTION...', (all) => all),
+    (all) => all.every((option) => /^[a-z\d-]+=?$/i.test(option)) && new Set(all).size === all.length,
+    'name each option once, in letters, digits and hyphens',
+  ),
   default: 'lang-',
   summary: 'The attribute options, or prefixes ending in `-`, that stored entries may have. A proxy passes on all.',
 });

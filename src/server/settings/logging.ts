@@ -1,15 +1,16 @@
 import { ConfigError } from '../../config/error.ts';
+import { respelled, withWords } from '../../config/respelling.ts';
 import { setting } from '../../config/setting.ts';
 import { boolean, integer, keyword, parseInteger, path, words } from '../../config/syntaxes.ts';
 import { LINE_FORMATS } from '../../log/formats.ts';
-import { parseLevels } from '../../log/levels.ts';
+import { levelForSlapd, parseLevels } from '../../log/levels.ts';
 
 export const logLevel = setting({
   attribute: 'olcLogLevel',
   directive: 'loglevel',
   oid: 'OLcfgGlAt:28',
   values: 'multiple',
-  syntax: words('LEVEL...', parseLevels),
+  syntax: respelled(words('LEVEL...', parseLevels), (text) => withWords(text, (all) => all.map(levelForSlapd))),
   summary: 'What goes to syslog and to the log file, as names or numbers. Without it, `stats`.',
 });
 

@@ -1,4 +1,5 @@
 // slapd's settings that nothing here reads: those that tune its internals, and those for what metadir cannot do.
+import { narrowed, plainNumbers, respelled } from '../../config/respelling.ts';
 import { type Setting, setting, type Syntax } from '../../config/setting.ts';
 import { boolean, dn, integer, keyword, path, text } from '../../config/syntaxes.ts';
 import { anyWords } from './database.ts';
@@ -15,6 +16,8 @@ function refused(unsupported: string, [attribute, directive, oid, syntax, summar
 }
 
 const number = integer();
+const atLeast = (least: number): Syntax<number> =>
+  narrowed(number, ([text]) => Number(text) >= least, `write ${least} or more`);
 const many = { values: 'multiple' } as const;
 const ordered = { values: 'ordered' } as const;
 const off = { default: 'FALSE' } as const;
@@ -25,20 +28,26 @@ const OTHER_SASL = 'Matters only to SASL mechanisms other than EXTERNAL and PLAI
 const NO_REPLICATION = 'metadir does not replicate; keep this database in slapd and reach it as a target';
 const NO_PLUGINS = 'metadir loads no SLAPI plugins';
 
+const bufferSize = narrowed(
+  respelled(anyWords('[listener=URL] [read=|write=]SIZE'), plainNumbers),
+  (all) => /^(listener=\S+ )?(read=|write=)?\+?\d+$/i.test(all.join(' ')),
+  'write a number of bytes, as in read=65536',
+);
+
 const replogFile = inert(['olcReplogFile', 'replogfile', 'OLcfgGlAt:46', text, SLURPD]);
 
 export const unusedGlobalSettings = [
   inert(['olcConfigFile', [], 'OLcfgGlAt:78', path, 'The slapd.conf that this configuration was converted from.']),
   inert(['olcConfigDir', [], 'OLcfgGlAt:79', path, 'The slapd.d that this configuration was converted to.']),
   inert(['olcConcurrency', 'concurrency', 'OLcfgGlAt:10', number, "A hint to slapd's thread library."]),
-  inert(['olcThreads', 'threads', 'OLcfgGlAt:66', number, "The size of slapd's thread pool."]),
-  inert(['olcThreadQueues', 'threadqueues', 'OLcfgGlAt:95', number, "The work queues of slapd's thread pool."]),
-  inert(['olcListenerThreads', 'listener-threads', 'OLcfgGlAt:93', number, "slapd's threads for connections."]),
+  inert(['olcThreads', 'threads', 'OLcfgGlAt:66', atLeast(2), "The size of slapd's thread pool."]),
+  inert(['olcThreadQueues', 'threadqueues', 'OLcfgGlAt:95', atLeast(1), "The work queues of slapd's thread pool."]),
+  inert(['olcListenerThreads', 'listener-threads', 'OLcfgGlAt:93', atLeast(1), "slapd's threads for connections."]),
   inert(['olcToolThreads', 'tool-threads', 'OLcfgGlAt:80', number, "The threads of slapd's offline tools."]),
   inert(['olcIndexHash64', 'index_hash64', 'OLcfgGlAt:94', boolean, INDEX]),
   inert(['olcIndexIntLen', 'index_intlen', 'OLcfgGlAt:84', number, INDEX]),
   inert(['olcIndexSubstrIfMinLen', 'index_substr_if_minlen', 'OLcfgGlAt:20', number, INDEX]),
-  inert(['olcIndexSubstrIfMaxLen', 'index_substr_if_maxlen', 'OLcfgGlAt:21', number, INDEX]),
+  inert(['olcIndexSubstrIfMaxLen', 'index_substr_if_maxlen', 'OLcfgGlAt:21', atLeast(2), INDEX]),
   inert(['olcIndexSubstrAnyLen', 'index_substr_any_len', 'OLcfgGlAt:22', number, INDEX]),
   inert(['olcIndexSubstrAnyStep', 'index_substr_any_step', 'OLcfgGlAt:23', number, INDEX]),
   inert(
@@ -46,7 +55,7 @@ export const unusedGlobalSettings = [
       'olcTCPBuffer',
       'tcp-buffer',
       'OLcfgGlAt:90',
-      { ...anyWords('[listener=URL] [read=|write=]SIZE'), ldap: 'exactString' },
+      { ...bufferSize, ldap: 'exactString' },
       'The size of socket buffers, which metadir leaves to the kernel.',
     ],
     many,

@@ -1,5 +1,6 @@
 import type { Findings, Statement } from '../statement.ts';
 import { accessRules, assertionRules, defaultAccess, features } from './access.ts';
+import { suffixAliases } from './aliases.ts';
 import {
   berkeleyTypes,
   cachePrefix,
@@ -43,5 +44,5 @@ function modernizeSection(original: readonly Statement[], findings: Findings): S
 /** Rewrites what OpenLDAP 2.0 and later once accepted into today's directives, with a warning for each. */
 export function modernize(statements: readonly Statement[], findings: Findings): Statement[] {
   const sections = splitBefore(statements, 'database', 'backend').map((group) => modernizeSection(group, findings));
-  return defaultAccess(sections, findings).flatMap((section) => section.statements);
+  return suffixAliases(defaultAccess(sections, findings), findings).flatMap((section) => section.statements);
 }

@@ -5,6 +5,7 @@ import { ConfigError } from '../../error.ts';
 import type { Catalog } from '../../setting.ts';
 import type { ConfigNode } from '../../tree.ts';
 import type { Folder } from '../folder.ts';
+import { treeForSlapd } from '../stand-ins.ts';
 import { lockFolder, openFolder } from './lock.ts';
 import { OWN_FOLDER, ROOT_STEM } from './scan.ts';
 import { placeFiles, renderFile } from './write-tree.ts';
@@ -22,7 +23,7 @@ function checkEmpty({ root }: Folder): void {
 async function fill(folder: Folder, tree: ConfigNode, catalog: Catalog): Promise<void> {
   folder.makeFolder(OWN_FOLDER, 0o700);
   const written: string[] = [];
-  for (const [path, placed] of placeFiles(tree)) {
+  for (const [path, placed] of placeFiles(treeForSlapd(tree, catalog))) {
     const hidden = `${OWN_FOLDER}/${path}`;
     folder.makeFolder(dirname(hidden));
     folder.write(hidden, renderFile(path, placed, catalog));

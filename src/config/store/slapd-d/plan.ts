@@ -4,6 +4,7 @@ import type { Catalog } from '../../setting.ts';
 import type { ConfigEntry, ConfigNode } from '../../tree.ts';
 import { checksum } from '../log-format.ts';
 import { notWritable } from '../refusals.ts';
+import { treeForSlapd } from '../stand-ins.ts';
 import type { FileChange } from './replay.ts';
 import type { Files } from './scan.ts';
 import { placeFiles, renderFile } from './write-tree.ts';
@@ -30,7 +31,7 @@ export function planChanges(
   tree: ConfigNode,
   catalog: Catalog,
 ): { changes: FileChange[]; settled: OnDisk['settled'] } {
-  const wanted = placeFiles(tree);
+  const wanted = placeFiles(treeForSlapd(tree, catalog));
   const changes: FileChange[] = [];
   const change = (path: string, content: string | null): void => {
     const old = files.get(path);

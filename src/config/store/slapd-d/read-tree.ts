@@ -7,6 +7,7 @@ import type { Catalog } from '../../setting.ts';
 import { type ConfigEntry, type ConfigNode, withValues } from '../../tree.ts';
 import { asConfigError, type Draft, draftOf, finishTree, inRecord, splitIndex } from '../draft.ts';
 import { checksum } from '../log-format.ts';
+import { MARKED } from '../stand-ins.ts';
 import { type Files, ROOT_STEM } from './scan.ts';
 
 export interface ReadTree {
@@ -41,7 +42,8 @@ function readDraft(root: string, path: string, content: Buffer, catalog: Catalog
   // As in slapd the file's name decides the order, so renaming a file moves its entry.
   const { index = draft.index } = splitIndex(basename(stemOf(path)).replace(/^[^=]*=/, ''));
   const text = content.toString('latin1');
-  const tidy = rdns.length === 1 && index === draft.index && PLAIN.test(text) && !BLANK_LINE.test(text);
+  const tidy =
+    rdns.length === 1 && index === draft.index && PLAIN.test(text) && !BLANK_LINE.test(text) && !MARKED.test(text);
   const entry = isUnedited(content) ? draft.entry : withEditedCsn(draft.entry);
   return { draft: { ...draft, entry, index }, tidy };
 }

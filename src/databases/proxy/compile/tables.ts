@@ -7,6 +7,7 @@ import * as connection from '../settings/connection.ts';
 import * as identity from '../settings/identity.ts';
 import * as routing from '../settings/routing.ts';
 import type { TargetUri } from '../values/uri.ts';
+import { asyncMetaStandIns, metaStandIns } from './stand-ins.ts';
 
 export interface Backend extends KindTable {
   readonly type: 'meta' | 'asyncmeta' | 'ldap';
@@ -79,6 +80,7 @@ export const meta: Backend = {
   entryClass: {
     name: 'olcMetaConfig',
     oid: 'OLcfgDbOc:3.2',
+    standIns: metaStandIns,
     may: [...metaSettings.database, connection.singleConnection, connection.temporaryConnections],
   },
   children: {
@@ -105,6 +107,7 @@ export const asyncMeta: Backend = {
   entryClass: {
     name: 'olcAsyncMetaConfig',
     oid: 'OLcfgDbOc:3.4',
+    standIns: asyncMetaStandIns,
     may: [
       ...asyncSettings.database,
       connection.maxPendingOperations,

@@ -1,5 +1,6 @@
 // Which targets get a request, and what is made of their answers.
 import { ConfigError } from '../../../config/error.ts';
+import { respelled } from '../../../config/respelling.ts';
 import { setting } from '../../../config/setting.ts';
 import { boolean, keyword, parseDuration, parseKeyword, word, words } from '../../../config/syntaxes.ts';
 import { defaultTarget as defaultTargetSyntax, filterPattern, subtreeRule } from '../values/selection.ts';
@@ -101,7 +102,9 @@ export const absoluteFilters = setting({
   attribute: 'olcDbTFSupport',
   directive: 't-f-support',
   oid: 'OLcfgDbAt:3.12',
-  syntax: keyword('no', 'yes', 'discover', 'false', 'true'),
+  syntax: respelled(keyword('no', 'yes', 'discover', 'false', 'true'), (text) =>
+    text.replace(/false/i, 'no').replace(/true/i, 'yes'),
+  ),
   default: 'no',
   summary: 'Whether the target understands `(&)` and `(|)`. If not, equivalent filters are sent.',
 });

@@ -1,5 +1,7 @@
 import { ConfigError } from '../../../config/error.ts';
-import { joinWords, quoteWord } from '../../../config/words.ts';
+import { plainNumbers } from '../../../config/respelling.ts';
+import { parseDuration } from '../../../config/syntaxes.ts';
+import { joinWords, quoteWord, splitWords } from '../../../config/words.ts';
 
 /** The `key=value` words of `tls`, `idassert-bind` and `acl-bind`. Keys ignore case, and the last of a key wins. */
 export class Options {
@@ -31,6 +33,21 @@ export class Options {
       throw new ConfigError(`${key}: ${(error as Error).message}`);
     }
   }
+}
+
+function optionForSlapd(word: string): string {
+  const [, key, value] = /^((?:network-|tcp-user-)?timeout|version|keepalive)=(.+)$/is.exec(word) ?? [];
+  if (value === undefined) return word.replace(/^tls_ciphersuite=/i, 'tls_cipher_suite=');
+  if (/^version=(?![23]$)/i.test(word)) throw new ConfigError('the version is 2 or 3');
+  return `${key}=${/^\d+[dhms]/i.test(value) ? parseDuration(value) : plainNumbers(value)}`;
+}
+
+/** slapd takes times here only in seconds, and no empty list. */
+export function optionsForSlapd(text: string): string {
+  const words = splitWords(text);
+  if (words.length === 0) throw new ConfigError('the value is empty; give one, or remove the setting');
+  const plain = words.map(optionForSlapd);
+  return plain.every((word, i) => word === words[i]) ? text : joinOptions(plain);
 }
 
 /** Joins such words for cn=config as people write them, with the quotes around the value. */

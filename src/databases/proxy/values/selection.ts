@@ -1,4 +1,5 @@
 import { ConfigError } from '../../../config/error.ts';
+import { joinedBy } from '../../../config/respelling.ts';
 import type { Syntax } from '../../../config/setting.ts';
 import { parseInteger, parseKeyword, words } from '../../../config/syntaxes.ts';
 import { joinWords, splitWords } from '../../../config/words.ts';
@@ -19,6 +20,7 @@ export function phrase<T>(usage: string, parse: (text: string, schema: Schema) =
       if (args.length === 0) throw new ConfigError(`expected ${usage}`);
       return parse(args.join(' '), schema);
     }),
+    forSlapd: joinedBy(' '),
     toDirective: (text) => ({ args: [splitWords(text).join(' ')] }),
   };
 }

@@ -1,9 +1,10 @@
 import { ConfigError } from '../../../config/error.ts';
 import type { Syntax } from '../../../config/setting.ts';
 import { parseDuration, parseInteger, parseKeyword, words } from '../../../config/syntaxes.ts';
+import { splitWords } from '../../../config/words.ts';
 import type { Schema } from '../../../schema/model.ts';
 import { parseSecretSource, type SecretSource } from '../../../server/secrets.ts';
-import { joinOptions, Options } from './options.ts';
+import { joinOptions, Options, optionsForSlapd } from './options.ts';
 import { type Keepalive, parseKeepalive } from './timing.ts';
 import { readTlsChoices, TLS_KEYS, type TlsChoices } from './tls.ts';
 
@@ -125,8 +126,16 @@ function parseAssertion(args: string[], schema: Schema): IdentityAssertion | und
   };
 }
 
+/** slapd wants both parts of a simple bind, even if they are empty. */
+function accountForSlapd(text: string): string {
+  const given = splitWords(text).map((word) => word.toLowerCase());
+  const lacks = (key: string): boolean => !given.some((word) => word.startsWith(key));
+  const missing = given.includes('bindmethod=simple') ? ['binddn', 'credentials'].filter(lacks) : [];
+  return [optionsForSlapd(text), ...missing.map((key) => `${key}=""`)].join(' ');
+}
+
 function optionList<T>(usage: string, parse: (args: string[], schema: Schema) => T): Syntax<T> {
-  return { ...words(usage, parse), fromDirective: ({ args }) => [joinOptions(args)] };
+  return { ...words(usage, parse), forSlapd: accountForSlapd, fromDirective: ({ args }) => [joinOptions(args)] };
 }
 
 /** Undefined for `bindmethod=none`, here and below. */

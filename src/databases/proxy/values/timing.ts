@@ -1,6 +1,7 @@
 import { ConfigError } from '../../../config/error.ts';
+import { joinedBy, plainNumbers, respelled } from '../../../config/respelling.ts';
 import type { Syntax } from '../../../config/setting.ts';
-import { parseDuration, parseInteger, parseKeyword, word, words } from '../../../config/syntaxes.ts';
+import { parseDuration, parseInteger, parseKeyword, plainDurations, word, words } from '../../../config/syntaxes.ts';
 
 export interface QuarantineStep {
   readonly seconds: number;
@@ -8,7 +9,7 @@ export interface QuarantineStep {
   readonly trials: number;
 }
 
-export const quarantinePattern: Syntax<QuarantineStep[]> = words('INTERVAL,TRIALS[;INTERVAL,TRIALS ...]', (args) => {
+const quarantineSteps: Syntax<QuarantineStep[]> = words('INTERVAL,TRIALS[;INTERVAL,TRIALS ...]', (args) => {
   const steps = args
     .join(' ')
     .split(/[;\s]+/)
@@ -23,6 +24,10 @@ export const quarantinePattern: Syntax<QuarantineStep[]> = words('INTERVAL,TRIAL
   });
 });
 
+export const quarantinePattern = respelled(quarantineSteps, (text) =>
+  plainDurations(joinedBy(';')(text)).replaceAll(/;+/g, ';'),
+);
+
 /** Nobody means so few milliseconds, and files that were written for meta have such numbers. */
 const FEWEST_MILLISECONDS = 100;
 
@@ -32,12 +37,14 @@ export interface ConnectWait {
   readonly guessed: boolean;
 }
 
-export const connectWait: Syntax<ConnectWait> = word('MILLISECONDS | TIME', (value) => {
+const wait: Syntax<ConnectWait> = word('MILLISECONDS | TIME', (value) => {
   const amount = parseDuration(value);
   const bare = /^\d+$/.test(value);
   if (bare && amount >= FEWEST_MILLISECONDS) return { milliseconds: amount, guessed: false };
   return { milliseconds: amount * 1000, guessed: bare && amount > 0 };
 });
+
+export const connectWait = respelled(wait, plainDurations);
 
 /** In milliseconds: the age from which connections are replaced, and the time between two replacements. */
 export interface Renewal {
@@ -46,19 +53,21 @@ export interface Renewal {
 }
 
 /** Undefined where connections are never replaced. */
-export const renewal: Syntax<Renewal | undefined> = words('TIME [INTERVAL]', (args) => {
+const renewalTimes: Syntax<Renewal | undefined> = words('TIME [INTERVAL]', (args) => {
   if (args.length < 1 || args.length > 2)
     throw new ConfigError('expected an age and perhaps an interval, as in 10m 5s');
   const [age, interval] = args.map((arg) => 1000 * parseDuration(arg));
   return age || interval ? { age: age!, interval: interval ?? 1000 } : undefined;
 });
 
+export const renewal = respelled(renewalTimes, plainDurations);
+
 const TIMED_OPERATIONS = ['bind', 'add', 'delete', 'modrdn', 'modify', 'compare', 'search'] as const;
 
 /** Seconds by operation; 0 or absent means not set. */
 export type Timeouts = Partial<Record<(typeof TIMED_OPERATIONS)[number], number>>;
 
-export const timeouts: Syntax<Timeouts> = words('[OPERATION=]SECONDS ...', (args) => {
+const timeoutList: Syntax<Timeouts> = words('[OPERATION=]SECONDS ...', (args) => {
   if (args.length === 0) throw new ConfigError('expected seconds, as in 10 or search=30 bind=5');
   const result: Timeouts = {};
   for (const arg of args) {
@@ -68,6 +77,8 @@ export const timeouts: Syntax<Timeouts> = words('[OPERATION=]SECONDS ...', (args
   }
   return result;
 });
+
+export const timeouts = respelled(timeoutList, plainNumbers);
 
 /** 0 leaves a value to the default. */
 export interface Keepalive {
@@ -90,7 +101,8 @@ export function numberOr(
   parse: (value: string) => number = parseInteger,
 ): Syntax<number> {
   const names = Object.keys(named);
-  return word([...names, usage].join(' | '), (value) =>
+  const syntax = word([...names, usage].join(' | '), (value) =>
     /^[+-]?\d/.test(value) ? parse(value) : named[parseKeyword(value, names)]!,
   );
+  return respelled(syntax, plainDurations);
 }

@@ -3,7 +3,7 @@ import type { Syntax } from '../../../config/setting.ts';
 import { parseKeyword, words } from '../../../config/syntaxes.ts';
 import type { TlsWords } from '../../../server/tls-options.ts';
 import { parseCipherList, parseProtocolMin } from '../../../server/tls-policy.ts';
-import { joinOptions, Options } from './options.ts';
+import { joinOptions, Options, optionsForSlapd } from './options.ts';
 
 const CHECKS = ['never', 'allow', 'try', 'demand', 'hard'] as const;
 const MODES = ['none', 'start', 'try-start', 'propagate', 'try-propagate', 'ldaps'] as const;
@@ -73,5 +73,6 @@ export const targetTls: Syntax<TargetTls> = {
     return { mode: parseKeyword(mode, MODES), choices: readTlsChoices(new Options(args, TLS_KEYS)) };
   }),
   ldap: 'exactString',
+  forSlapd: optionsForSlapd,
   fromDirective: ({ args }) => [joinOptions(args)],
 };

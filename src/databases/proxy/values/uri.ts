@@ -1,4 +1,5 @@
 import { ConfigError } from '../../../config/error.ts';
+import { withWords } from '../../../config/respelling.ts';
 import type { Syntax } from '../../../config/setting.ts';
 import { words } from '../../../config/syntaxes.ts';
 import { joinWords, quoteWord, splitWords } from '../../../config/words.ts';
@@ -37,6 +38,11 @@ function mend(url: string): string {
   return url.replace(/\/\?\?(subordinate|children)\/(.*)$/i, '/$2??$1').replace(/(?<!\?)\?(?=[^?(]*=)/g, '%3F');
 }
 
+/** slapd ends a URL at a TAB. */
+function withoutTabs(url: string): string {
+  return url.trimEnd().replaceAll('\t', '%09');
+}
+
 function parseTargetUri(args: string[], schema: Schema): TargetUri {
   const [first, ...others] = parseList(args.map(mend));
   if (first.dn === undefined) {
@@ -53,6 +59,7 @@ function parseTargetUri(args: string[], schema: Schema): TargetUri {
 export const targetUri: Syntax<TargetUri> = {
   ...words('URL/DN [URL ...]', parseTargetUri),
   ldap: 'exactString',
+  forSlapd: (text) => withWords(text, (args) => splitList(args.map(mend)).filter(Boolean).map(withoutTabs)),
   fromDirective: ({ args }) => [
     splitList(args.map(mend))
       .map((url, position) => (position === 0 ? quoteWord(url) : joinWords([url])))
@@ -60,6 +67,12 @@ export const targetUri: Syntax<TargetUri> = {
   ],
   toDirective: (text) => ({ args: splitList(splitWords(text).map(mend)) }),
 };
+
+/** slapd wants one word, and splits it at spaces and commas, even those of a DN. */
+function oneWord(args: readonly string[]): string {
+  const urls = splitList(args).filter(Boolean);
+  return urls.map((url) => url.trim().replace(/^([^/]*\/\/[^/]*\/).*[\s,?].*/s, '$1')).join(' ');
+}
 
 /** `database ldap` serves its whole suffix, so a DN in its URLs means nothing. */
 export const serverUri: Syntax<TargetUri> = {
@@ -69,6 +82,7 @@ export const serverUri: Syntax<TargetUri> = {
     childrenOnly: false,
   })),
   ldap: 'exactString',
+  forSlapd: (text) => withWords(text, (args) => (args.every((arg) => arg.includes('://')) ? [oneWord(args)] : args)),
   fromDirective: ({ args }) => [
     quoteWord(
       splitList(args)
