@@ -6,6 +6,7 @@ import { ControlOid } from '../ldap/oids.ts';
 import type { BindRequest, CompareRequest, SearchRequest, WriteRequest } from '../ldap/request.ts';
 import { Code, LdapError, type Result } from '../ldap/result.ts';
 import type { SearchSink } from '../ldap/sink.ts';
+import { valueChooser } from '../schema/matched-values.ts';
 import { GuardedSink } from './guarded-sink.ts';
 import type { AccessPolicy, Requester } from './policy.ts';
 import { ReadControls } from './read-controls.ts';
@@ -43,7 +44,7 @@ function screenSearch(
   // The rules must see whole values, so what would cut them down is done here instead.
   const typesOnly = request.typesOnly && needs.length > 0;
   const valuesControl = needs.length > 0 ? findControl(request.controls, ControlOid.matchedValues) : undefined;
-  const matchedValues = valuesControl && decodeMatchedValues(valuesControl);
+  const matchedValues = valuesControl && valueChooser(decodeMatchedValues(valuesControl), schema);
   const screen = new Screen(view, requester, schema, { unwanted, typesOnly, matchedValues, filterCheck });
   const guarded = new GuardedSink(screen, sink, { requester, base: request.dn, schema });
   const downward: SearchRequest<Dn> = {

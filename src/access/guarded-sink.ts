@@ -6,6 +6,7 @@ import { Code, LdapError, type Result } from '../ldap/result.ts';
 import type { SearchSink } from '../ldap/sink.ts';
 import { parseUrl } from '../ldap/url.ts';
 import type { Schema } from '../schema/model.ts';
+import { nextSlice, sliceIsOver } from '../util/time-slice.ts';
 import type { Lookups } from './lookups.ts';
 import type { Requester } from './requester.ts';
 import type { Screen } from './screen.ts';
@@ -33,7 +34,7 @@ function standIn(urls: readonly string[], { requester, base, schema }: SearchCon
   return new Subject(requester, dn, { dn: dn.text, attributes });
 }
 
-/** Screens what a search returns, in order. While a look-up is pending it holds the rest back, and lags. */
+/** Screens what a search returns, in order. While it awaits a look-up or a time slice, it holds the rest back, and lags. */
 export class GuardedSink implements SearchSink {
   readonly #screen: Screen;
   readonly #sink: SearchSink;
@@ -52,10 +53,11 @@ export class GuardedSink implements SearchSink {
   entry(bytes: Buffer, start: number, end: number): void {
     if (this.#failure) return;
     if (this.#draining) return this.#hold(bytes, start, end);
-    const lookups = this.#pass(bytes, start, end);
-    if (!lookups) return;
+    const pause = this.#pause();
+    const lookups = pause ? undefined : this.#pass(bytes, start, end);
+    if (!pause && !lookups) return;
     this.#hold(bytes, start, end);
-    this.#draining = this.#drain(this.#await(lookups));
+    this.#draining = this.#drain(lookups ? this.#await(lookups) : pause);
   }
 
   other(bytes: Buffer, start: number, end: number): void {
@@ -76,6 +78,10 @@ export class GuardedSink implements SearchSink {
     if (this.#draining) return this.#draining.then(() => this.finish(result));
     if (this.#failure) throw this.#failure;
     return result;
+  }
+
+  #pause(): Promise<void> | undefined {
+    return this.#screen.triesFilters && sliceIsOver() ? nextSlice(this.#context.requester.peer) : undefined;
   }
 
   #pass(bytes: Buffer, start: number, end: number): Lookups | undefined {
@@ -108,6 +114,9 @@ export class GuardedSink implements SearchSink {
     await first;
     while (this.#held.length > 0 && !this.#failure) {
       for (const body of this.#held.splice(0)) {
+        const pause = this.#failure ? undefined : this.#pause();
+        if (pause) await pause;
+        if (this.#context.requester.stopped) this.#failure ??= new LdapError(Code.canceled, 'the search was stopped');
         for (let open; !this.#failure && (open = this.#pass(body, 0, body.length));) await this.#await(open);
         this.#heldBytes -= body.length;
       }

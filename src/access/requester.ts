@@ -35,6 +35,8 @@ export interface Requester {
   readonly privileged: boolean;
   /** What the client sent, for rules with `op=` or `control=`. Without it, a plain search is assumed. */
   readonly request?: Request<unknown> | undefined;
+  /** Set once the answer is no longer wanted. */
+  readonly stopped?: string | undefined;
   /** Takes a line for each decision, while log level `acl` is on. */
   readonly audit?: ((text: string) => void) | undefined;
   /** Searches any database with full rights, as groups and sets need. Rejects if the answer cannot be had. */

@@ -2,11 +2,10 @@
 import { BerReader, Tag } from '../ldap/ber-reader.ts';
 import { BerWriter } from '../ldap/ber-writer.ts';
 import { type Attribute, type Entry, readAttribute, writeAttribute } from '../ldap/entry.ts';
-import type { Filter } from '../ldap/filter.ts';
 import { OperationTag } from '../ldap/request.ts';
 import type { SearchSink } from '../ldap/sink.ts';
 import { selector } from '../schema/attributes.ts';
-import { evaluate } from '../schema/evaluate.ts';
+import type { ValueChooser } from '../schema/matched-values.ts';
 import type { Schema } from '../schema/model.ts';
 import { auditEntry } from './audit.ts';
 import { BITS } from './grants.ts';
@@ -21,7 +20,7 @@ export interface Trimming {
   /** Tells the attributes that only the rules asked for. */
   readonly unwanted?: ((description: string) => boolean) | undefined;
   readonly typesOnly?: boolean | undefined;
-  readonly matchedValues?: readonly Filter[] | undefined;
+  readonly matchedValues?: ValueChooser | undefined;
   readonly filterCheck?: FilterCheck | undefined;
 }
 
@@ -67,6 +66,11 @@ export class Screen {
     this.#trimming = trimming;
     this.#entryPlan = view.plan('entry');
     this.#audited = requester.audit !== undefined;
+  }
+
+  /** Whether it tries a filter of the client's on each entry, which may take long. */
+  get triesFilters(): boolean {
+    return this.#trimming.filterCheck !== undefined || this.#trimming.matchedValues !== undefined;
   }
 
   /** Sends what may be read of an entry. If that hangs on look-ups, it sends nothing and returns them. */
@@ -188,8 +192,6 @@ export class Screen {
   }
 
   #isMatched({ spelling }: Plan, value: Buffer): boolean {
-    const filters = this.#trimming.matchedValues;
-    const entry = filters && { dn: '', attributes: [{ name: spelling, values: [value] }] };
-    return !entry || filters.some((filter) => evaluate(filter, entry, this.#schema));
+    return this.#trimming.matchedValues?.(spelling, value) ?? true;
   }
 }

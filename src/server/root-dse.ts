@@ -9,6 +9,7 @@ import { Code, SUCCESS } from '../ldap/result.ts';
 import { Matcher } from '../schema/matcher.ts';
 import type { Schema } from '../schema/model.ts';
 import { subschemaEntry } from '../schema/subschema.ts';
+import { nextSlice, sliceIsOver } from '../util/time-slice.ts';
 import { checkAssertion, compareEntry, entrySender, REFUSING } from './answers.ts';
 import type { Database, Mount } from './database.ts';
 import type { Generation } from './generation.ts';
@@ -116,6 +117,8 @@ export function ownEntries(
       const entry = entryNamed(request.dn, operation);
       const rights = await generation.frontend.access.rightsOn(operation, request.dn, entry);
       const mayUse = (attribute: string, value?: Buffer): boolean => rights.allows('search', attribute, value);
+      while (sliceIsOver() && !operation.stopped) await nextSlice(operation.peer);
+      if (operation.stopped) return SUCCESS;
       checkAssertion(request.controls, entry, schema, mayUse);
       if (await new Matcher(request.filter, schema, operation).matches(entry, mayUse))
         entrySender(request, schema, sink)(entry);
@@ -127,6 +130,7 @@ export function ownEntries(
       if (!rights.allows('compare', request.attribute, request.value)) {
         return { code: rights.allows('disclose', 'entry') ? Code.insufficientAccessRights : Code.noSuchObject };
       }
+      while (sliceIsOver() && !operation.stopped) await nextSlice(operation.peer);
       checkAssertion(request.controls, entry, schema, (attribute, value) => rights.allows('search', attribute, value));
       return compareEntry(request, entry, schema);
     },

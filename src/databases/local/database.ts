@@ -66,7 +66,7 @@ export class LocalDatabase implements TakesTriggers {
   }
 
   async search(request: SearchRequest<Dn>, operation: Operation, sink: SearchSink): Promise<Result> {
-    return new Search(this.#storage, this.#options, request, sink, this.#rightsOf(operation)).run(operation);
+    return new Search(this.#storage, this.#options, request, operation, sink, this.#rightsOf(operation)).run();
   }
 
   async compare(request: CompareRequest<Dn>, operation: Operation): Promise<Result> {

@@ -1,4 +1,3 @@
-import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { EntryRights } from '../../access/policy.ts';
 import { decodeValue } from '../../ldap/control-values.ts';
 import { findControl } from '../../ldap/control.ts';
@@ -10,18 +9,16 @@ import type { SearchRequest } from '../../ldap/request.ts';
 import { Code, type LdapError, type Result, SUCCESS } from '../../ldap/result.ts';
 import { ready, type SearchSink, sendReference } from '../../ldap/sink.ts';
 import { selector } from '../../schema/attributes.ts';
-import { compileFilter, type FilterTest } from '../../schema/evaluate.ts';
+import { Matcher } from '../../schema/matcher.ts';
 import { checkAssertion, entrySender } from '../../server/answers.ts';
 import type { Operation } from '../../server/operation.ts';
+import { nextSlice, sliceIsOver } from '../../util/time-slice.ts';
 import { Deref, dereference, type Region, Regions } from './aliases.ts';
 import { managesDsaIt, nearest, noSuchObject, referral, referralUrls } from './locate.ts';
 import { rebase } from './names.ts';
 import { COMPUTED, type Computed, withComputed } from './operational.ts';
 import { type LocalOptions, type RightsOn, searchable } from './options.ts';
 import type { Query, Role, Storage, StoredEntry } from './storage.ts';
-
-/** Other clients get their turn after this many entries. */
-const ENTRIES_A_TURN = 200;
 
 function computedFor({ attributes, filter }: SearchRequest<Dn>, { schema }: LocalOptions): readonly Computed[] {
   const selected = selector(attributes, schema);
@@ -36,7 +33,8 @@ export class Search {
   readonly #request: SearchRequest<Dn>;
   readonly #sink: SearchSink;
   readonly #rightsOn: RightsOn;
-  readonly #matches: FilterTest;
+  readonly #operation: Operation;
+  readonly #matcher: Matcher;
   readonly #send: (entry: Entry) => void;
   readonly #computed: readonly Computed[];
   readonly #managesDsaIt: boolean;
@@ -48,6 +46,7 @@ export class Search {
     storage: Storage,
     options: LocalOptions,
     request: SearchRequest<Dn>,
+    operation: Operation,
     sink: SearchSink,
     rightsOn: RightsOn,
   ) {
@@ -56,7 +55,8 @@ export class Search {
     this.#request = request;
     this.#sink = sink;
     this.#rightsOn = rightsOn;
-    this.#matches = compileFilter(request.filter, options.schema);
+    this.#operation = operation;
+    this.#matcher = new Matcher(request.filter, options.schema, operation);
     this.#send = entrySender(request, options.schema, sink);
     this.#computed = computedFor(request, options);
     this.#managesDsaIt = managesDsaIt(request.controls);
@@ -65,12 +65,12 @@ export class Search {
     this.#subentries = control && decodeValue(control.value, 'the subentries control', (reader) => reader.boolean());
   }
 
-  async run(operation: Operation): Promise<Result> {
+  async run(): Promise<Result> {
     const { dn, scope, controls } = this.#request;
     const { schema, schemaDn } = this.#options;
     this.#storage.refresh();
     // A database whose suffix is empty has no entry of that name.
-    if (dn.key === '') return this.#searchBelow(dn, operation);
+    if (dn.key === '') return this.#searchBelow(dn);
     const base = this.#storage.get(dn);
     const found = base && base.role !== 'alias' ? base : await this.#findBase();
     const pending = this.#rightsOn(found);
@@ -80,10 +80,14 @@ export class Search {
     }
     if (found.role === 'referral' && !this.#managesDsaIt) throw referral(found, found.dn, schema, scope);
     if (controls.length > 0) {
+      // An assertion, or matched values, cannot pause once begun.
+      while (sliceIsOver() && !this.#operation.stopped) await nextSlice(this.#operation.peer);
+      if (this.#operation.stopped) return SUCCESS;
       checkAssertion(controls, withComputed(found, this.#storage, schemaDn), schema, searchable(rights));
     }
-    if (scope !== 'base') return this.#searchBelow(found.dn, operation);
-    if (this.#isVisible(found)) this.#offer(found, rights);
+    if (scope !== 'base') return this.#searchBelow(found.dn);
+    const offering = this.#isVisible(found) && this.#offer(found, rights);
+    if (offering) await offering;
     return SUCCESS;
   }
 
@@ -108,21 +112,22 @@ export class Search {
     return entry && (await this.#rightsOn(entry)).allows('disclose', 'entry') ? error : noSuchObject();
   }
 
-  async #searchBelow(base: Dn, operation: Operation): Promise<Result> {
+  async #searchBelow(base: Dn): Promise<Result> {
+    const operation = this.#operation;
     const regions = new Regions({ base, scope: this.#request.scope });
     const limit = operation.uncheckedLimit;
     if (limit !== undefined && this.#storage.exceeds(this.#query(regions.list[0]!), limit)) {
       const message = `the search would examine more than ${limit} entries; narrow it, or index its attributes`;
       return { code: Code.adminLimitExceeded, message };
     }
-    let steps = 0;
     for (const [position, region] of regions.list.entries()) {
       for (const entry of this.#entriesIn(region)) {
         if (entry && !regions.coveredBefore(entry.dn, position) && this.#isWanted(entry, base, regions)) {
           const rights = this.#rightsOn(entry);
-          this.#offer(entry, rights instanceof Promise ? await rights : rights);
+          const offering = this.#offer(entry, rights instanceof Promise ? await rights : rights);
+          if (offering) await offering;
         }
-        if (++steps % ENTRIES_A_TURN === 0) await nextTurn();
+        if (sliceIsOver()) await nextSlice(operation.peer);
         if (this.#sink.lagging && !operation.stopped) await ready(this.#sink);
         if (operation.stopped) return SUCCESS;
       }
@@ -153,10 +158,17 @@ export class Search {
     return this.#subentries !== true && (role !== 'glue' || this.#managesDsaIt);
   }
 
-  #offer(stored: StoredEntry, rights: EntryRights): void {
+  /** A promise only if matching had to pause. */
+  #offer(stored: StoredEntry, rights: EntryRights): Promise<void> | void {
     if (stored.role === 'referral' && !this.#managesDsaIt) return this.#refer(stored, rights);
     const entry = withComputed(stored, this.#storage, this.#options.schemaDn, this.#computed);
-    if (this.#matches(entry, searchable(rights))) this.#send(entry);
+    const matches = this.#matcher.matches(entry, searchable(rights));
+    if (matches === true) this.#send(entry);
+    else if (matches) return this.#sendIf(matches, entry);
+  }
+
+  async #sendIf(matches: Promise<boolean>, entry: Entry): Promise<void> {
+    if (await matches) this.#send(entry);
   }
 
   #refer(entry: StoredEntry, rights: EntryRights): void {

@@ -30,6 +30,15 @@ async function loaded(count: number, settings: string) {
 }
 
 describe('indexes', () => {
+  test('find each match of a filter that is too wide to be planned in one go', async () => {
+    const { root } = await loaded(60, 'index uid,objectClass eq');
+    const terms = Array.from({ length: 2500 }, (_, i) => `(uid=u${(2499 - i) * 2})`).join('');
+    const even = Array.from({ length: 30 }, (_, i) => `uid=u${i * 2},dc=x`);
+    for (const filter of [`(|${terms})`, `(&(objectClass=account)(|${terms}))`]) {
+      expect((await root.search('dc=x', 'sub', filter)).dns.sort()).toEqual(even.sort());
+    }
+  });
+
   test('are built in the background while searches and writes go on, and can be dropped again', async () => {
     const { root, config, url } = await loaded(3000, INDEXED_ONLY);
     const anonymous = await wire(url);

@@ -16,8 +16,8 @@ const FIRST_CHUNK = 2;
 const LARGEST_CHUNK = 256;
 /** After so many steps an intersection gives its best guess, so that the search gets a chance to pause. */
 const MOST_STEPS = 256;
-/** The same for the terms that it asks in all, since each step may go through a wide union or another intersection. */
-const MOST_TERMS_ASKED = 4096;
+/** A union or an intersection also guesses once it has asked this many terms for one id. */
+const MOST_TERMS_ASKED = 1024;
 const MOST_SUBSTRING_TERMS = 12;
 
 /** Reads ids in chunks that grow while they are used up, and shrink when the caller leaps. */
@@ -46,7 +46,19 @@ export function allIds({ records }: Tables): Candidates {
 
 function union(parts: readonly Candidates[]): Candidates {
   if (parts.length === 1) return parts[0]!;
-  return (from) => parts.reduce((least, part) => Math.min(least, part(from)), Infinity);
+  // Of a wide union, few parts have to move for each id.
+  const heads = parts.map(() => -Infinity);
+  return (from) => {
+    let least = Infinity;
+    for (let at = 0, moved = 0; at < heads.length; at++) {
+      if (heads[at]! < from) {
+        if (++moved > MOST_TERMS_ASKED) return from;
+        heads[at] = parts[at]!(from);
+      }
+      least = Math.min(least, heads[at]!);
+    }
+    return least;
+  };
 }
 
 /** Counts the terms that have been asked for an id. */

@@ -1,4 +1,5 @@
 import { isInScope } from '../../../ldap/dn.ts';
+import { sliceIsOver } from '../../../util/time-slice.ts';
 import type { Query, StoredEntry } from '../storage.ts';
 import { allIds, type Candidates, type Effort, indexedCandidates } from './candidates.ts';
 import { type Base, Reader } from './reader.ts';
@@ -8,17 +9,19 @@ import { type NameKey, type Tables, TOP } from './tables.ts';
 const CHUNK = 256;
 /** A scope of up to this many entries is walked if the indexes offer more than it holds. */
 const LARGEST_COMPARED = 4096;
-/** Counting candidates cannot pause, so it ends when a wide filter has asked its terms this often. */
-const MOST_EFFORT = 1_000_000;
+/** Counting candidates cannot pause. These say how often a wide filter may ask its terms before the count is given up. */
+const UNTIMED_EFFORT = 1024;
+const SPARE_EFFORT = 200_000;
+const EFFORT_PER_ID = 16;
 
 function scopeSize({ size: [children, descendants] }: Base, { scope }: Query): number {
   return scope === 'one' ? children : descendants + (scope === 'sub' ? 1 : 0);
 }
 
 /** The first candidates, up to `most` of them, and whether they are all. */
-function firstIds(candidates: Candidates, most: number, effort: Effort): { ids: number[]; all: boolean } {
+function firstIds(candidates: Candidates, most: number, givesUp: () => boolean): { ids: number[]; all: boolean } {
   const ids: number[] = [];
-  for (let id = TOP; ids.length < most && effort.asked < MOST_EFFORT; ids.push(id)) {
+  for (let id = TOP; ids.length < most && !givesUp(); ids.push(id)) {
     id = candidates(id + 1);
     if (id === Infinity) return { ids, all: true };
   }
@@ -79,7 +82,7 @@ function chooseIds(current: () => Reader, query: Query): Iterable<number> {
     return isMost ? risingIds(current, query, TOP) : scopeIds(reader, base.id, query);
   }
   const most = size < LARGEST_COMPARED ? size + 1 : 16;
-  const { ids: first, all } = firstIds(candidates, most, effort);
+  const { ids: first, all } = firstIds(candidates, most, () => effort.asked > UNTIMED_EFFORT && sliceIsOver());
   if (all) return first;
   return first.length > size
     ? scopeIds(reader, base.id, query)
@@ -99,7 +102,7 @@ export function exceeds(reader: Reader, query: Query, limit: number): boolean {
   if (base === undefined || scopeSize(base, query) <= limit) return false;
   const effort = { asked: 0 };
   const candidates = indexedCandidates(reader, query, effort);
-  return !candidates || !firstIds(candidates, limit + 1, effort).all;
+  return !candidates || !firstIds(candidates, limit + 1, () => effort.asked > SPARE_EFFORT + limit * EFFORT_PER_ID).all;
 }
 
 /**
