@@ -30,6 +30,13 @@ export function isAmong(request: Request<unknown>, operations: ReadonlySet<strin
   return operations.has(request.oid) || (request.oid === ExtendedOid.passwordModify && operations.has('modify'));
 }
 
+export function parseControls(lists: readonly string[]): string[] {
+  const oids = lists.flatMap((list) => list.split(','));
+  const invalid = oids.find((oid) => !OID.test(oid));
+  if (invalid !== undefined) throw new ConfigError(`"${invalid}" is no OID; write the control's OID in numbers`);
+  return oids;
+}
+
 /** Reads the values of `op=` and `control=`. A request must be one of the operations, and have all of the controls. */
 export function parseRequestTest(
   operationLists: readonly string[],
@@ -37,9 +44,7 @@ export function parseRequestTest(
 ): ((request: Request<unknown>) => boolean) | undefined {
   if (operationLists.length === 0 && controlLists.length === 0) return undefined;
   const operations = new Set(operationLists.flatMap((list) => list.split(',')).flatMap(parseOperations));
-  const oids = controlLists.flatMap((list) => list.split(','));
-  const invalid = oids.find((oid) => !OID.test(oid));
-  if (invalid !== undefined) throw new ConfigError(`"${invalid}" is no OID; write the control's OID in numbers`);
+  const oids = parseControls(controlLists);
   return (request) =>
     (operations.size === 0 || isAmong(request, operations)) && oids.every((oid) => findControl(request.controls, oid));
 }

@@ -1,8 +1,9 @@
 import { ConfigError } from '../config/error.ts';
 import { narrowed } from '../config/respelling.ts';
 import { setting, type Syntax } from '../config/setting.ts';
-import { boolean, parseInteger, parseKeyword, text, words } from '../config/syntaxes.ts';
+import { boolean, parseInteger, parseKeyword, words } from '../config/syntaxes.ts';
 import { splitAt } from './names.ts';
+import { OPERATION_RULE_USAGE, parseOperationRule } from './operation-rules.ts';
 import { parseOperations } from './request-kinds.ts';
 
 function list<T>(usage: string, parse: (word: string) => T): Syntax<T[]> {
@@ -78,12 +79,12 @@ export const restrict = setting({
 
 export const restrictOp = setting({
   attribute: 'olcRestrictOp',
-  oid: 'MetadirAt:8.2',
+  oid: 'OLcfgGlAt:105',
   directive: 'restrictop',
   values: 'ordered',
-  syntax: text,
-  summary: "OpenLDAP 2.7's restriction of operations by client.",
-  unsupported: 'restrictop is not built; use restrict, require, security or access rules',
+  syntax: words(OPERATION_RULE_USAGE, parseOperationRule),
+  summary:
+    'Who may send which operations and controls. Once there is a rule, what none allows is refused. See access.md.',
 });
 
 export const readOnly = setting({

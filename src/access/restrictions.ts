@@ -1,8 +1,10 @@
 import type { Section } from '../config/section.ts';
+import type { Dn } from '../ldap/dn.ts';
 import { ExtendedOid } from '../ldap/oids.ts';
 import type { BindRequest, Request } from '../ldap/request.ts';
 import { Code, LdapError } from '../ldap/result.ts';
 import { isAnonymous } from './names.ts';
+import { type OperationRule, permits } from './operation-rules.ts';
 import { isAmong } from './request-kinds.ts';
 import { type Peer, type Requester, strengthOf } from './requester.ts';
 import * as settings from './restriction-settings.ts';
@@ -55,9 +57,12 @@ export class Restrictions {
   readonly #restricted: ReadonlySet<string>;
   readonly #strengths: ReadonlyMap<Factor, number>;
   readonly #readOnly: boolean;
+  /** The lists of `restrictop`. Each must permit a request. */
+  readonly #ruleLists: readonly (readonly OperationRule[])[];
+  readonly #rootDn: Dn | undefined;
 
   /** `sections` run from the most general to the database. */
-  constructor(global: Section, sections: readonly Section[]) {
+  constructor(global: Section, sections: readonly Section[], rootDn: Dn | undefined) {
     this.allows = new Set(global.all(settings.allows).flat());
     this.disallows = new Set(global.all(settings.disallows).flat());
     this.#required = new Set(sections.flatMap((section) => section.all(settings.requires).flat()));
@@ -65,6 +70,8 @@ export class Restrictions {
     const factors = sections.flatMap((section) => section.all(settings.security).flat());
     this.#strengths = new Map(factors.filter(([, strength]) => strength > 0));
     this.#readOnly = sections.some((section) => section.get(settings.readOnly));
+    this.#ruleLists = sections.map((section) => section.all(settings.restrictOp)).filter((rules) => rules.length > 0);
+    this.#rootDn = rootDn;
   }
 
   /** Throws the refusal, if there is one. */
@@ -81,6 +88,13 @@ export class Restrictions {
     if ((update && this.#readOnly) || (this.#restricted.size > 0 && isAmong(request, this.#restricted))) {
       refuse(Code.unwillingToPerform, 'operation restricted');
     }
+    if (this.#ruleLists.length > 0) this.#checkRules(request, requester);
+  }
+
+  #checkRules(request: AnyRequest, requester: Requester): void {
+    if (requester.identity.key === this.#rootDn?.key) return;
+    if (this.#ruleLists.every((rules) => permits(rules, request, requester))) return;
+    refuse(Code.unwillingToPerform, 'operation restricted: no restrictop rule allows it');
   }
 
   #checkBind(request: BindRequest<unknown>): void {
@@ -132,6 +146,11 @@ export class Restrictions {
   }
 }
 
-export function compileRestrictions(global: Section, frontend: Section, database: Section | undefined): Restrictions {
-  return new Restrictions(global, database ? [global, frontend, database] : [global, frontend]);
+export function compileRestrictions(
+  global: Section,
+  frontend: Section,
+  database: Section | undefined,
+  rootDn?: Dn,
+): Restrictions {
+  return new Restrictions(global, database ? [global, frontend, database] : [global, frontend], rootDn);
 }

@@ -32,7 +32,7 @@ function spell(words: readonly string[]): string {
 }
 
 /** Takes the <who> off the front of `words`. */
-function takeWho(words: string[], what: What, schema: Schema): Map<string, Condition> {
+export function takeWho(words: string[], what: What, schema: Schema): Map<string, Condition> {
   const conditions = new Map<string, Condition>();
   for (let who; words.length > 0 && (who = parseWho(words[0]!, what, schema)); words.shift()) {
     if (conditions.has(who.slot)) throw new ConfigError(`"${words[0]}" repeats a kind of <who>; start another "by"`);
@@ -72,13 +72,18 @@ function parseClause(all: readonly string[], what: What, schema: Schema): Clause
   };
 }
 
-export function parseRule(words: readonly string[], schema: Schema): Rule {
+/** The words before the first `by`, and those after each. */
+export function splitClauses(words: readonly string[]): string[][] {
   const parts: string[][] = [[]];
   for (const word of words) {
     if (word.toLowerCase() === 'by') parts.push([]);
     else parts.at(-1)!.push(word);
   }
-  const [[to, ...target] = [], ...clauses] = parts;
+  return parts;
+}
+
+export function parseRule(words: readonly string[], schema: Schema): Rule {
+  const [[to, ...target] = [], ...clauses] = splitClauses(words);
   if (to?.toLowerCase() !== 'to' || target.length === 0 || clauses.length === 0) {
     throw new ConfigError('a rule has the form "to WHAT by WHO ACCESS", with at least one "by"');
   }

@@ -88,7 +88,7 @@ function compileRules(section: Section, kind: DatabaseKind, site: Site): Rules {
       rootDn,
       rootPassword: rootPasswordOf(section, rootDn, suffixes, site),
       access: compileAccess(section, frontend, rootDn, build, kind.delegatesAccess ?? false),
-      restrictions: compileRestrictions(global, frontend, section),
+      restrictions: compileRestrictions(global, frontend, section, rootDn),
       limits: compileLimits(global, frontend, section, rootDn),
       readOnly: [global, frontend, section].some((level) => level.get(readOnly)),
     };
