@@ -62,7 +62,7 @@ function union(parts: readonly Candidates[]): Candidates {
 }
 
 /** Counts the terms that have been asked for an id. */
-export interface Effort {
+interface Effort {
   asked: number;
 }
 

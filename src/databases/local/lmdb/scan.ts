@@ -1,7 +1,7 @@
 import { isInScope } from '../../../ldap/dn.ts';
 import { sliceIsOver } from '../../../util/time-slice.ts';
 import type { Query, StoredEntry } from '../storage.ts';
-import { allIds, type Candidates, type Effort, indexedCandidates } from './candidates.ts';
+import { allIds, type Candidates, indexedCandidates } from './candidates.ts';
 import { type Base, Reader } from './reader.ts';
 import { readRecord } from './record.ts';
 import { type NameKey, type Tables, TOP } from './tables.ts';
