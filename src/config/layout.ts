@@ -34,6 +34,11 @@ export interface AttributeInfo {
   readonly setting: Setting | undefined;
 }
 
+/** Blanks after such a value can only be a slip, as an editor leaves them at the end of a line. */
+export function isOneWord(info: AttributeInfo | undefined): boolean {
+  return info !== undefined && (!info.setting || ['boolean', 'integer'].includes(info.setting.syntax.ldap));
+}
+
 export function settingsOfClass({ must = [], may }: EntryClass): Setting[] {
   return [...must, ...may];
 }

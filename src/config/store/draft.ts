@@ -6,7 +6,7 @@ import type { Attribute } from '../../ldap/entry.ts';
 import { LdifError, type LdifRecord } from '../../ldap/ldif.ts';
 import { decodeBytes } from '../../ldap/text-file.ts';
 import { ConfigError, locate, type Origin } from '../error.ts';
-import { type AttributeInfo, completeTree, findAttribute } from '../layout.ts';
+import { type AttributeInfo, completeTree, findAttribute, isOneWord } from '../layout.ts';
 import { type Catalog, isBinary } from '../setting.ts';
 import type { ConfigEntry, ConfigNode, ConfigValue } from '../tree.ts';
 import { withoutStandIns } from './stand-ins.ts';
@@ -54,7 +54,7 @@ function derivedId(seed: string): string {
 }
 
 function valuesOf({ name, values }: Attribute, info: AttributeInfo | undefined, record: LdifRecord): ConfigValue[] {
-  const oneWord = info && (!info.setting || ['boolean', 'integer'].includes(info.setting.syntax.ldap));
+  const oneWord = isOneWord(info);
   return values.map((value) => {
     const origin = { file: record.file, line: record.lineOf(value) };
     if (isBinary(info?.setting)) return { text: value.toString('base64'), origin };

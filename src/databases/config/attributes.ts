@@ -79,7 +79,9 @@ export function withAttributes(
         operation: 'replace',
         values,
       });
-    } else if (values.some((value) => splitIndex(value.toString()).name.toLowerCase() !== blank.name.toLowerCase())) {
+    } else if (
+      values.some((value) => splitIndex(value.toString().trim()).name.toLowerCase() !== blank.name.toLowerCase())
+    ) {
       const reason = `differs from the entry's name; write ${blank.name}`;
       throw new ConfigError(reason, { ...place, attribute: info.name }, Code.namingViolation);
     }

@@ -1,6 +1,6 @@
 import { isUtf8 } from 'node:buffer';
 import { ConfigError, type Place } from '../../config/error.ts';
-import type { AttributeInfo } from '../../config/layout.ts';
+import { type AttributeInfo, isOneWord } from '../../config/layout.ts';
 import { bestSpelling } from '../../config/respelling.ts';
 import { maskValue } from '../../config/secrets.ts';
 import { isBinary } from '../../config/setting.ts';
@@ -59,7 +59,7 @@ export class ValueEditor {
     if (!isUtf8(value) || value.includes(0)) {
       throw this.#fault('a value must be UTF-8 text without NUL; convert it', Code.invalidAttributeSyntax);
     }
-    const text = value.toString();
+    const text = isOneWord(this.#info) ? value.toString().trimEnd() : value.toString();
     const prefix = this.#info.values === 'ordered' ? /^\{(-?\d+)\}/.exec(text) : null;
     const index = prefix ? Number(prefix[1]) : undefined;
     if (index !== undefined && index < 0) throw this.#fault('{n} counts from {0}', Code.invalidAttributeSyntax);

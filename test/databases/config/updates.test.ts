@@ -190,6 +190,13 @@ describe.skipIf(noSlapd)('an accepted update', () => {
     expect(await client.bind('o=new', 'pw')).toBe(0);
   });
 
+  it('may have blanks at the ends of its lines', async () => {
+    const { ldapmodify, values } = await serveConfig();
+    const lines = ['objectClass: olcNullConfig ', 'olcDatabase: null ', 'olcReadOnly: TRUE ', 'olcSuffix: o=x'];
+    expect((await ldapmodify(add('olcDatabase=null,cn=config', ...lines))).code).toBe(0);
+    expect(await values('olcDatabase={2}null,cn=config', 'olcReadOnly')).toEqual(['TRUE']);
+  });
+
   it('keeps a definition that entries of a local database use', async () => {
     const { ldapmodify, connect, admin } =
       await serveConfig(`attributetype ( 1.3.6.1.4.1.32473.1 NAME 'badge' SUP name )
