@@ -16,8 +16,9 @@ const command = new Command('npm run fuzz --')
   .option('--seed <n>', 'which inputs to try', positive, 1)
   .option('--seconds <n>', 'processor time for each parser', positive, 10)
   .option('--inputs <n>', 'stop each parser after so many', positive, Infinity)
+  .option('--grow <n>', 'also try one input in so many at growing sizes', positive, 50)
   .parse();
-const { seed, seconds, inputs } = command.opts<Record<'seed' | 'seconds' | 'inputs', number>>();
+const { seed, seconds, inputs, grow } = command.opts<Record<'seed' | 'seconds' | 'inputs' | 'grow', number>>();
 
 const folder = mkdtempSync(join(tmpdir(), 'metadir-fuzz-'));
 process.chdir(folder);
@@ -25,7 +26,7 @@ writeFileSync('value', 'a value');
 writeFileSync('input', 'dn: cn=included\ncn: included\n');
 try {
   for (const name of command.args.length > 0 ? command.args : Object.keys(parsers)) {
-    const campaign = new Campaign(parsers[name]!, seed);
+    const campaign = new Campaign(parsers[name]!, seed, grow);
     campaign.run(seconds, inputs);
     console.log(`${name}: ${campaign.inputs} inputs, ${campaign.findings.size} findings`);
     for (const { kind, detail, input } of campaign.findings.values()) {

@@ -21,9 +21,9 @@ export interface Finding {
 
 const HANG_MS = 10_000;
 const BATCH_MS = 200;
-/** One input in so many is also tried at growing sizes. */
-const PUMP_EVERY = 50;
-const PUMP_SIZES = [1 << 14, 1 << 16, 1 << 18, 1 << 20];
+const PUMP_SIZES = [1 << 14, 1 << 16, 1 << 18, 1 << 20, 1 << 22];
+/** Linear work is seldom taken to the largest size, where it may still overflow a stack. */
+const LARGEST_EVERY = 25;
 /** Four times the input takes four times as long if the work is linear, and sixteen times if it is quadratic. */
 const WORST_RATIO = 9;
 const WORTH_GROWING_MS = 1.5;
@@ -50,20 +50,23 @@ export class Campaign {
   readonly findings = new Map<string, Finding>();
   inputs = 0;
   readonly #parser: Parser;
+  readonly #growEvery: number;
   readonly #random: Random;
   readonly #corpus: string[];
   readonly #outcomes = new Set<string>();
   #current: string | Pump = '';
   #began = 0;
 
-  constructor(parser: Parser, seed: number) {
+  /** One input in `growEvery` is also tried at growing sizes. */
+  constructor(parser: Parser, seed: number, growEvery: number) {
+    this.#growEvery = growEvery;
     this.#parser = parser;
     this.#random = seeded(seed);
     this.#corpus = parser.samples.map(asBytes);
   }
 
   /** Only a script's timeout can stop a loop or a regular expression that never ends. */
-  run(seconds: number, mostInputs: number, hangMs = HANG_MS): void {
+  run(seconds: number, mostInputs: number): void {
     const end = cpuMs() + seconds * 1000;
     const batch = (): void => {
       for (const until = Date.now() + BATCH_MS; Date.now() < until && this.inputs < mostInputs;) this.#step();
@@ -71,12 +74,12 @@ export class Campaign {
     const [script, context] = [new Script('batch()'), createContext({ batch })];
     while (cpuMs() < end && this.inputs < mostInputs) {
       try {
-        script.runInContext(context, { timeout: BATCH_MS + hangMs });
+        script.runInContext(context, { timeout: BATCH_MS + HANG_MS });
       } catch (error) {
         if ((error as NodeJS.ErrnoException).code !== 'ERR_SCRIPT_EXECUTION_TIMEOUT') throw error;
         const spent = cpuMs() - this.#began;
         // With less, it was the machine that was slow.
-        if (spent > hangMs / 10) this.#report('hang', `stopped after ${Math.round(spent)} ms`);
+        if (spent > HANG_MS / 10) this.#report('hang', `stopped after ${Math.round(spent)} ms`);
       }
     }
   }
@@ -84,7 +87,7 @@ export class Campaign {
   #step(): void {
     const random = this.#random;
     const input = (this.#current = mutate(random, this.#corpus));
-    const pump = random(PUMP_EVERY) === 0 && pumpOf(random, pick(random, [input, pick(random, this.#corpus)]));
+    const pump = random(this.#growEvery) === 0 && pumpOf(random, pick(random, [input, pick(random, this.#corpus)]));
     this.inputs++;
     // The wording of a refusal stands in for coverage: a new one means that the input got somewhere new.
     const outcome = this.#try(input)
@@ -104,6 +107,7 @@ export class Campaign {
 
   #grow(pump: Pump): void {
     this.#current = pump;
+    const goesOn = this.#random(LARGEST_EVERY) === 0;
     let before = Infinity;
     for (const size of PUMP_SIZES) {
       const input = inflate(pump, size);
@@ -113,7 +117,8 @@ export class Campaign {
       if (ms > before * WORST_RATIO && ms > WORTH_REPORTING_MS) {
         return this.#report('superlinear', `${Math.round(before)} ms, then ${Math.round(ms)} ms for ${size >> 10} kB`);
       }
-      if (ms < WORTH_GROWING_MS || ms > WORTH_REPORTING_MS || (before < Infinity && ms < before * 5)) return;
+      const seemsLinear = ms < WORTH_GROWING_MS || (before < Infinity && ms < before * 5);
+      if (ms > WORTH_REPORTING_MS || (seemsLinear && !goesOn)) return;
       before = ms;
     }
   }
