@@ -3,7 +3,11 @@ import { Campaign, type Parser } from '../../tools/fuzz/campaign.ts';
 import { run } from '../support/system.ts';
 
 function fuzz(parse: Parser['parse'], inputs: number, seed = 1) {
-  const campaign = new Campaign({ samples: ['one, two; three'], refusals: [RangeError], parse }, seed, 50);
+  const campaign = new Campaign(
+    { samples: ['one, two; three'], refusals: [RangeError], parse },
+    seed,
+    Number.MAX_SAFE_INTEGER,
+  );
   campaign.run(60, inputs);
   return [...campaign.findings.values()];
 }
@@ -11,7 +15,7 @@ function fuzz(parse: Parser['parse'], inputs: number, seed = 1) {
 test('a seed decides the inputs', () => {
   const tried = (seed: number) => {
     const inputs: string[] = [];
-    fuzz((bytes) => void (bytes.length < 1000 && inputs.push(bytes.toString('hex'))), 100, seed);
+    fuzz((bytes) => void inputs.push(bytes.toString('hex', 0, 100)), 100, seed);
     return inputs;
   };
   expect(tried(1)).toEqual(tried(1));

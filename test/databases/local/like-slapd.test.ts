@@ -79,6 +79,11 @@ function readsHiddenEntry(asked: Request) {
   return reads && show(asked).includes('ou=b');
 }
 
+/** slapd does not ask for the right to add the new RDN's value, though its manual says so. */
+function addsForbiddenName(asked: Request) {
+  return asked.kind === 'rename' && asked.newRdn === 'ou=b' && !asked.deleteOldRdn;
+}
+
 function show(asked: Request) {
   const text = (_: string, value) => (value?.type === 'Buffer' ? Buffer.from(value.data).toString() : value);
   return inspect(JSON.parse(JSON.stringify(asked, text)), { depth: null, breakLength: Infinity });
@@ -97,7 +102,7 @@ describe.skipIf(noSlapd)("the same random operations give what slapd's mdb gives
       numRuns: count,
       unbiased: true,
     })) {
-      if (who >= ROOT_CLIENTS && readsHiddenEntry(asked)) continue;
+      if (who >= ROOT_CLIENTS && (readsHiddenEntry(asked) || addsForbiddenName(asked))) continue;
       const [expected, found] = await Promise.all([outcome(theirs[who], asked), outcome(ours[who], asked)]);
       expect(found, `client ${who} sent ${show(asked)}`).toEqual(expected);
       codes.add(expected.code);
