@@ -1,7 +1,7 @@
 import { type Grammar, strictDefinition } from '../schema/definition-reader.ts';
 import { GRAMMARS } from '../schema/definitions.ts';
 import { ConfigError } from './error.ts';
-import { respelled } from './respelling.ts';
+import { narrowed, respelled } from './respelling.ts';
 import { type EntryClass, type Setting, setting, type Syntax } from './setting.ts';
 import { boolean, integer, path, text, words } from './syntaxes.ts';
 import { joinWords } from './words.ts';
@@ -60,7 +60,11 @@ const objectIdentifiers = setting({
   oid: 'OLcfgGlAt:33',
   directive: 'objectidentifier',
   values: 'ordered',
-  syntax: respelled(words('NAME OID', joinWords), (value) => value.replaceAll('"', '')),
+  syntax: narrowed(
+    respelled(words('NAME OID', joinWords), (value) => value.replaceAll('"', '')),
+    ([name = '']) => /^[a-z]/i.test(name),
+    'begin the name with a letter',
+  ),
   summary: 'A name for an OID, which definitions can use as `NAME` or `NAME:1.2`.',
 });
 

@@ -33,9 +33,9 @@ export function commaList(text: string): string {
   return joinedBy(',')(text).replaceAll(/,+/g, ',');
 }
 
-/** slapd reads `010` as 8, and refuses `09` and, in places, `+5`. */
+/** slapd reads `010` as 8, and refuses `09` and, in places, `+5` and `-0`. */
 export function plainNumbers(text: string): string {
-  return text.replaceAll(/(?<=^|[\s=,;:{"])\+?0*(?=\d+(?![\dx]))/gi, '');
+  return text.replaceAll(/(?<=^|[\s=,;:{"])(?:\+|-(?=0+\b))?0*(?=\d+(?![\dx]))/gi, '');
 }
 
 /** The spelling that slapd loads, or the text itself where there is none. */

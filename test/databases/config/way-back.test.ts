@@ -14,9 +14,9 @@ import { spellingsOf } from './spellings.ts';
 import { add, dumpOf, filesIn, META, modify, serveConfig, target } from './support.ts';
 
 /** Paths, whose files are the host's business; and what would lock the test out. */
-const LEFT_ALONE = /^olc(Metadir|Module|\w*(File|Directory|Path)$|RootDSE)/;
+const LEFT_ALONE = /^olc(Metadir|Module|Sockbuf|\w*(File|Directory|Path)$|RootDSE)/;
 /** slapd judges these against another setting or entry, and metadir has no reason to. */
-const JUDGED_TOGETHER = /^olc(IndexSubstrIfM..Len|Subordinate|Pcache(Template|Bind))$/;
+const JUDGED_TOGETHER = /^olc(IndexSubstrIfM..Len|Subordinate|Pcache(Attrset|Template|Bind))$/;
 const STANDARD_SCHEMA = /^cn=(\{[012]\}\w+,cn=)?schema,/;
 
 /** Each setting on each kind of entry, with values to try. */
@@ -38,7 +38,14 @@ function casesOf(tree: ConfigNode) {
       if (seen.has(key) || LEFT_ALONE.test(attribute) || JUDGED_TOGETHER.test(attribute)) return [];
       seen.add(key);
       const samples = entries.flatMap((other) => textsOf(other.entry, attribute));
-      return [{ dn, attribute, operation: defines ? 'add' : 'replace', ...spellingsOf(setting, samples) } as const];
+      return [
+        {
+          dn,
+          attribute,
+          operation: defines && attribute !== 'olcLdapSyntaxes' ? 'add' : 'replace',
+          ...spellingsOf(setting, samples),
+        } as const,
+      ];
     });
   };
   return below(placeRoot(tree));
@@ -94,6 +101,7 @@ describe.skipIf(noSlapd)('whatever ldapmodify accepts', () => {
 
   it.each([
     ['olcDbSubtreeExclude', 'dn.subtree:ou=b c,ou=a,dc=example', '"dn.subtree:ou=b c,ou=a,dc=example"'],
+    ['olcDbTimeout', 'bind=-0 search=+5', 'bind=0 search=5'],
     ['olcDbQuarantine', '09,3 1M,+', '9,3;1m,+'],
     ['olcDbURI', `"${DEAD_URL}/ou=a?b,dc=example ${DEAD_URL}"`, `${DEAD_URL}/ou=a%3Fb,dc=example ${DEAD_URL}`],
     ['olcDbRewrite', 'rwm-rewriteMap m ldap ldap:///o=x?dn', '{0}rewriteMap "ldap" "m" "ldap:///o=x?dn"'],
