@@ -30,11 +30,6 @@ function mostSpecific(classes: readonly ObjectClass[]): ObjectClass {
   return chosen;
 }
 
-/** The class that all the entry's structural classes lead down to. Throws objectClassViolation. */
-export function structuralClass(entry: Entry, schema: Schema): ObjectClass {
-  return mostSpecific(classesOf(entry, schema));
-}
-
 function typesOf(entry: Entry, schema: Schema): Set<AttributeType> {
   const types = new Set<AttributeType>();
   for (const { name, values } of entry.attributes) {
@@ -98,11 +93,18 @@ function checkContentRule(
 /**
  * Checks a whole entry against its classes and its name, with slapd's codes and words, and returns its structural
  * class. Values are checked where they come in, by `checkAttribute`. `relax` admits obsolete classes.
+ * `admit` may refuse the structural class, at the point where slapd does.
  */
-export function checkEntry(entry: Entry, schema: Schema, relax = false): ObjectClass {
+export function checkEntry(
+  entry: Entry,
+  schema: Schema,
+  relax = false,
+  admit?: (structural: ObjectClass) => void,
+): ObjectClass {
   const types = typesOf(entry, schema);
   const classes = classesOf(entry, schema);
   const structural = mostSpecific(classes);
+  admit?.(structural);
   if (structural.name === 'glue') return structural;
   checkNaming(entry, schema);
   const obsolete = relax ? undefined : classes.find(({ definition }) => definition.obsolete);

@@ -4,7 +4,7 @@ import { type Attribute, textAttribute } from '../../ldap/entry.ts';
 import type { Modification } from '../../ldap/request.ts';
 import { Code, LdapError } from '../../ldap/result.ts';
 import { valueKey } from '../../schema/attributes.ts';
-import { checkEntry, structuralClass } from '../../schema/check-entry.ts';
+import { checkEntry } from '../../schema/check-entry.ts';
 import type { ObjectClass, Schema } from '../../schema/model.ts';
 import { applyModifications } from './modifications.ts';
 import { creationStamps, modificationStamps } from './operational.ts';
@@ -57,16 +57,13 @@ export function conform(
   relax: boolean,
   schema: Schema,
 ): readonly Attribute[] {
-  const entry = { dn: dn.text, attributes };
   const recorded = find(attributes, STRUCTURAL)?.values[0]?.toString();
-  const structural = structuralClass(entry, schema);
-  const { name } = structural;
-  checkClassBound(attributes, structural, schema);
-  if (recorded !== undefined && !relax && schema.objectClass(recorded)?.name !== name && recorded !== 'glue') {
-    const message = `structural object class modification from '${recorded}' to '${name}' not allowed`;
+  const { name } = checkEntry({ dn: dn.text, attributes }, schema, relax, (structural) => {
+    checkClassBound(attributes, structural, schema);
+    if (recorded === undefined || relax || recorded === 'glue' || schema.objectClass(recorded) === structural) return;
+    const message = `structural object class modification from '${recorded}' to '${structural.name}' not allowed`;
     throw new LdapError(Code.objectClassModsProhibited, message);
-  }
-  checkEntry(entry, schema, relax);
+  });
   if (name === recorded) return attributes;
   return [...attributes.filter((attribute) => attribute.name !== STRUCTURAL), textAttribute(STRUCTURAL, name)];
 }
