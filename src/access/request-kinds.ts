@@ -13,7 +13,7 @@ const OPERATION_SETS = new Map([
   ['all', OPERATIONS],
 ]);
 
-const OID = /^\d+(?:\.\d+)+$/;
+const OID = /^\d+(?:\.\d+){1,99}$/;
 
 /** The kinds of request that a word stands for, or the OID of one extended operation. */
 export function parseOperations(word: string): string[] {

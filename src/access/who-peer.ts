@@ -46,7 +46,7 @@ function ipv6Number(text: string): bigint | undefined {
 
 const FAMILIES = {
   ip: { toNumber: ipv4Number, peerName: /^IP=([\d.]+)(?::(\d+))?$/i },
-  ipv6: { toNumber: ipv6Number, peerName: /^IP=\[([^\]%]+)[^\]]*\](?::(\d+))?$/i },
+  ipv6: { toNumber: ipv6Number, peerName: /^IP=\[([^\]%]+)(?:%[^\]]*)?\](?::(\d+))?$/i },
 };
 
 function inNetwork(text: string, family: keyof typeof FAMILIES): Test {

@@ -140,7 +140,8 @@ function parseIdentity(form: string, whose: Whose, style: string): Condition | u
 export function parseWho(word: string, what: What, schema: Schema): WhoWord | undefined {
   const [left, text] = splitAt(word, '=');
   const [, real = '', form = '', style = 'exact', modifier] =
-    /^(real(?=anonymous|users|self|dn))?((?:[^.]|\.\d)+)(?:\.([^,]*)(?:,(.*))?)?$/.exec(left.toLowerCase()) ?? [];
+    /^(real(?=anonymous|users|self|dn))?([^.]+(?:\.\d[^.]*){0,99})(?:\.([^,]*)(?:,(.*))?)?$/.exec(left.toLowerCase()) ??
+    [];
   if (/^(aci|dynacl)\b/.test(form))
     throw new ConfigError('aci and dynacl are not supported; write the rights as rules');
   const whose = real ? 'authenticated' : 'identity';

@@ -6,7 +6,7 @@ const MASK = '********';
  * From `credentials=` to the next option. A password with spaces whose quotes were forgotten is covered whole, and so
  * is one that the quotes around the whole word hold.
  */
-const CREDENTIALS = /(credentials=)(?:(?:"|(?<="credentials=)).*?(?:"(?=\s|$)|$))?.*?(?=\s+"?[\w-]+=|$)/gis;
+const CREDENTIALS = /(credentials=)(?:(?:"|(?<="credentials=)).*?(?:"(?=\s|$)|$))?.*?(?=(?<!\s)\s+"?[\w-]+=|$)/gis;
 
 /** A value as it may be shown to anybody who may see the rest of the configuration. */
 export function maskValue(text: string, secret: Setting['secret']): string {

@@ -14,7 +14,7 @@ export interface Entry {
 }
 
 /** Wider than RFC 4512 by what real directories use: `_` in names, and Active Directory's `;range=0-*`. */
-const DESCRIPTION = /^[A-Za-z0-9][\w.-]*(?:;[\w=*.-]+)*$/;
+const DESCRIPTION = /^[A-Za-z0-9][\w.-]*(?:;[\w=*.-]+){0,99}$/;
 
 export function isAttributeDescription(text: string): boolean {
   return DESCRIPTION.test(text);

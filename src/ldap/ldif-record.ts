@@ -19,7 +19,7 @@ export interface LdifRecord {
   lineOf(value: Buffer): number;
 }
 
-const CONTROL = /^(\d+(?:\.\d+)+)(?:[ \t]+(true|false))?[ \t]*(?::(.*))?$/is;
+const CONTROL = /^(\d+(?:\.\d+){1,99})(?:[ \t]+(true|false))?[ \t]*(?::(.*))?$/is;
 const OPERATIONS = ['add', 'delete', 'replace', 'increment'] as const;
 
 function wordOf(field: Field): string {

@@ -5,10 +5,10 @@ export function schemaFault(message: string): LdapError {
 }
 
 /** A quote inside a word does not end a string: old files have descriptions such as `'the user's name'`. */
-const TOKEN = /[()$]|'(?:[^']|'(?=[a-z]+ ))*'|[^\s()$']+|'/g;
+const TOKEN = /[()$]|'[^']*(?:'(?=[a-z]+ )[^']*){0,99}'|[^\s()$']+|'/g;
 
 /** LDIF that is folded after an OID with a single space joins the next keyword to the number. */
-const TOUCHING = /^(\d+(?:\.\d+)+(?:\{\d+\})?)([a-z].*)/i;
+const TOUCHING = /^(\d+(?:\.\d+){1,99}(?:\{\d+\})?)([a-z].*)/i;
 
 function unquote(token: string): string {
   if (token[0] !== "'") return token;
@@ -47,7 +47,9 @@ class DefinitionReader {
       if (values.has(keyword) && !keyword.startsWith('X-')) throw schemaFault(`${keyword} is given twice`);
       if (keyword === 'SYNTAX') this.#detachKeyword();
       const given = shape === 'flag' ? [] : shape === 'one' ? [this.#value(keyword)] : this.#list(keyword);
-      values.set(keyword, values.get(keyword)?.concat(given) ?? given);
+      const earlier = values.get(keyword);
+      if (earlier) for (const value of given) earlier.push(value);
+      else values.set(keyword, given);
     }
     return { oid, values };
   }

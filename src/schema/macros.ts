@@ -1,6 +1,6 @@
 import { schemaFault } from './definition-reader.ts';
 
-const OID = /^\d+(?:\.\d+)*$/;
+const OID = /^\d+(?:\.\d+){0,99}$/;
 
 /** slapd's `objectidentifier`: a name for an OID, which `name:1.2` extends. */
 export class OidMacros {

@@ -36,7 +36,8 @@ export const SyntaxOid = {
   certificateListAssertion: '1.3.6.1.1.15.5',
 } as const;
 
-export const NUMERIC_OID = /^(?:0|[1-9]\d*)(?:\.(?:0|[1-9]\d*))*$/;
+/** A group that repeats without a bound overflows the engine's stack on a long value. */
+export const NUMERIC_OID = /^(?:0|[1-9]\d*)(?:\.(?:0|[1-9]\d*)){0,99}$/;
 export const INTEGER = /^(?:0|-?[1-9]\d*)$/;
 export const BIT_STRING = /^'[01]*'B$/;
 export const BOOLEAN = /^(?:TRUE|FALSE)$/;

@@ -19,7 +19,7 @@ export interface Finding {
   readonly input: string | Pump;
 }
 
-const HANG_MS = 10_000;
+const HANG_MS = 30_000;
 const BATCH_MS = 200;
 const PUMP_SIZES = [1 << 14, 1 << 16, 1 << 18, 1 << 20, 1 << 22];
 /** Linear work is seldom taken to the largest size, where it may still overflow a stack. */

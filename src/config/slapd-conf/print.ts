@@ -13,7 +13,7 @@ const FIRST = ['olcModulePath', 'olcSuffix', 'olcRootDN', 'olcDbURI', 'olcPcache
 
 function directiveOf(setting: Setting, text: string): string {
   const usual = setting.directives[0]!;
-  if (DEFINITIONS.includes(setting)) return `${usual} ${text.trim().replaceAll(/\s*\n\s*/g, ' ')}`;
+  if (DEFINITIONS.includes(setting)) return `${usual} ${text.trim().replaceAll(/(?<!\s)\s*\n\s*/g, ' ')}`;
   const { name = usual, args } = setting.syntax.toDirective?.(text) ?? { args: splitWords(text) };
   return formatDirective(name, args);
 }

@@ -4,7 +4,7 @@ import { isOverlay, respell, type Section } from './section.ts';
 const RESULT_CONTEXTS = ['searchEntryDN', 'searchAttrDN', 'matchedDN'];
 
 function comparable(dn: string): string {
-  return `,${dn.toLowerCase().replaceAll(/\s*([,=])\s*/g, '$1')}`;
+  return `,${dn.toLowerCase().replaceAll(/(?:(?<!\s)\s+)?([,=])\s*/g, '$1')}`;
 }
 
 function faultOf({ args }: Statement, hasOverlay: boolean): string | undefined {

@@ -142,7 +142,7 @@ export const passControl = setting({
   oid: 'MetadirAt:1.5',
   values: 'multiple',
   syntax: word('OID', (oid) => {
-    if (/^\d+(?:\.\d+)+$/.test(oid)) return oid;
+    if (/^\d+(?:\.\d+){1,99}$/.test(oid)) return oid;
     throw new ConfigError(`"${oid}" is not a numeric OID; write one such as 1.2.840.113556.1.4.805`);
   }),
   summary:

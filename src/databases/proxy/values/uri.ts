@@ -18,7 +18,9 @@ export interface TargetUri {
 
 /** A DN may hold spaces and commas, so they separate only where another URL follows. */
 function splitList(args: readonly string[]): string[] {
-  return args.flatMap((arg) => arg.trim().split(/[\s,](?=ldap[si]?:\/\/)/i)).map((url) => url.replace(/[\t,]+$/, ''));
+  return args
+    .flatMap((arg) => arg.trim().split(/[\s,](?=ldap[si]?:\/\/)/i))
+    .map((url) => url.replace(/(?<![\t,])[\t,]+$/, ''));
 }
 
 function parseList(args: readonly string[]): [LdapUrl, ...LdapUrl[]] {
