@@ -10,11 +10,22 @@ import { type SaslClaim, saslFingerprint, saslIdentityAgain } from './sasl-ident
 interface ProvenName {
   readonly text: string;
   readonly holderId: string | undefined;
+  /** Whether that database may have had a target check the password. */
+  readonly remote: boolean;
+}
+
+/** 0 for a user, 1 for a rootdn, 2 for one with a `rootpw`. The higher, the fewer kinds of bind can give it. */
+type Rank = 0 | 1 | 2;
+
+export function rankOf(identity: Dn, directory: Generation): Rank {
+  if (!directory.isRootDn(identity)) return 0;
+  return directory.hasRootPassword(identity) ? 2 : 1;
 }
 
 /** It holds only text and ids, so that an idle connection keeps no generation alive. */
 export interface Authentication {
   readonly identity: Dn;
+  readonly rank: Rank;
   readonly proven: readonly ProvenName[];
   /** With the fingerprint of the settings that made it that identity. */
   readonly sasl?: { readonly claim: SaslClaim; readonly fingerprint: string } | undefined;
@@ -24,7 +35,10 @@ export interface Authentication {
 
 export function provenNames(given: Dn, identity: Dn, { directory }: Operation): ProvenName[] {
   const names = given.key === identity.key ? [given] : [identity, given];
-  return names.map((dn) => ({ text: dn.text, holderId: directory.select(dn)?.id }));
+  return names.map((dn) => {
+    const holder = directory.select(dn);
+    return { text: dn.text, holderId: holder?.id, remote: !holder || holder.database.sourceOf !== undefined };
+  });
 }
 
 function bindAgain(reason: string): LdapError {
@@ -45,17 +59,17 @@ function renewed(known: Authentication, operation: RequestedOperation): Authenti
   const { directory } = operation;
   const { proven, sasl } = known;
   const takenOver = takeovers(proven, directory);
-  const fingerprint = sasl && saslFingerprint(directory);
-  if (sasl && fingerprint && fingerprint !== sasl.fingerprint) {
-    return saslIdentityAgain(sasl.claim, operation).then((identity) => {
-      if (!identity) throw bindAgain('the rules for SASL names have changed');
-      return { identity, proven, sasl: { ...sasl, fingerprint }, takenOver };
-    });
-  }
   // Which names are equal is for the schema to say.
   const identity = directory.schema.tryDn(known.identity.text);
   if (!identity) throw bindAgain('the schema has made its name invalid');
-  return { identity, proven, sasl, takenOver };
+  const promoted = rankOf(identity, directory) > known.rank;
+  if (promoted && (takenOver || proven.some(({ remote }) => remote))) throw bindAgain('its name has become a rootdn');
+  const fingerprint = sasl ? saslFingerprint(directory) : '';
+  if (!sasl || (!promoted && fingerprint === sasl.fingerprint)) return { ...known, identity, takenOver };
+  return saslIdentityAgain(sasl.claim, operation).then((mapped) => {
+    if (!mapped) throw bindAgain('the rules for SASL names have changed');
+    return { identity: mapped, rank: rankOf(mapped, directory), proven, sasl: { ...sasl, fingerprint }, takenOver };
+  });
 }
 
 /** For a connection's first operation in a generation. A promise only if a look-up is needed. */

@@ -3,7 +3,7 @@ import { strengthOf } from '../access/requester.ts';
 import type { Dn } from '../ldap/dn.ts';
 import type { BindRequest } from '../ldap/request.ts';
 import { Code, INVALID_CREDENTIALS, LdapError, type Result, SUCCESS } from '../ldap/result.ts';
-import { type Authentication, provenNames } from './authentication.ts';
+import { type Authentication, provenNames, rankOf } from './authentication.ts';
 import type { ClientOperation } from './client-operation.ts';
 import { honouring, NO_CONTROL } from './controls.ts';
 import type { BindResult } from './database.ts';
@@ -25,7 +25,8 @@ function conclude(result: Result, authentication: Authentication, operation: Cli
 
 function concludeSimple(result: BindResult, given: Dn, operation: ClientOperation): Result {
   const identity = result.identity ?? given;
-  return conclude(result, { identity, proven: provenNames(given, identity, operation) }, operation);
+  const rank = rankOf(identity, operation.directory);
+  return conclude(result, { identity, rank, proven: provenNames(given, identity, operation) }, operation);
 }
 
 /** These binds can fail after a database has accepted the password, and it must not go on as that user. */
@@ -125,7 +126,7 @@ async function saslBind(mechanism: string, request: BindRequest, operation: Clie
   operation.trace?.line(`BIND authcid=${quoted(authcId)} authzid=${quoted(authzId || authcId)}`);
   const proven = password && staysItself ? provenNames(password.of, identity, operation) : [];
   const sasl = { claim, fingerprint: saslFingerprint(directory) };
-  return conclude(result, { identity, proven, sasl }, operation);
+  return conclude(result, { identity, rank: rankOf(identity, directory), proven, sasl }, operation);
 }
 
 /** By now the connection is anonymous, and has no other operation. */

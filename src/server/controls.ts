@@ -43,6 +43,21 @@ function checkMatchedValues(control: Control): void {
   limitTerms(inexact, MAX_INEXACT_VALUE_TERMS, 'terms other than equality in the matched values control');
 }
 
+/** Names are looked up in the schema and in maps without a pause. */
+const MAX_LISTED_ATTRIBUTES = 10_000;
+
+export function limitAttributeList({ length }: readonly string[]): void {
+  if (length <= MAX_LISTED_ATTRIBUTES) return;
+  throw new LdapError(
+    Code.adminLimitExceeded,
+    `more than ${MAX_LISTED_ATTRIBUTES} attributes are listed; ask for * and +`,
+  );
+}
+
+function checkReadRequest(control: Control): void {
+  limitAttributeList(decodeReadRequest(control));
+}
+
 const KNOWN = new Map<string, Known>([
   [ControlOid.assertion, { name: 'assert', kinds: ON_ENTRIES, check: checkAssertionValue }],
   [ControlOid.domainScope, { name: 'domainScope', kinds: ['search'] }],
@@ -52,8 +67,8 @@ const KNOWN = new Map<string, Known>([
   [ControlOid.noOp, { name: 'noop', kinds: [...ON_ENTRIES, 'extended'], check: noValue }],
   [ControlOid.pagedResults, { name: 'paged results', kinds: ['search'], check: decodePage }],
   [ControlOid.permissiveModify, { name: 'permissiveModify', kinds: UPDATES, check: noValue }],
-  [ControlOid.postRead, { name: 'postread', kinds: ['add', 'modify', 'rename'], check: decodeReadRequest }],
-  [ControlOid.preRead, { name: 'preread', kinds: ['delete', 'modify', 'rename'], check: decodeReadRequest }],
+  [ControlOid.postRead, { name: 'postread', kinds: ['add', 'modify', 'rename'], check: checkReadRequest }],
+  [ControlOid.preRead, { name: 'preread', kinds: ['delete', 'modify', 'rename'], check: checkReadRequest }],
   [
     ControlOid.proxiedAuthorization,
     { name: 'proxy authorization', kinds: [...ON_ENTRIES, 'extended'], check: someValue },

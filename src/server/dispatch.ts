@@ -8,7 +8,7 @@ import { Code, LdapError, type Result } from '../ldap/result.ts';
 import { catchUp } from './authentication.ts';
 import { bind } from './bind.ts';
 import type { ClientOperation } from './client-operation.ts';
-import { checkControls, honouring } from './controls.ts';
+import { checkControls, honouring, limitAttributeList } from './controls.ts';
 import { checkWritable, extended } from './extended.ts';
 import { PagedSearches } from './paging/searches.ts';
 import { quoted } from './trace.ts';
@@ -34,6 +34,7 @@ function search(given: SearchRequest, operation: ClientOperation): Promise<Resul
   if (options.maxFilterDepth < MAX_FILTER_DEPTH && depthOf(filter) > options.maxFilterDepth) {
     throw new LdapError(Code.protocolError, `the filter is nested more than ${options.maxFilterDepth} deep`);
   }
+  limitAttributeList(given.attributes);
   const dn = given.dn === '' && scope !== 'base' ? (defaultSearchBase ?? EMPTY_DN) : nameOf(given.dn, operation);
   const request = searchAt(given, dn);
   operation.trace?.request(request);

@@ -38,7 +38,9 @@ async function searchPart(
     if (!(error instanceof LdapError)) throw error;
     ({ result } = error);
   }
-  return { result, brokeOff: begun && result.code !== Code.success && !ABOUT_BASE.has(result.code) };
+  if (!begun || result.code === Code.success) return { result, brokeOff: false };
+  const message = `${request.dn.text} returned entries, and then ${describeResult(result)}`;
+  return { result: ABOUT_BASE.has(result.code) ? { code: Code.unavailable, message } : result, brokeOff: true };
 }
 
 const LIMITS = new Set([Code.sizeLimitExceeded, Code.timeLimitExceeded, Code.adminLimitExceeded]);

@@ -95,6 +95,16 @@ describe.skipIf(noSlapd)('after a change, an old connection', () => {
     expect((await client.search(ROOT)).code).toBe(0);
   });
 
+  test.each([
+    ['', [`olcRootDN: cn=ann,ou=a,${ROOT}`]],
+    [`rootdn cn=ann,ou=a,${ROOT}`, ['olcRootPW: other']],
+  ])('does not become a rootdn, or stay one, by the password of a target: "%s"', async (before, [line]) => {
+    const proxy = await serve(`database meta\nsuffix ${ROOT}\n${before}\n${target('a', await scripted())}`);
+    const client = await plainClient(proxy.url, `cn=ann,ou=a,${ROOT}`, 'pw');
+    await change(proxy, replace('olcDatabase={1}meta,cn=config', ...(line.split(': ') as [string, string])));
+    expect(await whoAmI(client)).toBe(52);
+  });
+
   test('is who authz-regexp now says', async () => {
     const socket = `ldapi://${encodeURIComponent(join(scratchFolder(), 's'))}`;
     const rules = 'authz-regexp cn=peercred cn=config\nauthz-regexp ^uid=([^,]*),cn=plain cn=$1,o=x';

@@ -37,6 +37,13 @@ describe('the memory of one connection', () => {
     expect(await client.code(everything(server.suffix, { filter: wide(40) }))).toBe(0);
   });
 
+  test('takes a list of 10,000 attributes, and no more', async () => {
+    const server = await serveScript({});
+    const client = await server.client();
+    const listing = (length: number) => everything(server.suffix, { attributes: Array.from({ length }, () => 'cn') });
+    expect([await client.code(listing(10_000)), await client.code(listing(10_001))]).toEqual([0, 11]);
+  });
+
   test('has large requests wait for each other', async () => {
     const hung = hanging();
     const server = await serveScript(hung);

@@ -9,16 +9,33 @@ import { META, plainClient, ROOT, target } from './fixtures.ts';
 const names = ({ entries }) => entries.map(({ dn }) => dn);
 
 describe('a target that fails', () => {
-  const failing = (entries: number) =>
+  const failing = (entries: number, code = 80) =>
     scripted({
       search(request, response) {
         for (let i = 0; i < entries; i++) send(response, `cn=${i},${request.dn}`, {});
-        response.end(80);
+        response.end(code);
       },
     });
   const glued = (a, b) => `database ldap\nsuffix ou=a,${ROOT}\nsubordinate\nuri ${a.url}
     database ldap\nsuffix ${ROOT}\nuri ${b.url}`;
   const joined = (a, b) => `${META}\nonerr continue\n${target('a', a)}\n${target('b', b)}`;
+
+  test.each([joined, glued])('with "no such object" after its entries gives no success', async (config) => {
+    const { url } = await serve(config(await failing(1, 32), await scripted()));
+    const { code, message } = await (await plainClient(url)).search(ROOT);
+    expect([code, message]).toEqual([52, expect.stringContaining('returned entries, and then')]);
+  });
+
+  test('to send the range that it announced gives no part of the values as the whole', async () => {
+    const server = await scripted({
+      search(request, response) {
+        send(response, 'cn=team,dc=a', request.scope === 0 ? {} : { 'member;range=0-0': ['cn=ann,dc=a'] });
+        response.end();
+      },
+    });
+    const { url } = await serve(`${META}\nmetadir-fetch-ranges on\n${target('a', server)}`);
+    expect(await (await plainClient(url)).search(ROOT)).toMatchObject({ code: 51, entries: [] });
+  });
 
   test.each([
     ['meta', joined],

@@ -1,7 +1,7 @@
 import type { Dn } from '../../../ldap/dn.ts';
 import { FeatureOid } from '../../../ldap/oids.ts';
 import { OperationTag, type SearchRequest } from '../../../ldap/request.ts';
-import { Code, type Result, SUCCESS } from '../../../ldap/result.ts';
+import { Code, describeResult, type Result, SUCCESS } from '../../../ldap/result.ts';
 import { divert, type SearchSink } from '../../../ldap/sink.ts';
 import type { Refusal } from '../../../rewrite/translator.ts';
 import { Call } from '../call.ts';
@@ -9,9 +9,10 @@ import { type Errand, prepare } from '../prepare.ts';
 import { Chase } from '../referrals.ts';
 import { isDirSync, isListView, setsOwnPace } from '../request-controls.ts';
 import type { Target } from '../target.ts';
-import { type Failure, failureOf, STOPPED } from '../upstream/failure.ts';
+import { type Failure, failureOf, STOPPED, unreachable } from '../upstream/failure.ts';
 import { FEW_ENTRIES, isPartlyUndefined, narrowedBy, withoutAbsolutes } from './filters.ts';
 import { keepListView } from './leftovers.ts';
+import { isError } from './merge.ts';
 import { OwnEntries } from './own-entries.ts';
 import { searchInPages, wantsPages } from './paging.ts';
 import { RangeFetcher } from './ranges.ts';
@@ -25,6 +26,12 @@ function skipped({ message }: Result): Result {
 function unsent({ result, skip }: Refusal, { name }: Target): Result | Failure {
   if (skip) return skipped(result);
   return failureOf(result) ? result : { ...result, failure: 'rule', message: `${name}: ${result.message}` };
+}
+
+/** After entries, "nothing here" cannot be true, and beside other targets it would let half an answer pass for all. */
+function brokenOff(result: Result, { name }: Target): Result {
+  if (result.code === Code.success || isError(result)) return result;
+  return unreachable(`${name}: it returned entries, and then ${describeResult(result)}`);
 }
 
 function withoutReferences(sink: SearchSink): SearchSink {
@@ -78,7 +85,7 @@ export class BranchSearch {
     learnBreadth(call, request);
     const unfinished = translating.finished();
     if (unfinished) await unfinished;
-    return prepared.translation.result(result);
+    return prepared.translation.result(this.begun && proxy.joinsTargets ? brokenOff(result, target) : result);
   }
 
   stop(): void {

@@ -128,7 +128,7 @@ export class RangeFetcher {
     if (this.#request.typesOnly) return { name, values: [] };
     const pieces: (readonly Buffer[])[] = [];
     let bytes = 0;
-    for (let piece: Attribute | undefined = first, from = 0; piece; piece = await this.#ask(dn, name, from)) {
+    for (let piece = first, from = 0; ; piece = await this.#ask(dn, name, from)) {
       const [, , low, high] = RANGE.exec(piece.name)!;
       if (Number(low) !== from || Number(high) < from)
         throw new LdapError(Code.other, `the target sent ${piece.name} out of turn`);
@@ -141,13 +141,17 @@ export class RangeFetcher {
     return { name, values: pieces.flat() };
   }
 
-  async #ask(dn: string, name: string, from: number): Promise<Attribute | undefined> {
+  async #ask(dn: string, name: string, from: number): Promise<Attribute> {
     const found = new EntryCollector(1);
     const asked = { attributes: [`${name};range=${from}-*`], controls: forOneEntry(this.#request.controls) };
     const result = await this.#call.once(searchRequest(dn, 'base', asked), found);
     const [entry] = found.entries;
-    if (result.code === Code.success && entry)
-      return entry.attributes.find((piece) => RANGE.exec(piece.name)?.[1]!.toLowerCase() === name.toLowerCase());
+    if (result.code === Code.success && entry) {
+      const piece = entry.attributes.find((each) => RANGE.exec(each.name)?.[1]!.toLowerCase() === name.toLowerCase());
+      if (piece) return piece;
+      // Values have gone, so others may have moved into the ranges that were already read.
+      throw new LdapError(Code.busy, `${name} changed while it was being fetched; search again`);
+    }
     const cause = result.code === Code.success ? { code: Code.noSuchObject } : result;
     // To the client, noSuchObject would be about the base of its search.
     const code = isError(cause) || this.#persistent ? cause.code : Code.unavailable;
