@@ -4,7 +4,7 @@ import { databaseKinds, overlayKinds } from './kinds.ts';
 import { databaseSettings, defaultSearchBase, sortValues } from './server/settings/database.ts';
 import { globalSettings } from './server/settings/global.ts';
 import { loggingSettings } from './server/settings/logging.ts';
-import { databaseStandIns } from './server/settings/stand-ins.ts';
+import { databaseStandIns, globalStandIns } from './server/settings/stand-ins.ts';
 import { tlsSettings } from './server/settings/tls.ts';
 import { unusedDatabaseSettings, unusedGlobalSettings } from './server/settings/unused.ts';
 
@@ -12,6 +12,7 @@ import { unusedDatabaseSettings, unusedGlobalSettings } from './server/settings/
 export const catalog: Catalog = {
   global: {
     name: 'olcGlobal',
+    standIns: globalStandIns,
     oid: 'OLcfgGlOc:1',
     may: [
       ...globalSettings,

@@ -4,6 +4,7 @@ import { moduleLoad } from './fixed-settings.ts';
 import { isNamed } from './layout.ts';
 import type { Catalog } from './setting.ts';
 import { type ConfigNode, textsOf, withValues } from './tree.ts';
+import { modulesOfValues } from './value-modules.ts';
 
 /** slapd can load these only after the module that they link against. */
 export const PREREQUISITES: ReadonlyMap<string, string> = new Map([
@@ -24,15 +25,19 @@ function loadedModules(tree: ConfigNode): Set<string> {
   return new Set(moduleLists(tree).flatMap(({ entry }) => textsOf(entry, moduleLoad.attribute).map(moduleName)));
 }
 
-function neededModules({ entry, children }: ConfigNode, catalog: Catalog): string[] {
+function modulesOfKinds({ entry, children }: ConfigNode, catalog: Catalog): string[] {
   const kinds = { olcDatabase: catalog.databases, olcOverlay: catalog.overlays }[entry.naming];
   const module = kinds?.find(({ type }) => type === entry.name.toLowerCase())?.module;
   const own = module === undefined ? [] : [PREREQUISITES.get(module) ?? [], module].flat();
-  return [...own, ...children.flatMap((child) => neededModules(child, catalog))];
+  return [...own, ...children.flatMap((child) => modulesOfKinds(child, catalog))];
+}
+
+function neededModules(tree: ConfigNode, catalog: Catalog): string[] {
+  return [...modulesOfKinds(tree, catalog), ...modulesOfValues(tree)];
 }
 
 /**
- * Adds to the last module list of `after` what its databases and overlays need. A module that `before` needed and did
+ * Adds to the last module list of `after` what its entries and values need. A module that `before` needed and did
  * not load is left out, and so is everything where there is no list: that slapd has them built in.
  */
 export function withModules(before: ConfigNode, after: ConfigNode, catalog: Catalog): ConfigNode {

@@ -79,8 +79,8 @@ export interface EntryClass {
   readonly oid: string;
   readonly must?: readonly Setting[];
   readonly may: readonly Setting[];
-  /** For a database: what the files must say differently, on its entry or its children's, for slapd to load them. */
-  standIns?(database: ConfigNode, schema: () => Schema): StandIn[];
+  /** For cn=config or a database: what the files must say differently, there or on a child, for slapd to load them. */
+  standIns?(node: ConfigNode, schema: () => Schema): StandIn[];
 }
 
 /** slapd is shown this text in place of the entry's own value, or without a text, nothing. */

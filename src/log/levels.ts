@@ -34,9 +34,9 @@ export function parseLevels(words: readonly string[]): number {
   return words.reduce((bits, word) => bits | parseLevel(word), 0);
 }
 
-/** slapd knows no former names, and takes a leading 0 for octal. */
+/** slapd knows no former names, `pcache` only once that module is loaded, and takes a leading 0 for octal. */
 export function levelForSlapd(word: string): string {
-  return FORMER.has(word.toLowerCase()) || /^-?0\d*[89]/.test(word) ? String(parseLevel(word)) : word;
+  return FORMER.has(word.toLowerCase()) || /^(?:pcache$|-?0\d*[89])/i.test(word) ? String(parseLevel(word)) : word;
 }
 
 /** What `-d ?` prints. */

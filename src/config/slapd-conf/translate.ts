@@ -3,6 +3,7 @@ import { backendClass, mdbBackendClass } from '../fixed-settings.ts';
 import type { Catalog, KindTable } from '../setting.ts';
 import { onlyWord } from '../syntaxes.ts';
 import type { ConfigNode } from '../tree.ts';
+import { modulesOfValues } from '../value-modules.ts';
 import { unknownDirective, unknownType, warnOfMisreading } from './advice.ts';
 import { DatabaseSection, type Destination, destinationIn } from './database-section.ts';
 import { Draft } from './draft.ts';
@@ -72,8 +73,11 @@ class Translator {
     for (const [kind, { origin }] of this.#backends) this.#modules.require(kind, origin);
     for (const { kinds, entry } of this.#sections) for (const kind of kinds) this.#modules.require(kind, entry.origin);
     const databases = this.#sections.map((section) => section.finish());
-    const children = [...this.#modules.entries, this.#schema, ...this.#backends.values(), ...databases];
-    return { entry: this.#global.toNode().entry, children: children.map((child) => child.toNode()) };
+    const { entry } = this.#global.toNode();
+    const children = [this.#schema, ...this.#backends.values(), ...databases].map((child) => child.toNode());
+    for (const module of modulesOfValues({ entry, children }))
+      this.#modules.load({ args: [module], origin: undefined });
+    return { entry, children: [...this.#modules.entries.map((list) => list.toNode()), ...children] };
   }
 
   #destinationOf(statement: Statement): Destination | undefined {

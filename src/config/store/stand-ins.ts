@@ -2,7 +2,7 @@
 // under an attribute option that slapd passes over, and what stands in for it is marked, so that reading undoes both.
 import type { Schema } from '../../schema/model.ts';
 import { findAttribute, shapeOf } from '../layout.ts';
-import type { Catalog, StandIn } from '../setting.ts';
+import type { Catalog, EntryClass, StandIn } from '../setting.ts';
 import { schemaOf } from '../tree-schema.ts';
 import type { ConfigEntry, ConfigNode, ConfigValue } from '../tree.ts';
 
@@ -32,8 +32,7 @@ const known = new WeakMap<ConfigNode, ConfigNode>();
 export function treeForSlapd(tree: ConfigNode, catalog: Catalog): ConfigNode {
   let schema: Schema | undefined;
   const schemaOnDemand = (): Schema => (schema ??= schemaOf(tree, catalog).schema);
-  const convert = (node: ConfigNode): ConfigNode => {
-    const { classes } = shapeOf(node.entry, tree.entry, catalog);
+  const convert = (node: ConfigNode, classes: readonly EntryClass[]): ConfigNode => {
     const all = classes.flatMap((entryClass) => entryClass.standIns?.(node, schemaOnDemand) ?? []);
     if (all.length === 0) return node;
     const children = node.children.map((child) => ({ ...child, entry: withStandIns(child.entry, all) }));
@@ -41,10 +40,10 @@ export function treeForSlapd(tree: ConfigNode, catalog: Catalog): ConfigNode {
   };
   const children = tree.children.map((node) => {
     if (node.entry.naming !== 'olcDatabase') return node;
-    if (!known.has(node)) known.set(node, convert(node));
+    if (!known.has(node)) known.set(node, convert(node, shapeOf(node.entry, tree.entry, catalog).classes));
     return known.get(node)!;
   });
-  return { entry: tree.entry, children };
+  return convert({ entry: tree.entry, children }, [catalog.global]);
 }
 
 type Attributes = Map<string, ConfigValue[]>;

@@ -201,8 +201,8 @@ export const attributeOptions = setting({
   values: 'multiple',
   syntax: narrowed(
     words('OPTION...', (all) => all),
-    (all) => all.every((option) => /^[a-z\d-]+=?$/i.test(option)) && new Set(all).size === all.length,
-    'name each option once, in letters, digits and hyphens',
+    (all) => all.every((option) => /^[a-z\d-]+=?$/i.test(option)),
+    'write each option in letters, digits and hyphens',
   ),
   default: 'lang-',
   summary: 'The attribute options, or prefixes ending in `-`, that stored entries may have. A proxy passes on all.',

@@ -1,9 +1,39 @@
+import { passwordHash } from '../../access/settings.ts';
+import { isNamed } from '../../config/layout.ts';
 import type { StandIn } from '../../config/setting.ts';
 import { type ConfigNode, textsOf } from '../../config/tree.ts';
+import { schemeModules } from '../../config/value-modules.ts';
 import { splitWords } from '../../config/words.ts';
 import type { Schema } from '../../schema/model.ts';
 import { disabled, rootPassword, sortValues, subordinate } from './database.ts';
+import { attributeOptions } from './global.ts';
 import { mayHaveRootPassword } from './root-password.ts';
+
+/** slapd reads cn=config before it loads any module, and the frontend after. */
+function hashStandIns({ entry, children }: ConfigNode): StandIn[] {
+  const { attribute } = passwordHash;
+  const text = textsOf(entry, attribute).join(' ');
+  if (schemeModules(text).length === 0) return [];
+  const frontend = children.find((child) => isNamed(child.entry, 'olcDatabase', 'frontend'))?.entry;
+  const copies = frontend && !frontend.attributes.has(attribute) ? [{ entry: frontend, attribute, text }] : [];
+  return [{ entry, attribute }, ...copies];
+}
+
+/** slapd refuses an option that it has already: by name, by a prefix, or built in. */
+function optionStandIns({ entry }: ConfigNode): StandIn[] {
+  const { attribute } = attributeOptions;
+  const all = textsOf(entry, attribute).flatMap((text) => splitWords(text.toLowerCase()));
+  const prefixes = all.filter((option) => /[-=]$/.test(option));
+  const needed = [...new Set(all)].filter(
+    (option) => option !== 'binary' && !prefixes.some((prefix) => prefix !== option && option.startsWith(prefix)),
+  );
+  if (needed.length === all.length) return [];
+  return [needed.length > 0 ? { entry, attribute, text: needed.join(' ') } : { entry, attribute }];
+}
+
+export function globalStandIns(root: ConfigNode): StandIn[] {
+  return [...hashStandIns(root), ...optionStandIns(root)];
+}
 
 /** The values of any database that slapd would refuse. None of them has an effect where it stands. */
 export function databaseStandIns({ entry }: ConfigNode, schema: () => Schema): StandIn[] {

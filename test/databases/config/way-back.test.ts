@@ -17,6 +17,8 @@ import { add, dumpOf, filesIn, META, modify, serveConfig, target } from './suppo
 const LEFT_ALONE = /^olc(Metadir|Module|Sockbuf|\w*(File|Directory|Path)$|RootDSE)/;
 /** slapd judges these against another setting or entry, and metadir has no reason to. */
 const JUDGED_TOGETHER = /^olc(IndexSubstrIfM..Len|Subordinate|Pcache(Attrset|Template|Bind))$/;
+const FRONTEND = 'olcDatabase={-1}frontend,cn=config';
+const MODULES = 'cn=module{0},cn=config';
 const STANDARD_SCHEMA = /^cn=(\{[012]\}\w+,cn=)?schema,/;
 
 /** Each setting on each kind of entry, with values to try. */
@@ -113,6 +115,61 @@ describe.skipIf(noSlapd)('whatever ldapmodify accepts', () => {
     expect(await values(target(0), name)).toEqual([stored]);
     await expectSlapdToLoad(configDirectory);
     expect(await admin.modify(target(0), 'add', name, sent)).toBe(20);
+  });
+
+  it.each([
+    [FRONTEND, 'olcPasswordHash', ['{ARGON2}', '{ssha512} {PBKDF2-SHA256}'], ['argon2', 'pw-sha2', 'pw-pbkdf2']],
+    ['cn=config', 'olcPasswordHash', ['{SSHA}', '{ARGON2}'], ['argon2']],
+    [META, 'olcAccess', ['{0}to filter=(pwdReset=TRUE) attrs=MEMBEROF by * read'], ['ppolicy', 'memberof']],
+    [META, 'olcExtraAttrs', ['pcacheQueryID', 'pwdLastSuccess'], ['pcache']],
+    ['cn=config', 'olcAttributeOptions', ['x-a X-', 'x-b binary lang- lang-'], []],
+  ])('comes with the modules that slapd needs, and reads back: %s %s', async (dn, name, sent, modules) => {
+    const { ldapmodify, values, configDirectory } = await serveConfig();
+    expect(await ldapmodify(modify(dn, 'replace', name, ...sent))).toMatchObject({ code: 0 });
+    expect((await values(MODULES, 'olcModuleLoad'))?.slice(2).map((text) => text.slice(3))).toEqual(modules);
+    await expectSlapdToLoad(configDirectory);
+    const stored = [...walk(placeRoot(await loadTree(configDirectory)))].filter(({ entry }) =>
+      entry.attributes.has(name),
+    );
+    expect(textsOf(stored.find((each) => each.dn === dn)!.entry, name)).toEqual(
+      sent.map((text) => text.replace('{0}', '')),
+    );
+    if (name !== 'olcAccess') expect(stored).toHaveLength(1);
+  });
+
+  it.each([
+    ['password-hash {ARGON2}\ndatabase mdb\nsuffix o=x\ndirectory FOLDER\nindex memberOf eq'],
+    ['moduleload dynlist\naccess to attrs=memberOf,pwdAccountLockedTime by * read'],
+    ["attributetype ( 1.2.3 NAME 'memberOf' SUP distinguishedName )\naccess to attrs=memberOf by * read"],
+    ['loglevel stats pcache'],
+  ])('is stored the same way from a slapd.conf: %j', async (text) => {
+    const { file, directory } = workspace(`${text.replace('FOLDER', scratchFolder())}\n`);
+    await metadirTest('-f', file, '-F', directory);
+    await expectSlapdToLoad(directory);
+  });
+
+  it('has the level pcache as a number', async () => {
+    const { admin, values, configDirectory } = await serveConfig();
+    expect(await admin.modify('cn=config', 'replace', 'olcLogLevel', 'stats PCache')).toBe(0);
+    expect(await values('cn=config', 'olcLogLevel')).toEqual(['stats 4096']);
+    await expectSlapdToLoad(configDirectory);
+  });
+
+  it.each(['olcDbIDAssertBind', 'olcDbACLBind'])('earns a warning if the binddn in %s is no DN', async (name) => {
+    const { url, configDirectory } = await serveConfig(`database ldap\nsuffix o=x\nuri ${DEAD_URL}`);
+    const values = [Buffer.from('bindmethod=simple binddn=svc@corp.example credentials=x')];
+    const changes = [{ operation: 'replace', name, values }] as const;
+    await Remote.with({ H: url, D: 'cn=config', w: 'secret' }, async (remote) => {
+      const result = await remote.perform({
+        kind: 'modify',
+        dn: 'olcDatabase={1}ldap,cn=config',
+        changes,
+        controls: [],
+      });
+      expect(result.code).toBe(0);
+      expect(JSON.stringify(result)).toContain('slapd will not load it');
+    });
+    expect((await slaptest('-u', '-F', configDirectory)).stderr).not.toContain('succeeded');
   });
 
   it('is refused where slapd has no spelling for it', async () => {

@@ -34,6 +34,10 @@ function warnOfAccounts({ ways, identity }: Target, own: Section, build: Build):
       sendsPasswordInClear(used) && 'this password is sent in clear; use an ldaps:// URI, or add "tls start"';
     const warning = flawOf(account) ?? inClear;
     if (warning) build.warn(warning, own.place(setting));
+    if (account?.mechanism === 'simple' && !own.schema.tryDn(account.name)) {
+      const reason = "this binddn is no DN, so slapd will not load it; write the account's DN if slapd must";
+      build.warn(`${reason} start on this configuration`, own.place(setting));
+    }
   }
   if (identity.assertion?.modeIsChosen === false) {
     const reason =
