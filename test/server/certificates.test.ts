@@ -91,7 +91,7 @@ acl-bind bindmethod=simple binddn=o=a credentials-from=file:/absent/secret
 overlay rwm
 rwm-rewriteEngine on
 rwm-rewriteContext searchDN
-rwm-rewriteRule .* \$0{xfile(/absent/map)} :
+rwm-rewriteRule .* $0{xfile(/absent/map)} :
 `;
     const { code, stderr } = await metadirTest('-u', '-f', workspace(settings).file);
     expect([code, [...new Set(linesIn(stderr))]]).toEqual([0, [1, 2, 3, 4, 5, 11, 12, 13, 17]]);
