@@ -12,8 +12,8 @@ export interface NamedEntry {
 /** A database's entries, in the middle of a write. No access rule applies. */
 export interface TriggerScope {
   get(dn: Dn): NamedEntry | undefined;
-  /** The names of the entries that match. Other writes wait for it, so an index should serve the filter. */
-  find(filter: Filter): Promise<Dn[]>;
+  /** The names of the entries with `attribute` that match. Other writes wait, so an index should serve the filter. */
+  find(attribute: string, filter: Filter): Promise<Dn[]>;
   /**
    * Changes an entry as part of the write, skipping changes that do not apply. It sets off no trigger,
    * and leaves alone an entry that is missing or that would then break the schema.

@@ -49,6 +49,14 @@ function moved(below: Tree, from: Dn, to: Dn): Tree {
   };
 }
 
+/** What the first `read` changes of a draft did to the entries that have some attribute. */
+interface Written {
+  read: number;
+  readonly moves: { readonly from: Dn; readonly to: Dn }[];
+  /** Each name that was written, with the number of moves before it. */
+  readonly names: Map<string, readonly [Dn, number]>;
+}
+
 /**
  * Changes that are not stored yet, and the tree as it will be once they are. Operations work on a draft, so they can
  * wait for access decisions without holding a transaction, and one that fails has nothing to undo.
@@ -57,6 +65,7 @@ export class Draft implements Tree {
   readonly changes: Change[] = [];
   readonly #storage: Storage;
   #tree: Edited;
+  #written: Map<string, Written> | undefined;
 
   constructor(storage: Storage) {
     this.#storage = storage;
@@ -71,19 +80,29 @@ export class Draft implements Tree {
     return this.#tree.childCount(dn);
   }
 
-  /** As a storage's, but an entry may come twice, and those that the draft has written come whatever the query. */
-  *scan(query: Query): Generator<StoredEntry | undefined> {
-    const moves = this.changes.filter((change) => change.kind === 'move');
+  /** The entries with `attribute` that may match, as a storage's scan gives them. One may come twice. */
+  *scan(query: Query, attribute: string): Generator<StoredEntry | undefined> {
+    const { moves, names } = this.#writtenWith(attribute);
     const follow = (dn: Dn, since: number): Dn =>
       moves.slice(since).reduce((name, { from, to }) => (isWithin(name, from) ? rebase(name, from, to) : name), dn);
     for (const entry of this.#storage.scan(query)) {
       yield entry && (moves.length > 0 || this.#tree.has(entry.dn) ? this.get(follow(entry.dn, 0)) : entry);
     }
-    let made = 0;
-    for (const change of this.changes) {
-      if (change.kind === 'move') made++;
-      else if (change.kind === 'put') yield this.get(follow(change.entry.dn, made));
+    for (const [dn, since] of names.values()) yield this.get(follow(dn, since));
+  }
+
+  /** Reads each change once, however many scans a long transaction makes. */
+  #writtenWith(attribute: string): Written {
+    const written: Written = this.#written?.get(attribute) ?? { read: 0, moves: [], names: new Map() };
+    (this.#written ??= new Map()).set(attribute, written);
+    const { moves, names } = written;
+    for (const change of this.changes.slice(written.read)) {
+      if (change.kind === 'move') moves.push(change);
+      if (change.kind !== 'put' || !change.entry.attributes.some(({ name }) => name === attribute)) continue;
+      names.set(`${moves.length} ${change.entry.dn.key}`, [change.entry.dn, moves.length]);
     }
+    written.read = this.changes.length;
+    return written;
   }
 
   add(entry: StoredEntry): void {

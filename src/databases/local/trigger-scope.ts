@@ -1,17 +1,14 @@
-import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { Dn, DnKey } from '../../ldap/dn.ts';
 import type { Filter } from '../../ldap/filter.ts';
 import { LdapError } from '../../ldap/result.ts';
 import type { TriggerScope } from '../../overlays/trigger.ts';
 import { compileFilter } from '../../schema/evaluate.ts';
+import { nextSlice, sliceIsOver } from '../../util/time-slice.ts';
 import type { Draft } from './draft.ts';
 import { conform } from './entries.ts';
 import { applyModifications } from './modifications.ts';
 import type { LocalOptions } from './options.ts';
 import { plainEntry, storedEntry } from './storage.ts';
-
-/** Readers get their turn after this long. */
-const TURN_MS = 5;
 
 function unlessRefused<T>(attempt: () => T): T | undefined {
   try {
@@ -22,16 +19,19 @@ function unlessRefused<T>(attempt: () => T): T | undefined {
   }
 }
 
-async function find(draft: Draft, filter: Filter, { schema, suffixes }: LocalOptions): Promise<Dn[]> {
+async function find(
+  draft: Draft,
+  attribute: string,
+  filter: Filter,
+  { schema, suffixes }: LocalOptions,
+): Promise<Dn[]> {
   const matches = compileFilter(filter, schema);
   const found = new Map<DnKey, Dn>();
-  let turnEnds = performance.now() + TURN_MS;
   for (const base of suffixes) {
-    for (const entry of draft.scan({ base, scope: base.key === '' ? 'children' : 'sub', filter, schema, roles: [] })) {
+    const scope = base.key === '' ? 'children' : 'sub';
+    for (const entry of draft.scan({ base, scope, filter, schema, roles: [] }, attribute)) {
       if (entry && matches(plainEntry(entry), () => true)) found.set(entry.dn.key, entry.dn);
-      if (performance.now() < turnEnds) continue;
-      await nextTurn();
-      turnEnds = performance.now() + TURN_MS;
+      if (sliceIsOver()) await nextSlice(draft);
     }
   }
   return [...found.values()];
@@ -41,7 +41,7 @@ export function triggerScope(draft: Draft, options: LocalOptions): TriggerScope 
   const { schema } = options;
   return {
     get: (dn) => draft.get(dn),
-    find: (filter) => find(draft, filter, options),
+    find: (attribute, filter) => find(draft, attribute, filter, options),
     amend(dn, changes) {
       const old = draft.get(dn);
       if (!old) return;

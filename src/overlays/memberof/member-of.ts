@@ -80,7 +80,9 @@ export class MemberOf implements Trigger {
       { kind: 'equal', attribute: 'objectClass', value: Buffer.from(this.#groupClass.name) },
       { kind: 'equal', attribute: this.#member.name, value: Buffer.from(member.text) },
     ] as const;
-    const groups = (await scope.find({ kind: 'and', filters })).filter(({ key }) => key !== member.key);
+    const groups = (await scope.find(this.#member.name, { kind: 'and', filters })).filter(
+      ({ key }) => key !== member.key,
+    );
     if (groups.length > 0)
       scope.amend(
         member,
