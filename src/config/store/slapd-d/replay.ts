@@ -24,14 +24,15 @@ interface Done {
 
 export type JournalRecord = Commit | Done;
 
-let thisBoot: string | undefined;
+/** For a chroot, which has no /proc. */
+let lastRead = '';
 
 /** Empty where the system has no such thing; the journal is then always replayed. */
 export function bootId(): string {
   try {
-    return (thisBoot ??= readFileSync('/proc/sys/kernel/random/boot_id', 'latin1').trim());
+    return (lastRead = readFileSync('/proc/sys/kernel/random/boot_id', 'latin1').trim());
   } catch {
-    return '';
+    return lastRead;
   }
 }
 
