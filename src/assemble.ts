@@ -1,26 +1,26 @@
 import { existsSync } from 'node:fs';
-import type { Peer } from './access/policy.ts';
+import type { Peer } from './access/policy/policy.ts';
+import type { Directory } from './api/database.ts';
+import type { Operation, Session } from './api/operation.ts';
 import { catalog } from './catalog.ts';
-import type { Build } from './config/build.ts';
+import type { Build } from './config/compile/build.ts';
+import { checkTree, LiveConfig } from './config/compile/live.ts';
 import { AbsenceError, ConfigError } from './config/error.ts';
-import { completeTree } from './config/layout.ts';
-import { checkTree, LiveConfig } from './config/live.ts';
-import type { Section } from './config/section.ts';
-import { stampChanges } from './config/stamps.ts';
-import type { Store } from './config/store.ts';
+import { completeTree } from './config/model/layout.ts';
+import { stampChanges } from './config/model/stamps.ts';
+import { CONFIG_DN, type ConfigNode } from './config/model/tree.ts';
+import type { Section } from './config/settings/section.ts';
 import { createStore, memoryStore, openStore } from './config/store/open.ts';
-import { CONFIG_DN, type ConfigNode } from './config/tree.ts';
+import type { Store } from './config/store/store.ts';
 import { databaseKinds, overlayKinds } from './kinds.ts';
 import { type Dn, EMPTY_DN } from './ldap/dn.ts';
 import { Log } from './log/log.ts';
 import type { Logger } from './log/logger.ts';
-import { Activity } from './server/activity.ts';
-import { BaseOperation } from './server/base-operation.ts';
-import type { Directory } from './server/database.ts';
-import { Generation } from './server/generation.ts';
-import type { Operation, Session } from './server/operation.ts';
-import { unwritableFiles } from './server/options.ts';
-import { SessionStates } from './server/session-states.ts';
+import { Generation } from './server/directory/generation.ts';
+import { BaseOperation } from './server/operations/base-operation.ts';
+import { SessionStates } from './server/session/session-states.ts';
+import { unwritableFiles } from './server/settings/options.ts';
+import { ProcessActivity } from './server/status/activity.ts';
 
 /** Where the configuration is, as `-f` and `-F` say it. */
 export interface ConfigSource {
@@ -30,7 +30,7 @@ export interface ConfigSource {
 
 interface Surroundings {
   readonly log: Logger;
-  readonly activity: Activity;
+  readonly activity: ProcessActivity;
 }
 
 const DEFAULT_FILE = '/etc/ldap/slapd.conf';
@@ -40,7 +40,7 @@ let idle: Surroundings | undefined;
 
 /** Compiles cn=config with every kind of database and overlay. */
 export function compile(root: Section, build: Build, surroundings?: Surroundings): Generation {
-  const { log, activity } = surroundings ?? (idle ??= { log: new Log(), activity: new Activity() });
+  const { log, activity } = surroundings ?? (idle ??= { log: new Log(), activity: new ProcessActivity() });
   const frontend = root.children('olcDatabase')[0]!;
   const { schema } = root;
   return new Generation({ build, schema, log, activity, global: root, frontend, databaseKinds, overlayKinds });
@@ -105,7 +105,7 @@ const NO_PEER: Peer = { peerName: '', socketName: '', socketUrl: '', transportSs
 /** The compiled configuration with no listeners, for the tools. It takes no lock on it and changes nothing in it. */
 export async function openOffline(options: ConfigSource & { readonly mode: Build['mode'] }): Promise<Offline> {
   const log = new Log();
-  const surroundings = { log, activity: new Activity() };
+  const surroundings = { log, activity: new ProcessActivity() };
   const live = await LiveConfig.start({
     store: await openSource(options, log, true),
     catalog,

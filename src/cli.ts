@@ -1,6 +1,6 @@
 import { basename } from 'node:path';
 import type { Command } from 'commander';
-import { withoutServerFlags } from './cli/server-flags.ts';
+import { withoutServerFlags } from './cli/shared/server-flags.ts';
 import { LdapError } from './ldap/result.ts';
 
 /** Each command is loaded only when called, which keeps start-up short. */

@@ -1,3 +1,4 @@
+import type { DatabaseKind, OverlayKind } from './api/module.ts';
 import { configKinds } from './databases/config/kinds.ts';
 import { localKinds } from './databases/local/kinds.ts';
 import { monitorKinds } from './databases/monitor/kinds.ts';
@@ -9,7 +10,6 @@ import { glueKinds } from './overlays/glue/kinds.ts';
 import { memberofKinds } from './overlays/memberof/kinds.ts';
 import { pcacheKinds } from './overlays/pcache/kinds.ts';
 import { rwmKinds } from './overlays/rwm/kinds.ts';
-import type { DatabaseKind, OverlayKind } from './server/kind.ts';
 
 export const databaseKinds: readonly DatabaseKind[] = [
   ...configKinds,

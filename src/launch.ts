@@ -1,21 +1,21 @@
+import type { Siblings } from './api/activity.ts';
 import { compile, type ConfigSource, openSource } from './assemble.ts';
 import { catalog } from './catalog.ts';
-import type { Build } from './config/build.ts';
-import { LiveConfig } from './config/live.ts';
-import type { Section } from './config/section.ts';
-import type { Store } from './config/store.ts';
+import type { Build } from './config/compile/build.ts';
+import { LiveConfig } from './config/compile/live.ts';
+import type { Section } from './config/settings/section.ts';
+import type { Store } from './config/store/store.ts';
 import type { HttpServer } from './http/server.ts';
 import { Log, type LogOptions } from './log/log.ts';
 import { Level } from './log/logger.ts';
-import { Activity } from './server/activity.ts';
-import type { Generation } from './server/generation.ts';
-import { Host } from './server/host.ts';
-import type { Listener } from './server/listeners.ts';
-import type { Options } from './server/options.ts';
-import { ProcessFiles } from './server/process-files.ts';
+import type { Generation } from './server/directory/generation.ts';
+import type { Listener } from './server/net/listeners.ts';
+import { Host } from './server/session/host.ts';
 import { logFileRotation } from './server/settings/logging.ts';
-import type { Siblings } from './server/siblings.ts';
-import { answerSiblings, observe, type Snapshot } from './server/snapshot.ts';
+import type { Options } from './server/settings/options.ts';
+import { ProcessFiles } from './server/settings/process-files.ts';
+import { ProcessActivity } from './server/status/activity.ts';
+import { answerSiblings, observe, type Snapshot } from './server/status/snapshot.ts';
 
 /** A process of `--workers`, whose supervisor has the listeners and the pidfile. */
 export interface Worker {
@@ -54,7 +54,7 @@ export class RunningServer {
 
   private constructor(options: LaunchOptions) {
     this.log = new Log(options.log);
-    this.host = new Host(this.log, new Activity(options.worker?.siblings));
+    this.host = new Host(this.log, new ProcessActivity(options.worker?.siblings));
     this.#worker = options.worker;
   }
 

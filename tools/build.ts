@@ -3,9 +3,9 @@ import { mkdirSync, rmSync, writeFileSync } from 'node:fs';
 import standaloneCode from 'ajv/dist/standalone/index.js';
 import { build } from 'esbuild';
 import { catalog } from '../src/catalog.ts';
-import { definitionName } from '../src/config/json-schema.ts';
-import { shapesOf } from '../src/config/layout.ts';
-import { createAjv, schemaReference } from '../src/config/validators.ts';
+import { shapesOf } from '../src/config/model/layout.ts';
+import { definitionName } from '../src/config/settings/json-schema.ts';
+import { createAjv, schemaReference } from '../src/config/settings/validators.ts';
 
 /** Compiling them at start-up would double its time. */
 function writeValidators() {

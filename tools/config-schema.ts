@@ -1,10 +1,10 @@
 // Writes the schema of cn=config from the setting tables. With --check it only says whether the files are current.
 import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { catalog } from '../src/catalog.ts';
-import { configDefinitions } from '../src/config/definitions.ts';
-import { configJsonSchema } from '../src/config/json-schema.ts';
+import { configDefinitions } from '../src/config/model/definitions.ts';
+import { configJsonSchema } from '../src/config/settings/json-schema.ts';
 import { textAttribute } from '../src/ldap/entry.ts';
-import { formatLdif } from '../src/ldap/ldif.ts';
+import { formatLdif } from '../src/ldap/ldif/ldif.ts';
 
 const { objectIdentifiers, attributeTypes, objectClasses } = configDefinitions(catalog);
 const entry = {

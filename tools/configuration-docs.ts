@@ -1,9 +1,9 @@
 // Writes docs/configuration.md from the setting tables. With --check, fails instead if the page is stale.
 import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { catalog } from '../src/catalog.ts';
-import { mdbBackendClass, moduleClass, overlayClass, schemaClass } from '../src/config/fixed-settings.ts';
-import { settingsOfClass } from '../src/config/layout.ts';
-import type { EntryClass, KindTable, Setting } from '../src/config/setting.ts';
+import { settingsOfClass } from '../src/config/model/layout.ts';
+import { mdbBackendClass, moduleClass, overlayClass, schemaClass } from '../src/config/settings/fixed-settings.ts';
+import type { EntryClass, KindTable, Setting } from '../src/config/settings/setting.ts';
 import { packageFile } from '../src/package-files.ts';
 
 const PAGE = 'docs/configuration.md';

@@ -3,7 +3,7 @@ import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { Argument, Command } from 'commander';
-import { wholeNumber } from '../src/cli/whole-number.ts';
+import { wholeNumber } from '../src/cli/shared/whole-number.ts';
 import { Campaign, type Parser } from './fuzz/campaign.ts';
 import { configParsers } from './fuzz/config-parsers.ts';
 import { protocolParsers } from './fuzz/protocol-parsers.ts';

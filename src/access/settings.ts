@@ -1,14 +1,14 @@
 import { ConfigError } from '../config/error.ts';
-import type { Section } from '../config/section.ts';
-import { commaList, narrowed, respelled } from '../config/respelling.ts';
-import { type Setting, setting } from '../config/setting.ts';
-import { boolean, word, words } from '../config/syntaxes.ts';
-import { authIdRewrite, authzPolicy, authzRegexp } from './authorization.ts';
-import type { Asker } from './hash-queue.ts';
-import { limits, sizeLimit, timeLimit } from './limits.ts';
-import { checkSaltFormat, hashPassword, parseScheme } from './passwords.ts';
-import { allows, disallows, readOnly, requires, restrict, restrictOp, security } from './restriction-settings.ts';
-import { parseRule } from './rule.ts';
+import { commaList, narrowed, respelled } from '../config/settings/respelling.ts';
+import type { Section } from '../config/settings/section.ts';
+import { type Setting, setting } from '../config/settings/setting.ts';
+import { boolean, word, words } from '../config/settings/syntaxes.ts';
+import type { Asker } from '../passwords/hash-queue.ts';
+import { checkSaltFormat, hashPassword, parseScheme } from '../passwords/passwords.ts';
+import { authIdRewrite, authzPolicy, authzRegexp } from './authorization/authorization.ts';
+import { limits, sizeLimit, timeLimit } from './restrictions/limits.ts';
+import { allows, disallows, readOnly, requires, restrict, restrictOp, security } from './restrictions/settings.ts';
+import { parseRule } from './rules/rule.ts';
 
 export const accessRules = setting({
   attribute: 'olcAccess',

@@ -1,17 +1,17 @@
 import { Command, Option } from 'commander';
-import { BITS } from '../access/grants.ts';
-import { find } from '../access/groups.ts';
-import { splitAt } from '../access/names.ts';
-import type { Privilege, Requester } from '../access/policy.ts';
+import type { Privilege, Requester } from '../access/policy/policy.ts';
+import { tracer } from '../access/policy/trace.ts';
 import { impersonate } from '../access/requester.ts';
-import { tracer } from '../access/trace.ts';
+import { BITS } from '../access/rules/grants.ts';
+import { find } from '../access/rules/groups.ts';
+import { splitAt } from '../access/rules/names.ts';
+import type { Operation } from '../api/operation.ts';
 import { openOffline } from '../assemble.ts';
 import { type Dn, EMPTY_DN } from '../ldap/dn.ts';
 import type { Entry } from '../ldap/entry.ts';
 import { searchRequest } from '../ldap/request.ts';
 import { Code, LdapError } from '../ldap/result.ts';
-import type { Operation } from '../server/operation.ts';
-import { PEER_OPTION_NAMES, type PeerOptions, readPeerOption } from './peer-option.ts';
+import { PEER_OPTION_NAMES, type PeerOptions, readPeerOption } from './shared/peer-option.ts';
 
 interface Flags {
   readonly b: string;

@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import { loadCommand } from './load.ts';
+import { loadCommand } from './shared/load.ts';
 
 export function command(): Command {
   return loadCommand('add')

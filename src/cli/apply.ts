@@ -1,12 +1,19 @@
 import { Command } from 'commander';
 import { catalog } from '../catalog.ts';
-import { formatDiff } from '../config/diff.ts';
+import { formatDiff } from '../config/model/diff.ts';
 import { dumpTree } from '../config/store/records.ts';
 import { encodeState, Steer, UNCHANGED } from '../databases/config/steering.ts';
 import type { WriteRequest } from '../ldap/request.ts';
-import { type ChangeFlags, readServed, sendChange, steer, waitForFleet, withChangeFlags } from './remote-config.ts';
-import { Remote, type RemoteOptions, succeeded, usageError, withRemoteOptions } from './remote.ts';
-import { FILE_HELP, outcomeOf, readWanted, type Wanted } from './wanted-config.ts';
+import {
+  type ChangeFlags,
+  readServed,
+  sendChange,
+  steer,
+  waitForFleet,
+  withChangeFlags,
+} from './shared/remote-config.ts';
+import { Remote, type RemoteOptions, succeeded, usageError, withRemoteOptions } from './shared/remote.ts';
+import { FILE_HELP, outcomeOf, readWanted, type Wanted } from './shared/wanted-config.ts';
 
 type Options = RemoteOptions & ChangeFlags & { readonly confirm?: boolean };
 

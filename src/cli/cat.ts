@@ -6,12 +6,12 @@ import { plainEntry } from '../databases/local/storage.ts';
 import { isInScope } from '../ldap/dn.ts';
 import type { Entry } from '../ldap/entry.ts';
 import { parseFilter } from '../ldap/filter-parser.ts';
-import { formatLdif } from '../ldap/ldif.ts';
+import { formatLdif } from '../ldap/ldif/ldif.ts';
 import { parseUrl } from '../ldap/url.ts';
-import { evaluate } from '../schema/evaluate.ts';
+import { evaluate } from '../schema/matching/evaluate.ts';
 import type { Schema } from '../schema/model.ts';
-import { meansConfig, Progress, sourceOf, toolCommand, type ToolFlags, withDatabases } from './database-tool.ts';
-import { catConfig } from './offline-config.ts';
+import { meansConfig, Progress, sourceOf, toolCommand, type ToolFlags, withDatabases } from './shared/database-tool.ts';
+import { catConfig } from './shared/offline-config.ts';
 
 interface CatFlags extends ToolFlags {
   readonly a?: string;

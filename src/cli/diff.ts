@@ -1,9 +1,9 @@
 import { Command } from 'commander';
 import { catalog } from '../catalog.ts';
-import { formatDiff } from '../config/diff.ts';
-import { readServed } from './remote-config.ts';
-import { Remote, type RemoteOptions, withRemoteOptions } from './remote.ts';
-import { FILE_HELP, outcomeOf, readWanted } from './wanted-config.ts';
+import { formatDiff } from '../config/model/diff.ts';
+import { readServed } from './shared/remote-config.ts';
+import { Remote, type RemoteOptions, withRemoteOptions } from './shared/remote.ts';
+import { FILE_HELP, outcomeOf, readWanted } from './shared/wanted-config.ts';
 
 const DIFFERENT = 2;
 

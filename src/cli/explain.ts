@@ -1,12 +1,12 @@
 import { Command, Option } from 'commander';
+import type { Finding } from '../api/explanation.ts';
 import { openOffline } from '../assemble.ts';
 import type { Scope } from '../ldap/dn.ts';
 import { extendedRequest } from '../ldap/request.ts';
-import { EXPLAIN_OID } from '../server/explain-operation.ts';
-import { explain, type Inquiry } from '../server/explain.ts';
-import type { Finding } from '../server/explanation.ts';
-import { PEER_OPTION_NAMES, type PeerOptions, readPeerOption } from './peer-option.ts';
-import { Remote, type RemoteOptions, succeeded, usageError, withRemoteOptions } from './remote.ts';
+import { explain, type Inquiry } from '../server/explain/explain.ts';
+import { EXPLAIN_OID } from '../server/explain/operation.ts';
+import { PEER_OPTION_NAMES, type PeerOptions, readPeerOption } from './shared/peer-option.ts';
+import { Remote, type RemoteOptions, succeeded, usageError, withRemoteOptions } from './shared/remote.ts';
 
 interface Flags extends RemoteOptions {
   readonly f?: string;

@@ -1,12 +1,12 @@
 import { Command } from 'commander';
 import { catalog } from '../catalog.ts';
-import { printable } from '../config/diff.ts';
-import { type PastChange, recentChanges } from '../config/history.ts';
+import { printable } from '../config/model/diff.ts';
+import { type PastChange, recentChanges } from '../config/store/archive.ts';
 import { changeOfEntry, HISTORY_DN } from '../databases/config/history-entries.ts';
 import { searchRequest } from '../ldap/request.ts';
-import { withStore } from './offline-config.ts';
-import { Remote, type RemoteOptions, withRemoteOptions } from './remote.ts';
-import { wholeNumber } from './whole-number.ts';
+import { withStore } from './shared/offline-config.ts';
+import { Remote, type RemoteOptions, withRemoteOptions } from './shared/remote.ts';
+import { wholeNumber } from './shared/whole-number.ts';
 
 type Options = RemoteOptions & { readonly F?: string; readonly n: number; readonly json?: boolean };
 

@@ -3,7 +3,7 @@ import { ConfigError } from '../config/error.ts';
 import { readIndexes } from '../databases/local/index-setting.ts';
 import { LmdbStorage } from '../databases/local/lmdb/storage.ts';
 import type { OfflineDatabases } from '../databases/local/offline.ts';
-import { meansConfig, Progress, toolCommand, type ToolFlags, withDatabases } from './database-tool.ts';
+import { meansConfig, Progress, toolCommand, type ToolFlags, withDatabases } from './shared/database-tool.ts';
 
 /** Longer than the server's steps, since no client waits. */
 const STEP_MILLISECONDS = 200;

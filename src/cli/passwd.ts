@@ -2,8 +2,8 @@ import { readFileSync, statSync } from 'node:fs';
 import { createInterface } from 'node:readline';
 import { Writable } from 'node:stream';
 import { Command, Option } from 'commander';
-import { generatePassword, hashPassword, parseScheme } from '../access/passwords.ts';
 import { Code, LdapError } from '../ldap/result.ts';
+import { generatePassword, hashPassword, parseScheme } from '../passwords/passwords.ts';
 
 interface Flags {
   readonly s?: string;

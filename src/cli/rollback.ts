@@ -1,9 +1,9 @@
 import { Command, Option } from 'commander';
 import { Steer, UNCHANGED } from '../databases/config/steering.ts';
-import { rollBackConfig } from './offline-config.ts';
-import { type ChangeFlags, replacing, sendChange, steer, verdict, withChangeFlags } from './remote-config.ts';
-import { Remote, type RemoteOptions, withRemoteOptions } from './remote.ts';
-import { wholeNumber } from './whole-number.ts';
+import { rollBackConfig } from './shared/offline-config.ts';
+import { type ChangeFlags, replacing, sendChange, steer, verdict, withChangeFlags } from './shared/remote-config.ts';
+import { Remote, type RemoteOptions, withRemoteOptions } from './shared/remote.ts';
+import { wholeNumber } from './shared/whole-number.ts';
 
 async function rollback(
   revision: number,

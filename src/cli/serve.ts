@@ -7,7 +7,7 @@ import { describeLevels, parseLevels } from '../log/levels.ts';
 import { LOCAL4 } from '../log/log.ts';
 import { packageVersion } from '../package-files.ts';
 import { WORKER_VARIABLE } from '../workers/protocol.ts';
-import { catchSignals, detach, dropPrivileges, isDetached, prepareNotifier, runAsDaemon } from './daemon.ts';
+import { catchSignals, detach, dropPrivileges, isDetached, prepareNotifier, runAsDaemon } from './shared/daemon.ts';
 
 interface Flags {
   readonly f?: string;
@@ -86,7 +86,7 @@ function launchOptions(flags: Flags, program: string, confine?: () => void): Lau
 async function prepareRoot(directory: string, { workers }: Flags): Promise<() => void> {
   if (workers !== '1')
     refusal("-r: no worker can be started inside it; leave --workers out, or use systemd's RootDirectory=")();
-  const { enterRoot, loadEverything } = await import('./chroot.ts');
+  const { enterRoot, loadEverything } = await import('./shared/chroot.ts');
   loadEverything();
   prepareNotifier();
   return () => enterRoot(directory);

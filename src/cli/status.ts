@@ -1,10 +1,10 @@
 import { Command } from 'commander';
-import { printable } from '../config/diff.ts';
+import { printable } from '../config/model/diff.ts';
 import { searchRequest } from '../ldap/request.ts';
 import { Code } from '../ldap/result.ts';
-import { describeQuarantine, formatLatency, formatSpan, isFailing } from '../server/status.ts';
-import { Remote, type RemoteOptions, withRemoteOptions } from './remote.ts';
-import { readReport, type Report } from './status-report.ts';
+import { describeQuarantine, formatLatency, formatSpan, isFailing } from '../server/status/status.ts';
+import { Remote, type RemoteOptions, withRemoteOptions } from './shared/remote.ts';
+import { readReport, type Report } from './shared/status-report.ts';
 
 const PROBE_SECONDS = 6;
 

@@ -2,13 +2,13 @@ import { Command, Option } from 'commander';
 import { compile, withDefaults } from '../assemble.ts';
 import { catalog } from '../catalog.ts';
 import { ConfigError, describePlace, locate } from '../config/error.ts';
+import { type ConfigNode, placeChildren, type PlacedNode, placeRoot } from '../config/model/tree.ts';
+import { parseInteger } from '../config/settings/syntaxes.ts';
 import { findAllFaults } from '../config/slapd-conf/all-faults.ts';
 import { Excerpts } from '../config/slapd-conf/excerpt.ts';
 import { printSlapdConf } from '../config/slapd-conf/print.ts';
-import { type Translation, translateSlapdConf } from '../config/slapd-conf/translate.ts';
+import { translateSlapdConf, type Translation } from '../config/slapd-conf/translate.ts';
 import { createStore, openStore } from '../config/store/open.ts';
-import { parseInteger } from '../config/syntaxes.ts';
-import { type ConfigNode, placeChildren, type PlacedNode, placeRoot } from '../config/tree.ts';
 import { describeLevels, parseLevels } from '../log/levels.ts';
 
 interface Flags {

@@ -1,8 +1,10 @@
 import { AggregatorRegistry } from 'prom-client';
-import type { RunningConfig } from '../config/running.ts';
-import { Series } from '../server/gains.ts';
-import type { Snapshot } from '../server/snapshot.ts';
-import { LATENCY_BOUNDS, sum, type TargetStatus, type Traffic } from '../server/status.ts';
+import type { TargetStatus, Traffic } from '../api/status.ts';
+import type { RunningConfig } from '../config/compile/running.ts';
+import { Series } from '../server/status/gains.ts';
+import type { Snapshot } from '../server/status/snapshot.ts';
+import { sum } from '../server/status/status.ts';
+import { LATENCY_BOUNDS } from '../upstream/traffic.ts';
 
 type Labels = Readonly<Record<string, string | number>>;
 

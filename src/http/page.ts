@@ -1,7 +1,8 @@
-import { type PastChange, recentChanges } from '../config/history.ts';
-import type { RunningConfig } from '../config/running.ts';
-import type { DatabaseSnapshot, Snapshot } from '../server/snapshot.ts';
-import { describeQuarantine, formatLatency, formatSpan, isFailing, type TargetStatus } from '../server/status.ts';
+import type { TargetStatus } from '../api/status.ts';
+import type { RunningConfig } from '../config/compile/running.ts';
+import { type PastChange, recentChanges } from '../config/store/archive.ts';
+import type { DatabaseSnapshot, Snapshot } from '../server/status/snapshot.ts';
+import { describeQuarantine, formatLatency, formatSpan, isFailing } from '../server/status/status.ts';
 import { type Markup, markup } from './markup.ts';
 import { wholePage } from './page-assets.ts';
 import { type Trend, Trends } from './trend.ts';

@@ -1,8 +1,8 @@
 import { once } from 'node:events';
 import { createServer, type IncomingMessage, type ServerResponse } from 'node:http';
 import type { AddressInfo } from 'node:net';
-import type { RunningConfig } from '../config/running.ts';
-import type { Snapshot } from '../server/snapshot.ts';
+import type { RunningConfig } from '../config/compile/running.ts';
+import type { Snapshot } from '../server/status/snapshot.ts';
 import { type HttpAddress, isOurHost, parseHttpAddress } from './address.ts';
 import { formatMetrics } from './metrics.ts';
 import { CONTENT_POLICY } from './page-assets.ts';

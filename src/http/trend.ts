@@ -1,5 +1,5 @@
-import type { Snapshot, TargetSnapshot } from '../server/snapshot.ts';
-import { latencyQuantile, sum } from '../server/status.ts';
+import type { Snapshot, TargetSnapshot } from '../server/status/snapshot.ts';
+import { latencyQuantile, sum } from '../server/status/status.ts';
 
 /** How far back the page looks, and how close together its readings may be, in milliseconds. */
 const WINDOW = 60_000;

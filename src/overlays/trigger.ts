@@ -1,8 +1,8 @@
+import type { Database } from '../api/database.ts';
 import type { Dn } from '../ldap/dn.ts';
 import type { Attribute } from '../ldap/entry.ts';
 import type { Filter } from '../ldap/filter.ts';
 import type { Modification, WriteRequest } from '../ldap/request.ts';
-import type { Database } from '../server/database.ts';
 
 export interface NamedEntry {
   readonly dn: Dn;

@@ -4,7 +4,7 @@ import type { BerWriter } from '../ldap/ber-writer.ts';
 import { parentDn } from '../ldap/dn.ts';
 import type { Schema } from '../schema/model.ts';
 import { ByteTable } from './byte-table.ts';
-import { type Swap, swapSuffix } from './program.ts';
+import { type Swap, swapSuffix } from './engine/program.ts';
 
 const SPACE = 0x20;
 const HASH = 0x23;

@@ -7,7 +7,7 @@ import { valueKey } from '../schema/attributes.ts';
 import { ByteTable } from './byte-table.ts';
 import { controlToClient } from './controls.ts';
 import { DnSplicer } from './dn-splicer.ts';
-import type { Program } from './program.ts';
+import type { Program } from './engine/program.ts';
 import type { Selection } from './selection.ts';
 import { nameToClient, type Tools, valueToClient } from './values.ts';
 import type { Term, Vocabulary } from './vocabulary.ts';

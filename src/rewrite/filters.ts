@@ -1,9 +1,9 @@
 import { parseFilter } from '../ldap/filter-parser.ts';
 import { EVERYTHING, type Filter, type FilterItem, formatFilter, mapFilter } from '../ldap/filter.ts';
 import { LdapError } from '../ldap/result.ts';
-import { normalizeFilter } from '../schema/normalize-filter.ts';
-import { type Failure, fault } from './engine.ts';
-import type { Field } from './program.ts';
+import { normalizeFilter } from '../schema/matching/normalize-filter.ts';
+import { type Failure, fault } from './engine/engine.ts';
+import type { Field } from './engine/program.ts';
 import { nameToTarget, type Tools } from './values.ts';
 import type { Term, Vocabulary } from './vocabulary.ts';
 

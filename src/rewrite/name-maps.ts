@@ -1,5 +1,5 @@
 import { ConfigError } from '../config/error.ts';
-import { parseKeyword } from '../config/syntaxes.ts';
+import { parseKeyword } from '../config/settings/syntaxes.ts';
 import { isAttributeDescription, typeOf } from '../ldap/entry.ts';
 import { optionsOf } from '../schema/description.ts';
 import type { Schema } from '../schema/model.ts';

@@ -3,8 +3,8 @@ import type { Attribute } from '../ldap/entry.ts';
 import type { BindRequest, CompareRequest, Modification, SearchRequest, WriteRequest } from '../ldap/request.ts';
 import { Code, LdapError } from '../ldap/result.ts';
 import { controlsToTarget } from './controls.ts';
+import type { Field } from './engine/program.ts';
 import { assertionToTarget, RewriteError, searchFilterToTarget } from './filters.ts';
-import type { Field } from './program.ts';
 import { selectionToTarget } from './selection.ts';
 import { type Tools, valueToTarget } from './values.ts';
 

@@ -1,7 +1,7 @@
 import type { Dn } from '../ldap/dn.ts';
-import { type Environment, type Failure, fault, type Outcome, runContext, type Step } from './engine.ts';
-import { type Field, type Program, swapSuffix } from './program.ts';
-import type { SearchMap } from './value-maps.ts';
+import { type Environment, type Failure, fault, type Outcome, runContext, type Step } from './engine/engine.ts';
+import { type Field, type Program, swapSuffix } from './engine/program.ts';
+import type { SearchMap } from './engine/value-maps.ts';
 
 /** What rewriting needs from one operation. */
 export interface RewriteScope {

@@ -1,14 +1,21 @@
 import { ConfigError } from '../config/error.ts';
-import type { Section } from '../config/section.ts';
-import { withWords } from '../config/respelling.ts';
-import { type Setting, setting, type Syntax } from '../config/setting.ts';
-import { words } from '../config/syntaxes.ts';
-import { quoteWord, splitWords } from '../config/words.ts';
-import { type Massage, parseDirective, parseMassage, REWRITE_KEYWORDS, type RewriteDirective } from './directives.ts';
-import { directiveForSlapd, rewriteKeyword } from './directives.ts';
+import { withWords } from '../config/settings/respelling.ts';
+import type { Section } from '../config/settings/section.ts';
+import { type Setting, setting, type Syntax } from '../config/settings/setting.ts';
+import { words } from '../config/settings/syntaxes.ts';
+import { quoteWord, splitWords } from '../config/settings/words.ts';
+import {
+  directiveForSlapd,
+  type Massage,
+  parseDirective,
+  parseMassage,
+  REWRITE_KEYWORDS,
+  type RewriteDirective,
+  rewriteKeyword,
+} from './engine/directives.ts';
+import { ProgramBuilder, type Surroundings } from './engine/program-builder.ts';
+import type { Dialect, Program } from './engine/program.ts';
 import { emptyMaps, MAP_USAGE, type Mapping, type NameMaps, parseMapping } from './name-maps.ts';
-import { ProgramBuilder, type Surroundings } from './program-builder.ts';
-import type { Dialect, Program } from './program.ts';
 
 /** A value is a whole directive: its keyword, and each argument in quotes. */
 function formatValue([keyword, ...args]: readonly string[]): string {

@@ -1,8 +1,8 @@
 import { isUtf8 } from 'node:buffer';
 import { LdapError } from '../ldap/result.ts';
 import { formatUrl, type LdapUrl, parseUrl } from '../ldap/url.ts';
-import type { Outcome } from './engine.ts';
-import type { Field } from './program.ts';
+import type { Outcome } from './engine/engine.ts';
+import type { Field } from './engine/program.ts';
 import type { Rewriter } from './rewriter.ts';
 import type { Term, Vocabulary } from './vocabulary.ts';
 

@@ -2,9 +2,9 @@ import type { Attribute } from '../ldap/entry.ts';
 import { Code, LdapError } from '../ldap/result.ts';
 import { valueKey } from './attributes.ts';
 import { optionsOf, spellDescription } from './description.ts';
+import { holdsClasses } from './matching/value-tests.ts';
 import type { AttributeType, Schema } from './model.ts';
 import { splitUid } from './syntaxes.ts';
-import { holdsClasses } from './value-tests.ts';
 
 /** slapd's default for `attributeoptions`. */
 const LANGUAGE_TAGS = ['lang-'];

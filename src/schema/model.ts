@@ -1,5 +1,9 @@
 import type { Dn } from '../ldap/dn.ts';
-import type { AttributeTypeDefinition, ContentRuleDefinition, ObjectClassDefinition } from './definitions.ts';
+import type {
+  AttributeTypeDefinition,
+  ContentRuleDefinition,
+  ObjectClassDefinition,
+} from './definitions/definitions.ts';
 
 export interface LdapSyntax {
   readonly oid: string;

@@ -1,7 +1,7 @@
 import { type Ava, type Dn, type DnKey, escapeDnValue, MAX_DN_LENGTH, parseDn, type Rdn } from '../ldap/dn.ts';
 import { Code, LdapError } from '../ldap/result.ts';
+import { caseIgnoreKey, compareText } from './matching/strings.ts';
 import type { Schema } from './model.ts';
-import { caseIgnoreKey, compareText } from './strings.ts';
 import { SyntaxOid } from './syntaxes.ts';
 
 const USUAL_TYPES = ['dc', 'ou', 'cn', 'uid', 'o', 'l', 'st', 'mail'];

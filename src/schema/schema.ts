@@ -1,12 +1,12 @@
 import type { Dn } from '../ldap/dn.ts';
 import { typeOf } from '../ldap/entry.ts';
 import { Code, LdapError } from '../ldap/result.ts';
-import type { DefinitionSet } from './definitions.ts';
+import type { DefinitionSet } from './definitions/definitions.ts';
+import { MODULE_DEFINITIONS } from './definitions/modules.ts';
+import { findMatchingRule, Registry } from './definitions/registry.ts';
+import { SYSTEM_DEFINITIONS } from './definitions/system.ts';
 import type { AttributeType, ContentRule, LdapSyntax, MatchingRule, ObjectClass, Schema } from './model.ts';
-import { MODULE_DEFINITIONS } from './module-definitions.ts';
 import { Names } from './names.ts';
-import { findMatchingRule, Registry } from './registry.ts';
-import { SYSTEM_DEFINITIONS } from './system-definitions.ts';
 
 export type { DefinitionSet };
 

@@ -4,8 +4,8 @@ import type {
   ContentRuleDefinition,
   Definition,
   ObjectClassDefinition,
-} from './definitions.ts';
-import { appliesTo, MATCHING_RULES } from './matching-rules.ts';
+} from './definitions/definitions.ts';
+import { appliesTo, MATCHING_RULES } from './matching/rules.ts';
 import type { LdapSyntax, MatchingRule, Schema } from './model.ts';
 import { generalizedTime } from './time.ts';
 

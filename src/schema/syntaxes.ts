@@ -1,6 +1,6 @@
 import { isAscii, isUtf8 } from 'node:buffer';
+import { utf8Text } from './matching/strings.ts';
 import type { LdapSyntax, Schema } from './model.ts';
-import { utf8Text } from './strings.ts';
 import { normalizeTime } from './time.ts';
 
 type Check = LdapSyntax['accepts'];

@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Level, type Logger } from '../log/logger.ts';
-import type { Listener } from '../server/listeners.ts';
-import { OwnTotals } from '../server/totals.ts';
+import type { Listener } from '../server/net/listeners.ts';
+import { OwnTotals } from '../server/status/totals.ts';
 import type { ProcessOptions } from './protocol.ts';
 import type { StoreHost } from './store-host.ts';
 import { type Arrival, WorkerProcess } from './worker-process.ts';

@@ -1,8 +1,8 @@
 // What the supervisor and a worker say to each other.
-import type { Listener } from '../server/listeners.ts';
-import type { Options } from '../server/options.ts';
-import type { Siblings } from '../server/siblings.ts';
-import type { Totals } from '../server/totals.ts';
+import type { Siblings } from '../api/activity.ts';
+import type { Totals } from '../api/status.ts';
+import type { Listener } from '../server/net/listeners.ts';
+import type { Options } from '../server/settings/options.ts';
 import type { StoreMethods } from './store-host.ts';
 
 /** In the environment of a worker. */

@@ -1,7 +1,7 @@
-import type { FleetNode, Serving } from '../config/fleet.ts';
-import type { ChangeNote, Revision, Store, Stored } from '../config/store.ts';
+import type { ConfigNode } from '../config/model/tree.ts';
 import { reuse } from '../config/store/flat-tree.ts';
-import type { ConfigNode } from '../config/tree.ts';
+import type { FleetNode, Serving } from '../config/store/fleet.ts';
+import type { ChangeNote, Revision, Store, Stored } from '../config/store/store.ts';
 import type { Channel } from './channel.ts';
 import { pack, unpack } from './packed-tree.ts';
 import type { StoreMethods } from './store-host.ts';

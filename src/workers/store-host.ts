@@ -1,9 +1,9 @@
 import { EventEmitter, once } from 'node:events';
-import type { FleetNode, Serving } from '../config/fleet.ts';
-import type { ChangeNote, Revision, Store, Stored } from '../config/store.ts';
-import { StoreTurns } from '../config/store-turns.ts';
+import type { ConfigNode } from '../config/model/tree.ts';
+import type { FleetNode, Serving } from '../config/store/fleet.ts';
 import { changedMeanwhile, notWritable } from '../config/store/refusals.ts';
-import type { ConfigNode } from '../config/tree.ts';
+import { StoreTurns } from '../config/store/store-turns.ts';
+import type { ChangeNote, Revision, Store, Stored } from '../config/store/store.ts';
 import { pack, type PackedTree, unpack } from './packed-tree.ts';
 
 /** How long a change waits for a worker. It has to outlast the probes of a change that the worker is trying itself. */

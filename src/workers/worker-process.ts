@@ -1,6 +1,6 @@
 import { type ChildProcess, fork, type SendHandle } from 'node:child_process';
 import { Code, LdapError } from '../ldap/result.ts';
-import type { Handle } from '../server/accept.ts';
+import type { Handle } from '../server/net/accept.ts';
 import { Channel } from './channel.ts';
 import {
   type Assignment,

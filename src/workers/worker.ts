@@ -1,7 +1,7 @@
+import type { Siblings } from '../api/activity.ts';
 import { type LaunchOptions, RunningServer } from '../launch.ts';
-import type { Handle } from '../server/accept.ts';
-import type { Listener } from '../server/listeners.ts';
-import type { Siblings } from '../server/siblings.ts';
+import type { Handle } from '../server/net/accept.ts';
+import type { Listener } from '../server/net/listeners.ts';
 import { Channel, type Port } from './channel.ts';
 import type { Assignment, ConnectionMessage, SupervisorMethods, WorkerMethods } from './protocol.ts';
 import { RemoteStore } from './remote-store.ts';

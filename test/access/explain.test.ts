@@ -1,5 +1,5 @@
 import { beforeAll, describe, expect, test } from 'vitest';
-import { EXPLAIN_OID } from '../../src/server/explain-operation.ts';
+import { EXPLAIN_OID } from '../../src/server/explain/operation.ts';
 import { metadir, serve } from '../support/metadir.ts';
 import { noSlapd, startDirectory } from '../support/slapd.ts';
 import { DEAD_URL, run } from '../support/system.ts';

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { accessRules } from '../../src/access/settings.ts';
-import { bundledSchema } from '../../src/schema/bundled.ts';
+import { bundledSchema } from '../../src/schema/definitions/bundled.ts';
 import { buildSchema } from '../../src/schema/schema.ts';
 
 const schema = buildSchema([bundledSchema('core')!, bundledSchema('cosine')!]);

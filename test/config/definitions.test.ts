@@ -2,8 +2,8 @@ import { existsSync, mkdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
 import { catalog } from '../../src/catalog.ts';
-import { configDefinitions } from '../../src/config/definitions.ts';
-import { shapesOf } from '../../src/config/layout.ts';
+import { configDefinitions } from '../../src/config/model/definitions.ts';
+import { shapesOf } from '../../src/config/model/layout.ts';
 import { noSlapd, SLAPD } from '../support/slapd.ts';
 import { run, scratchFolder } from '../support/system.ts';
 

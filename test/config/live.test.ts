@@ -1,15 +1,15 @@
 import { mkdirSync, renameSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it, vi } from 'vitest';
-import type { Build } from '../../src/config/build.ts';
+import type { Build } from '../../src/config/compile/build.ts';
+import { checkTree, LiveConfig } from '../../src/config/compile/live.ts';
 import { ConfigError } from '../../src/config/error.ts';
-import { completeTree } from '../../src/config/layout.ts';
-import { checkTree, LiveConfig } from '../../src/config/live.ts';
-import type { Section } from '../../src/config/section.ts';
-import { type Catalog, setting } from '../../src/config/setting.ts';
+import { completeTree } from '../../src/config/model/layout.ts';
+import type { ConfigNode } from '../../src/config/model/tree.ts';
+import type { Section } from '../../src/config/settings/section.ts';
+import { type Catalog, setting } from '../../src/config/settings/setting.ts';
+import { boolean, duration, path, text } from '../../src/config/settings/syntaxes.ts';
 import { memoryStore } from '../../src/config/store/open.ts';
-import { boolean, duration, path, text } from '../../src/config/syntaxes.ts';
-import type { ConfigNode } from '../../src/config/tree.ts';
 import { LdapError } from '../../src/ldap/result.ts';
 import { atEnd, scratchFolder } from '../support/system.ts';
 

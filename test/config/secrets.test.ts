@@ -1,5 +1,5 @@
 import { expect, it } from 'vitest';
-import { maskQuotations, maskValue } from '../../src/config/secrets.ts';
+import { maskQuotations, maskValue } from '../../src/config/model/masking.ts';
 
 it.each([
   'credentials=s3cret',

@@ -1,5 +1,5 @@
 import { expect, onTestFinished, test, vi } from 'vitest';
-import { tick } from '../../src/config/stamps.ts';
+import { tick } from '../../src/config/model/stamps.ts';
 
 test('a stamp is the time in UTC, and a later one is greater even if the clock is not', () => {
   vi.useFakeTimers({ now: Date.parse('2101-01-02T03:04:05.006+05:00') });

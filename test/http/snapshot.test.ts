@@ -1,9 +1,10 @@
 import { expect, test } from 'vitest';
 import { formatMetrics } from '../../src/http/metrics.ts';
-import { Activity } from '../../src/server/activity.ts';
-import { answerSiblings, observe } from '../../src/server/snapshot.ts';
-import { countOperation, formatSpan, latencyQuantile, noTraffic } from '../../src/server/status.ts';
-import { OwnTotals } from '../../src/server/totals.ts';
+import { ProcessActivity } from '../../src/server/status/activity.ts';
+import { answerSiblings, observe } from '../../src/server/status/snapshot.ts';
+import { formatSpan, latencyQuantile } from '../../src/server/status/status.ts';
+import { OwnTotals } from '../../src/server/status/totals.ts';
+import { countOperation, noTraffic } from '../../src/upstream/traffic.ts';
 
 function target(id: string, uri: string, answerTimes: (number | undefined)[], state = 'up') {
   const traffic = noTraffic();
@@ -18,8 +19,8 @@ function directory(...targets: ReturnType<typeof target>[]) {
 test('the figures of workers add up, and the worst state is told', async () => {
   const totals = new OwnTotals();
   const replies = new Map<string, () => unknown>();
-  const other = new Activity({ totals, answer: (topic, reply) => replies.set(topic, reply) });
-  const own = new Activity({ totals, ask: async (topic) => [replies.get(topic)()] });
+  const other = new ProcessActivity({ totals, answer: (topic, reply) => replies.set(topic, reply) });
+  const own = new ProcessActivity({ totals, ask: async (topic) => [replies.get(topic)()] });
   other.operations.search.completed = own.operations.search.completed = 2;
   answerSiblings(other, directory(target('t', 'ldap://a', [undefined, 40], 'down')));
   const whole = await observe(own, directory(target('t', 'ldap://a', [2, 2])));
@@ -32,7 +33,7 @@ test('the figures of workers add up, and the worst state is told', async () => {
 });
 
 test('counts outlast the removal of a target and a change of its URI, and a twin does not double them', async () => {
-  const activity = new Activity();
+  const activity = new ProcessActivity();
   async function searches(...targets: ReturnType<typeof target>[]) {
     const snapshot = await observe(activity, directory(...targets));
     const [database] = snapshot.databases;

@@ -1,7 +1,7 @@
 import { describe, expect, test } from 'vitest';
-import { Connection } from '../../src/ldap/connection.ts';
 import { textValues } from '../../src/ldap/entry.ts';
 import { parseFilter } from '../../src/ldap/filter-parser.ts';
+import { Connection } from '../../src/ldap/net/connection.ts';
 import { bindRequest, searchRequest } from '../../src/ldap/request.ts';
 import { EntryCollector } from '../../src/ldap/sink.ts';
 import { parseUrl } from '../../src/ldap/url.ts';

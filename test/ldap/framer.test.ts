@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { BerError, Tag } from '../../src/ldap/ber-reader.ts';
-import { Framer } from '../../src/ldap/framer.ts';
+import { Framer } from '../../src/ldap/net/framer.ts';
 import { attempt, bytes, damaged, encode } from './arbitraries.ts';
 
 const contents = fc.array(bytes, { minLength: 1, maxLength: 8 });

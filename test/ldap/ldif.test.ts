@@ -5,8 +5,8 @@ import fc from 'fast-check';
 import otherReader from 'ldif';
 import { describe, expect, it } from 'vitest';
 import { textAttribute } from '../../src/ldap/entry.ts';
-import { entryFileStem, formatEntryFile, parseEntryFile } from '../../src/ldap/ldif-file.ts';
-import { formatLdif, parseLdif, readLdif } from '../../src/ldap/ldif.ts';
+import { entryFileStem, formatEntryFile, parseEntryFile } from '../../src/ldap/ldif/entry-file.ts';
+import { formatLdif, parseLdif, readLdif } from '../../src/ldap/ldif/ldif.ts';
 import { decodeText } from '../../src/ldap/text-file.ts';
 import { scratchFolder } from '../support/system.ts';
 

@@ -1,5 +1,5 @@
 import { afterEach, beforeEach, expect, test, vi } from 'vitest';
-import { LockoutGuard } from '../../src/ldap/lockout-guard.ts';
+import { LockoutGuard } from '../../src/upstream/lockout-guard.ts';
 
 beforeEach(() => void vi.useFakeTimers({ toFake: ['performance'] }));
 afterEach(() => void vi.useRealTimers());

@@ -1,14 +1,14 @@
 // Inputs that overflowed the stack of a regular expression, or took quadratic time, which at this size never ends.
 import { expect, test } from 'vitest';
 import { accessRules } from '../../src/access/settings.ts';
-import { maskValue } from '../../src/config/secrets.ts';
+import { maskValue } from '../../src/config/model/masking.ts';
 import { BerReader } from '../../src/ldap/ber-reader.ts';
 import { parseFilter } from '../../src/ldap/filter-parser.ts';
-import { parseLdif } from '../../src/ldap/ldif.ts';
+import { parseLdif } from '../../src/ldap/ldif/ldif.ts';
 import { readRequest, writeRequest } from '../../src/ldap/request-codec.ts';
 import { LdapError } from '../../src/ldap/result.ts';
-import { parseAttributeType } from '../../src/schema/definitions.ts';
-import { evaluate } from '../../src/schema/evaluate.ts';
+import { parseAttributeType } from '../../src/schema/definitions/definitions.ts';
+import { evaluate } from '../../src/schema/matching/evaluate.ts';
 import { buildSchema } from '../../src/schema/schema.ts';
 import { entry, schema } from '../schema/standard.ts';
 import { encode } from './arbitraries.ts';

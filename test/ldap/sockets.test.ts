@@ -4,8 +4,8 @@ import { connect, createServer } from 'node:net';
 import { setImmediate as nextTick } from 'node:timers/promises';
 import * as tls from 'node:tls';
 import { describe, expect, onTestFinished, test } from 'vitest';
-import { Outbox } from '../../src/ldap/outbox.ts';
-import { readDecrypted } from '../../src/ldap/read-buffer.ts';
+import { Outbox } from '../../src/ldap/net/outbox.ts';
+import { readDecrypted } from '../../src/ldap/net/read-buffer.ts';
 import { certificate } from '../support/system.ts';
 
 async function connectTo(server) {

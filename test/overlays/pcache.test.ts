@@ -5,7 +5,7 @@ import { afterEach, beforeAll, describe, expect, it, vi } from 'vitest';
 import { textAttribute } from '../../src/ldap/entry.ts';
 import { parseFilter } from '../../src/ldap/filter-parser.ts';
 import { filterContains } from '../../src/overlays/pcache/containment.ts';
-import { evaluate } from '../../src/schema/evaluate.ts';
+import { evaluate } from '../../src/schema/matching/evaluate.ts';
 import { schema } from '../rewrite/support.ts';
 import { connect } from '../support/client.ts';
 import { serve, writeConfig } from '../support/metadir.ts';

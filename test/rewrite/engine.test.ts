@@ -3,8 +3,8 @@ import { join } from 'node:path';
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
 import { ConfigError } from '../../src/config/error.ts';
-import type { Step } from '../../src/rewrite/engine.ts';
-import type { Field } from '../../src/rewrite/program.ts';
+import type { Step } from '../../src/rewrite/engine/engine.ts';
+import type { Field } from '../../src/rewrite/engine/program.ts';
 import { scratchFolder } from '../support/system.ts';
 import { compile, MASSAGE } from './support.ts';
 

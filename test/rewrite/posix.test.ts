@@ -2,8 +2,8 @@ import fc from 'fast-check';
 import { RE2JS } from 're2js';
 import { describe, expect, it } from 'vitest';
 import { LdapError } from '../../src/ldap/result.ts';
-import { tokenize } from '../../src/rewrite/posix-syntax.ts';
-import { compilePattern, type PatternOptions } from '../../src/rewrite/posix.ts';
+import { tokenize } from '../../src/rewrite/engine/posix-syntax.ts';
+import { compilePattern, type PatternOptions } from '../../src/rewrite/engine/posix.ts';
 
 function exec(source: string, text: string, options?: PatternOptions) {
   const match = compilePattern(source, options).exec(text);

@@ -1,15 +1,15 @@
 import { readFileSync } from 'node:fs';
-import type { Build } from '../../src/config/build.ts';
+import type { Build } from '../../src/config/compile/build.ts';
 import { describePlace } from '../../src/config/error.ts';
-import { Section } from '../../src/config/section.ts';
-import { placeRoot } from '../../src/config/tree.ts';
+import { placeRoot } from '../../src/config/model/tree.ts';
+import { Section } from '../../src/config/settings/section.ts';
 import { type Entry, textAttribute } from '../../src/ldap/entry.ts';
 import { EntryCollector, sendEntry } from '../../src/ldap/sink.ts';
-import type { Dialect } from '../../src/rewrite/program.ts';
+import type { Dialect } from '../../src/rewrite/engine/program.ts';
 import type { RewriteScope } from '../../src/rewrite/rewriter.ts';
 import { compileRewriting } from '../../src/rewrite/settings.ts';
 import { type Translation, Translator, type TranslatorOptions } from '../../src/rewrite/translator.ts';
-import { bundledSchema } from '../../src/schema/bundled.ts';
+import { bundledSchema } from '../../src/schema/definitions/bundled.ts';
 import { buildSchema } from '../../src/schema/schema.ts';
 
 export const schema = buildSchema(['core', 'cosine', 'inetorgperson', 'nis'].map((name) => bundledSchema(name)!));

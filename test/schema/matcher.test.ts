@@ -3,9 +3,9 @@ import fc from 'fast-check';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { parseFilter } from '../../src/ldap/filter-parser.ts';
 import type { Filter } from '../../src/ldap/filter.ts';
-import { evaluate } from '../../src/schema/evaluate.ts';
-import { valueChooser } from '../../src/schema/matched-values.ts';
-import { Matcher } from '../../src/schema/matcher.ts';
+import { evaluate } from '../../src/schema/matching/evaluate.ts';
+import { valueChooser } from '../../src/schema/matching/matched-values.ts';
+import { Matcher } from '../../src/schema/matching/matcher.ts';
 import { entry, schema } from './standard.ts';
 
 const TERMS = `cn=ann cn=BOB name=Ann cn;lang-de=anna cn=a* cn=*z* sn=* mail=* sn~=smyth uidNumber>=5 uidNumber<=5 uidNumber=x

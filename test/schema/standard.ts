@@ -1,5 +1,5 @@
 import { type Entry, textAttribute } from '../../src/ldap/entry.ts';
-import { bundledSchema } from '../../src/schema/bundled.ts';
+import { bundledSchema } from '../../src/schema/definitions/bundled.ts';
 import { buildSchema } from '../../src/schema/schema.ts';
 
 export const standardSets = ['core', 'cosine', 'inetorgperson', 'nis'].map((name) => bundledSchema(name)!);

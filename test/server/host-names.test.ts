@@ -1,5 +1,5 @@
 import { expect, test, vi } from 'vitest';
-import { hostNameOf } from '../../src/server/host-names.ts';
+import { hostNameOf } from '../../src/server/net/host-names.ts';
 
 const system = vi.hoisted(() => ({ asked: [] as string[], release: () => {} }));
 

@@ -4,7 +4,7 @@ import { connect, createServer } from 'node:net';
 import { join } from 'node:path';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { parseProxyHeader } from '../../src/server/proxy-header.ts';
+import { parseProxyHeader } from '../../src/server/net/proxy-header.ts';
 import { Daemon } from '../support/daemon.ts';
 import { atEnd, certificate, scratchFolder } from '../support/system.ts';
 import { Client, everything, serveScript, whoAmI } from './support.ts';

@@ -6,7 +6,7 @@ import { EVERYTHING } from '../../src/ldap/filter.ts';
 import { ControlOid, ExtendedOid } from '../../src/ldap/oids.ts';
 import { extendedRequest, OperationTag } from '../../src/ldap/request.ts';
 import { SUCCESS } from '../../src/ldap/result.ts';
-import { ServerMemory } from '../../src/server/memory.ts';
+import { ServerMemory } from '../../src/server/session/memory.ts';
 import { bindAs, type Client, eventually, everything, hanging, serveScript, source, whoAmI } from './support.ts';
 
 const MIB = 2 ** 20;

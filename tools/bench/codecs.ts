@@ -3,7 +3,7 @@ import { createRequire } from 'node:module';
 import ldif from 'ldif';
 import { BerWriter } from '../../src/ldap/ber-writer.ts';
 import { type Entry, textAttribute, writeEntry } from '../../src/ldap/entry.ts';
-import { parseLdif } from '../../src/ldap/ldif.ts';
+import { parseLdif } from '../../src/ldap/ldif/ldif.ts';
 import { OperationTag } from '../../src/ldap/request.ts';
 import { decodeEntry, writeBody } from '../../src/ldap/response-codec.ts';
 

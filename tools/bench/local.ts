@@ -5,7 +5,7 @@ import { once } from 'node:events';
 import { createWriteStream, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { pipeline } from 'node:stream/promises';
-import { Connection } from '../../src/ldap/connection.ts';
+import { Connection } from '../../src/ldap/net/connection.ts';
 import { searchRequest } from '../../src/ldap/request.ts';
 import { parseUrl } from '../../src/ldap/url.ts';
 import { atLeast, figure, formatReport, type Goal, median } from './support/report.ts';

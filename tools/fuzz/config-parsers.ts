@@ -1,15 +1,15 @@
 // What administrators write. Files that an input names are looked for only in the working directory.
 import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
-import { parseAuthzRule } from '../../src/access/authz-rule.ts';
+import { parseAuthzRule } from '../../src/access/authorization/authz-rule.ts';
 import { accessRules } from '../../src/access/settings.ts';
 import { compile } from '../../src/assemble.ts';
 import { catalog } from '../../src/catalog.ts';
-import { checkTree } from '../../src/config/compile.ts';
+import { checkTree } from '../../src/config/compile/compile.ts';
 import { translateSlapdConf } from '../../src/config/slapd-conf/translate.ts';
 import { treeFromRecords } from '../../src/config/store/records.ts';
 import { isDump } from '../../src/databases/config/records.ts';
 import { parseFilter } from '../../src/ldap/filter-parser.ts';
-import { formatLdif, parseLdif } from '../../src/ldap/ldif.ts';
+import { formatLdif, parseLdif } from '../../src/ldap/ldif/ldif.ts';
 import { searchRequest } from '../../src/ldap/request.ts';
 import { LdapError } from '../../src/ldap/result.ts';
 import { buildSchema } from '../../src/schema/schema.ts';

@@ -1,11 +1,11 @@
 // The schema, entry and rules against which parsed inputs are put to use.
-import type { Build } from '../../src/config/build.ts';
-import { Section } from '../../src/config/section.ts';
-import { placeRoot } from '../../src/config/tree.ts';
+import type { Build } from '../../src/config/compile/build.ts';
+import { placeRoot } from '../../src/config/model/tree.ts';
+import { Section } from '../../src/config/settings/section.ts';
 import { type Entry, textAttribute } from '../../src/ldap/entry.ts';
 import { compileRewriting, rwmMap, rwmRewrite } from '../../src/rewrite/settings.ts';
 import { type Translation, Translator } from '../../src/rewrite/translator.ts';
-import { bundledSchema } from '../../src/schema/bundled.ts';
+import { bundledSchema } from '../../src/schema/definitions/bundled.ts';
 import { buildSchema } from '../../src/schema/schema.ts';
 
 export const schema = buildSchema(['core', 'cosine', 'inetorgperson', 'nis'].map((name) => bundledSchema(name)!));

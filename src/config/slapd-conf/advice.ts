@@ -1,5 +1,5 @@
+import type { Catalog, KindTable } from '../settings/setting.ts';
 import { closest } from './closest.ts';
-import type { Catalog, KindTable } from '../setting.ts';
 import { SCHEMA_DIRECTIVES } from './schema-files.ts';
 import type { Findings, Statement } from './statement.ts';
 import { vocabularyOf } from './vocabulary.ts';

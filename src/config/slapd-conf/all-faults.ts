@@ -1,7 +1,7 @@
 import { Code } from '../../ldap/result.ts';
-import { checkTree, type Compiler } from '../compile.ts';
+import { checkTree, type Compiler } from '../compile/compile.ts';
 import type { ConfigError, Origin } from '../error.ts';
-import type { ConfigNode } from '../tree.ts';
+import type { ConfigNode } from '../model/tree.ts';
 
 /** Each round compiles the whole tree, so their number is bounded. */
 const MAX_ROUNDS = 25;

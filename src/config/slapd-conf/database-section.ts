@@ -1,7 +1,7 @@
 import { ConfigError, type Origin } from '../error.ts';
-import { overlayClass } from '../fixed-settings.ts';
-import { type Shape, shapeOf } from '../layout.ts';
-import type { Catalog, EntryClass, KindTable, Setting } from '../setting.ts';
+import { type Shape, shapeOf } from '../model/layout.ts';
+import { overlayClass } from '../settings/fixed-settings.ts';
+import type { Catalog, EntryClass, KindTable, Setting } from '../settings/setting.ts';
 import { directivesOf, Draft } from './draft.ts';
 import type { Statement } from './statement.ts';
 

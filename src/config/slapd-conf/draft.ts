@@ -1,9 +1,9 @@
 import { randomUUID } from 'node:crypto';
+import { memoize } from '../../util/memoize.ts';
 import type { Origin } from '../error.ts';
-import { settingsOfClass } from '../layout.ts';
-import { memoize } from '../memoize.ts';
-import type { EntryClass, Setting } from '../setting.ts';
-import type { ConfigNode, ConfigValue } from '../tree.ts';
+import { settingsOfClass } from '../model/layout.ts';
+import type { ConfigNode, ConfigValue } from '../model/tree.ts';
+import type { EntryClass, Setting } from '../settings/setting.ts';
 
 /** An entry of cn=config while the file is still being read. */
 export class Draft {

@@ -1,8 +1,8 @@
 import { readFileSync, statSync } from 'node:fs';
 import { decodeText } from '../../ldap/text-file.ts';
 import type { Origin } from '../error.ts';
-import { findAttribute } from '../layout.ts';
-import type { Catalog } from '../setting.ts';
+import { findAttribute } from '../model/layout.ts';
+import type { Catalog } from '../settings/setting.ts';
 import { closest } from './closest.ts';
 import { isBlankOrComment, paragraphs } from './lines.ts';
 import { maskAllArguments, maskDirective, PASSWORD_DIRECTIVES } from './secrets.ts';

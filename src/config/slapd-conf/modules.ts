@@ -1,8 +1,8 @@
 import { ConfigError, type Origin } from '../error.ts';
-import { moduleName, PREREQUISITES } from '../modules.ts';
-import type { KindTable } from '../setting.ts';
-import { onlyWord } from '../syntaxes.ts';
-import { joinWords } from '../words.ts';
+import { moduleName, PREREQUISITES } from '../model/slapd-modules.ts';
+import type { KindTable } from '../settings/setting.ts';
+import { onlyWord } from '../settings/syntaxes.ts';
+import { joinWords } from '../settings/words.ts';
 import { Draft } from './draft.ts';
 import type { Statement } from './statement.ts';
 

@@ -1,9 +1,9 @@
 import { ConfigError, locate } from '../error.ts';
-import { schemaSettings } from '../fixed-settings.ts';
-import { completeTree, isNamed, type Shape, shapeOf } from '../layout.ts';
-import type { Catalog, Setting } from '../setting.ts';
-import { type ConfigEntry, placeChildren, type PlacedNode, placeRoot, type ConfigNode } from '../tree.ts';
-import { splitWords } from '../words.ts';
+import { completeTree, isNamed, type Shape, shapeOf } from '../model/layout.ts';
+import { type ConfigEntry, type ConfigNode, placeChildren, type PlacedNode, placeRoot } from '../model/tree.ts';
+import { schemaSettings } from '../settings/fixed-settings.ts';
+import type { Catalog, Setting } from '../settings/setting.ts';
+import { splitWords } from '../settings/words.ts';
 import { formatDirective } from './quoting.ts';
 
 const DEFINITIONS: readonly Setting[] = Object.values(schemaSettings);

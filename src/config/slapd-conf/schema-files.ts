@@ -1,6 +1,6 @@
 import { basename, extname } from 'node:path';
-import { parseLdif } from '../../ldap/ldif.ts';
-import { bundledSchema } from '../../schema/bundled.ts';
+import { parseLdif } from '../../ldap/ldif/ldif.ts';
+import { bundledSchema } from '../../schema/definitions/bundled.ts';
 import type { Origin } from '../error.ts';
 import { implied, type Statement } from './statement.ts';
 

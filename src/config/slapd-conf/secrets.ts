@@ -1,4 +1,4 @@
-import { maskValue } from '../secrets.ts';
+import { maskValue } from '../model/masking.ts';
 
 const MASK = maskValue('', 'whole');
 

@@ -1,9 +1,9 @@
 import { ConfigError } from '../error.ts';
-import { backendClass, mdbBackendClass } from '../fixed-settings.ts';
-import type { Catalog, KindTable } from '../setting.ts';
-import { onlyWord } from '../syntaxes.ts';
-import type { ConfigNode } from '../tree.ts';
-import { modulesOfValues } from '../value-modules.ts';
+import type { ConfigNode } from '../model/tree.ts';
+import { modulesOfValues } from '../model/value-modules.ts';
+import { backendClass, mdbBackendClass } from '../settings/fixed-settings.ts';
+import type { Catalog, KindTable } from '../settings/setting.ts';
+import { onlyWord } from '../settings/syntaxes.ts';
 import { unknownDirective, unknownType, warnOfMisreading } from './advice.ts';
 import { DatabaseSection, type Destination, destinationIn } from './database-section.ts';
 import { Draft } from './draft.ts';

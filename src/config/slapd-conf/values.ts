@@ -1,7 +1,7 @@
 import { ConfigError } from '../error.ts';
-import { bestSpelling } from '../respelling.ts';
-import type { Setting } from '../setting.ts';
-import { joinWords } from '../words.ts';
+import { bestSpelling } from '../settings/respelling.ts';
+import type { Setting } from '../settings/setting.ts';
+import { joinWords } from '../settings/words.ts';
 import type { Draft } from './draft.ts';
 import type { Findings, Statement } from './statement.ts';
 

@@ -1,7 +1,7 @@
-import { mdbBackendClass } from '../fixed-settings.ts';
-import { settingsOfClass } from '../layout.ts';
-import { memoize } from '../memoize.ts';
-import type { Catalog, EntryClass, KindTable } from '../setting.ts';
+import { memoize } from '../../util/memoize.ts';
+import { settingsOfClass } from '../model/layout.ts';
+import { mdbBackendClass } from '../settings/fixed-settings.ts';
+import type { Catalog, EntryClass, KindTable } from '../settings/setting.ts';
 import { SCHEMA_LISTS } from './schema-files.ts';
 
 /** A directive in its usual letter case, and the places that take it: `database meta`, `a target of database meta`. */

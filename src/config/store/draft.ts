@@ -3,12 +3,12 @@ import { isUtf8 } from 'node:buffer';
 import { createHash } from 'node:crypto';
 import type { Rdn } from '../../ldap/dn.ts';
 import type { Attribute } from '../../ldap/entry.ts';
-import { LdifError, type LdifRecord } from '../../ldap/ldif.ts';
+import { LdifError, type LdifRecord } from '../../ldap/ldif/ldif.ts';
 import { decodeBytes } from '../../ldap/text-file.ts';
 import { ConfigError, locate, type Origin } from '../error.ts';
-import { type AttributeInfo, completeTree, findAttribute, isOneWord } from '../layout.ts';
-import { type Catalog, isBinary } from '../setting.ts';
-import type { ConfigEntry, ConfigNode, ConfigValue } from '../tree.ts';
+import { type AttributeInfo, completeTree, findAttribute, isOneWord } from '../model/layout.ts';
+import type { ConfigEntry, ConfigNode, ConfigValue } from '../model/tree.ts';
+import { type Catalog, isBinary } from '../settings/setting.ts';
 import { withoutStandIns } from './stand-ins.ts';
 
 /** An entry that still carries the `{n}` that it was written with. */

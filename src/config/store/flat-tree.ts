@@ -1,6 +1,6 @@
 // A tree as keys and strings, so that the difference between two trees is as small as the change was.
-import { memoize } from '../memoize.ts';
-import type { ConfigEntry, ConfigNode } from '../tree.ts';
+import { memoize } from '../../util/memoize.ts';
+import type { ConfigEntry, ConfigNode } from '../model/tree.ts';
 import { attributeOrder } from './records.ts';
 
 /** `root` is the id of cn=config, `e/ID` an entry in JSON, and `c/ID` the ids of its children, if it has any. */

@@ -2,7 +2,7 @@
 import * as fs from 'node:fs';
 import { dirname } from 'node:path';
 import { promisify } from 'node:util';
-import { ENTRY_FILE_MODE, ENTRY_FOLDER_MODE } from '../../ldap/ldif-file.ts';
+import { ENTRY_FILE_MODE, ENTRY_FOLDER_MODE } from '../../ldap/ldif/entry-file.ts';
 
 const fsync = promisify(fs.fsync);
 const fdatasync = promisify(fs.fdatasync);

@@ -1,6 +1,6 @@
-import type { ChangeNote, Revision } from '../store.ts';
-import type { ConfigNode } from '../tree.ts';
+import type { ConfigNode } from '../model/tree.ts';
 import { applyDelta, type Delta, deltaBetween, flatten, type FlatTree, unflatten } from './flat-tree.ts';
+import type { ChangeNote, Revision } from './store.ts';
 
 export const KEPT_REVISIONS = 100;
 

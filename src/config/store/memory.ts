@@ -1,7 +1,7 @@
-import type { ChangeNote, Revision, Store, Stored } from '../store.ts';
-import type { ConfigNode } from '../tree.ts';
+import type { ConfigNode } from '../model/tree.ts';
 import { History } from './history.ts';
 import { changedMeanwhile } from './refusals.ts';
+import type { ChangeNote, Revision, Store, Stored } from './store.ts';
 
 /** For a server started from a slapd.conf alone: changes last until it stops. */
 export class MemoryStore implements Store {

@@ -1,12 +1,12 @@
-import { completeTree } from '../layout.ts';
-import type { Catalog } from '../setting.ts';
-import { stampChanges } from '../stamps.ts';
-import type { Store } from '../store.ts';
-import { CONFIG_DN, type ConfigNode } from '../tree.ts';
+import { completeTree } from '../model/layout.ts';
+import { stampChanges } from '../model/stamps.ts';
+import { CONFIG_DN, type ConfigNode } from '../model/tree.ts';
+import type { Catalog } from '../settings/setting.ts';
 import { MemoryStore } from './memory.ts';
 import type { StoreLog } from './refusals.ts';
 import { createSlapdD } from './slapd-d/create.ts';
 import { SlapdDStore } from './slapd-d/store.ts';
+import type { Store } from './store.ts';
 
 export interface StoreOptions {
   /** Takes no lock and writes nothing, so it works beside a running server. */

@@ -1,12 +1,12 @@
 // Between the configuration tree and LDAP entries, as a search, a dump and the files of slapd.d show them.
 import { formatRdn, parseDn, type Rdn } from '../../ldap/dn.ts';
 import { type Attribute, type Entry, textAttribute } from '../../ldap/entry.ts';
-import type { LdifRecord } from '../../ldap/ldif.ts';
+import type { LdifRecord } from '../../ldap/ldif/ldif.ts';
 import { ConfigError } from '../error.ts';
-import { OPERATIONAL_ATTRIBUTES } from '../fixed-settings.ts';
-import { findAttribute } from '../layout.ts';
-import { type Catalog, isBinary } from '../setting.ts';
-import { type ConfigEntry, type ConfigNode, placeChildren, type PlacedNode, placeRoot } from '../tree.ts';
+import { findAttribute } from '../model/layout.ts';
+import { type ConfigEntry, type ConfigNode, placeChildren, type PlacedNode, placeRoot } from '../model/tree.ts';
+import { OPERATIONAL_ATTRIBUTES } from '../settings/fixed-settings.ts';
+import { type Catalog, isBinary } from '../settings/setting.ts';
 import { type Draft, draftOf, finishTree, inRecord, originOf } from './draft.ts';
 
 /** The names of an entry's attributes in slapd's order: its classes, its settings, the operational ones. */

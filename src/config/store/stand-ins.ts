@@ -1,10 +1,10 @@
 // Some values that metadir takes keep slapd from loading, however they are spelled. In slapd.d such a value is put
 // under an attribute option that slapd passes over, and what stands in for it is marked, so that reading undoes both.
 import type { Schema } from '../../schema/model.ts';
-import { findAttribute, shapeOf } from '../layout.ts';
-import type { Catalog, EntryClass, StandIn } from '../setting.ts';
-import { schemaOf } from '../tree-schema.ts';
-import type { ConfigEntry, ConfigNode, ConfigValue } from '../tree.ts';
+import { findAttribute, shapeOf } from '../model/layout.ts';
+import { schemaOf } from '../model/tree-schema.ts';
+import type { ConfigEntry, ConfigNode, ConfigValue } from '../model/tree.ts';
+import type { Catalog, EntryClass, StandIn } from '../settings/setting.ts';
 
 const KEPT = ';x-metadir-kept';
 const STAND_IN = ';x-metadir-stand-in';

@@ -1,9 +1,15 @@
-import { changedAttributes } from '../../config/diff.ts';
 import { ConfigError, type Origin, type Place } from '../../config/error.ts';
-import { type AttributeInfo, findAttribute, namesClass, settingsOfClass, type Shape } from '../../config/layout.ts';
-import type { Catalog, EntryClass } from '../../config/setting.ts';
+import { changedAttributes } from '../../config/model/diff.ts';
+import {
+  type AttributeInfo,
+  findAttribute,
+  namesClass,
+  settingsOfClass,
+  type Shape,
+} from '../../config/model/layout.ts';
+import { type ConfigEntry, type ConfigValue, textsOf, withValues } from '../../config/model/tree.ts';
+import type { Catalog, EntryClass } from '../../config/settings/setting.ts';
 import { splitIndex } from '../../config/store/draft.ts';
-import { type ConfigEntry, type ConfigValue, textsOf, withValues } from '../../config/tree.ts';
 import type { Attribute } from '../../ldap/entry.ts';
 import type { Modification } from '../../ldap/request.ts';
 import { Code } from '../../ldap/result.ts';

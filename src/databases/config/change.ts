@@ -1,11 +1,11 @@
-import { checkWrite } from '../../access/writes.ts';
-import { entryChanges } from '../../config/diff.ts';
+import { checkWrite } from '../../access/guard/writes.ts';
 import { ConfigError } from '../../config/error.ts';
-import { withModules } from '../../config/modules.ts';
-import { reconcile } from '../../config/reconcile.ts';
-import { stampChanges } from '../../config/stamps.ts';
+import { entryChanges } from '../../config/model/diff.ts';
+import { reconcile } from '../../config/model/reconcile.ts';
+import { withModules } from '../../config/model/slapd-modules.ts';
+import { stampChanges } from '../../config/model/stamps.ts';
+import { CONFIG_DN, type ConfigNode } from '../../config/model/tree.ts';
 import { treeFromRecords } from '../../config/store/records.ts';
-import { CONFIG_DN, type ConfigNode } from '../../config/tree.ts';
 import { type Dn, formatRdn, parentDn, parseDn } from '../../ldap/dn.ts';
 import type { Entry } from '../../ldap/entry.ts';
 import type { WriteRequest } from '../../ldap/request.ts';

@@ -1,10 +1,10 @@
 // What each kind of update does to the tree. Whether the result makes sense is for validation to say.
 import { randomUUID } from 'node:crypto';
-import { changedAttributes } from '../../config/diff.ts';
 import { ConfigError, locate } from '../../config/error.ts';
-import { schemaSettings } from '../../config/fixed-settings.ts';
-import { completeTree, isNamed, type Shape, shapeOf } from '../../config/layout.ts';
-import { type ConfigEntry, type ConfigNode, placeChildren, textsOf } from '../../config/tree.ts';
+import { changedAttributes } from '../../config/model/diff.ts';
+import { completeTree, isNamed, type Shape, shapeOf } from '../../config/model/layout.ts';
+import { type ConfigEntry, type ConfigNode, placeChildren, textsOf } from '../../config/model/tree.ts';
+import { schemaSettings } from '../../config/settings/fixed-settings.ts';
 import { formatDn, parseDn } from '../../ldap/dn.ts';
 import type { AddRequest, DeleteRequest, ModifyRequest, RenameRequest, WriteRequest } from '../../ldap/request.ts';
 import { Code } from '../../ldap/result.ts';

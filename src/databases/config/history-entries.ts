@@ -1,5 +1,5 @@
-import { type Archive, type PastChange, pastChanges } from '../../config/history.ts';
-import { CONFIG_DN } from '../../config/tree.ts';
+import { CONFIG_DN } from '../../config/model/tree.ts';
+import { type Archive, type PastChange, pastChanges } from '../../config/store/archive.ts';
 import { type Entry, textAttribute, textValues } from '../../ldap/entry.ts';
 import { generalizedTime } from '../../schema/time.ts';
 import { Steer } from './steering.ts';

@@ -1,8 +1,8 @@
+import type { Database } from '../../api/database.ts';
+import type { CompileContext, DatabaseKind } from '../../api/module.ts';
 import { ControlOid } from '../../ldap/oids.ts';
 import { describeResult } from '../../ldap/result.ts';
-import { READ_CONTROLS, REFUSING } from '../../server/answers.ts';
-import type { Database } from '../../server/database.ts';
-import type { CompileContext, DatabaseKind } from '../../server/kind.ts';
+import { READ_CONTROLS, REFUSING } from '../../server/helpers/answers.ts';
 import { schemaDn } from '../../server/settings/database.ts';
 import { armRollback, pendingRollback } from './pending-rollback.ts';
 import { compare, search } from './read.ts';

@@ -1,8 +1,8 @@
 import { ConfigError } from '../../config/error.ts';
-import { moduleLoad } from '../../config/fixed-settings.ts';
-import { moduleName } from '../../config/modules.ts';
-import type { Catalog } from '../../config/setting.ts';
-import { type ConfigEntry, textsOf } from '../../config/tree.ts';
+import { moduleName } from '../../config/model/slapd-modules.ts';
+import { type ConfigEntry, textsOf } from '../../config/model/tree.ts';
+import { moduleLoad } from '../../config/settings/fixed-settings.ts';
+import type { Catalog } from '../../config/settings/setting.ts';
 
 const BACKENDS = 'dnssrv ldif monitor perl shell sock sql wt';
 const OTHERS = `accesslog allop argon2 auditlog autoca autogroup collect constraint dds deref dyngroup dynlist homedir

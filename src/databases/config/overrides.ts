@@ -1,6 +1,6 @@
-import { changedAttributes, entryChanges } from '../../config/diff.ts';
 import { ConfigError } from '../../config/error.ts';
-import { type ConfigNode, placeChildren, type PlacedNode, textsOf } from '../../config/tree.ts';
+import { changedAttributes, entryChanges } from '../../config/model/diff.ts';
+import { type ConfigNode, placeChildren, type PlacedNode, textsOf } from '../../config/model/tree.ts';
 
 const MAX_NAMED = 5;
 

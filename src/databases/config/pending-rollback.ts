@@ -1,10 +1,10 @@
 // A change that awaits confirmation is marked in the configuration itself. The mark thus survives a restart and
 // reaches every server on the same store, and the store's compare-and-swap lets just one of them roll back.
-import { PENDING_ROLLBACK } from '../../config/fixed-settings.ts';
-import { reconcile } from '../../config/reconcile.ts';
-import type { RunningConfig } from '../../config/running.ts';
-import { stampChanges } from '../../config/stamps.ts';
-import { CONFIG_DN, type ConfigNode, textsOf, withValues } from '../../config/tree.ts';
+import type { RunningConfig } from '../../config/compile/running.ts';
+import { reconcile } from '../../config/model/reconcile.ts';
+import { stampChanges } from '../../config/model/stamps.ts';
+import { CONFIG_DN, type ConfigNode, textsOf, withValues } from '../../config/model/tree.ts';
+import { PENDING_ROLLBACK } from '../../config/settings/fixed-settings.ts';
 import { Code, LdapError } from '../../ldap/result.ts';
 import type { Logger } from '../../log/logger.ts';
 

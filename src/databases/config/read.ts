@@ -1,12 +1,12 @@
-import { CONFIG_DN, placeChildren, type PlacedNode, walk } from '../../config/tree.ts';
+import type { Operation } from '../../api/operation.ts';
+import { CONFIG_DN, placeChildren, type PlacedNode, walk } from '../../config/model/tree.ts';
 import { type Dn, isInScope, isWithin, type Scope } from '../../ldap/dn.ts';
 import { type Entry, textAttribute } from '../../ldap/entry.ts';
 import type { CompareRequest, SearchRequest } from '../../ldap/request.ts';
 import { Code, LdapError, type Result, SUCCESS } from '../../ldap/result.ts';
 import { ready, type SearchSink } from '../../ldap/sink.ts';
-import { Matcher } from '../../schema/matcher.ts';
-import { checkAssertion, compareEntry, entrySender } from '../../server/answers.ts';
-import type { Operation } from '../../server/operation.ts';
+import { Matcher } from '../../schema/matching/matcher.ts';
+import { checkAssertion, compareEntry, entrySender } from '../../server/helpers/answers.ts';
 import { searchable } from '../local/options.ts';
 import { HISTORY_DN, HISTORY_ENTRY, historyEntries } from './history-entries.ts';
 import { type Path, requireEntry, resolve } from './path.ts';

@@ -1,10 +1,10 @@
 import { ConfigError, locate } from '../../config/error.ts';
-import type { Catalog } from '../../config/setting.ts';
+import { schemaOf } from '../../config/model/tree-schema.ts';
+import type { ConfigNode } from '../../config/model/tree.ts';
+import type { Catalog } from '../../config/settings/setting.ts';
 import { originOf } from '../../config/store/draft.ts';
-import { schemaOf } from '../../config/tree-schema.ts';
-import type { ConfigNode } from '../../config/tree.ts';
 import { findControl } from '../../ldap/control.ts';
-import type { LdifRecord } from '../../ldap/ldif.ts';
+import type { LdifRecord } from '../../ldap/ldif/ldif.ts';
 import { ControlOid } from '../../ldap/oids.ts';
 import { LdapError } from '../../ldap/result.ts';
 import { applyUpdate } from './edits.ts';

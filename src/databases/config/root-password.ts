@@ -1,6 +1,6 @@
-import { changedAttributes, entryChanges } from '../../config/diff.ts';
 import { ConfigError } from '../../config/error.ts';
-import type { ConfigNode } from '../../config/tree.ts';
+import { changedAttributes, entryChanges } from '../../config/model/diff.ts';
+import type { ConfigNode } from '../../config/model/tree.ts';
 import type { Schema } from '../../schema/model.ts';
 import { ROOT_PASSWORD_RULE, rootPassword, rootPasswordSource } from '../../server/settings/database.ts';
 import { mayHaveRootPassword } from '../../server/settings/root-password.ts';

@@ -1,14 +1,14 @@
-import { schemaSettings } from '../../config/fixed-settings.ts';
-import { isNamed } from '../../config/layout.ts';
-import type { RunningConfig } from '../../config/running.ts';
-import { schemaOf } from '../../config/tree-schema.ts';
-import { type ConfigEntry, type ConfigNode, textsOf } from '../../config/tree.ts';
+import type { Operation } from '../../api/operation.ts';
+import type { RunningConfig } from '../../config/compile/running.ts';
+import { isNamed } from '../../config/model/layout.ts';
+import { schemaOf } from '../../config/model/tree-schema.ts';
+import { type ConfigEntry, type ConfigNode, textsOf } from '../../config/model/tree.ts';
+import { schemaSettings } from '../../config/settings/fixed-settings.ts';
 import type { Dn } from '../../ldap/dn.ts';
 import { type Filter, formatFilter } from '../../ldap/filter.ts';
 import { searchRequest } from '../../ldap/request.ts';
 import { Code, LdapError } from '../../ldap/result.ts';
-import { parseAttributeType, parseObjectClass } from '../../schema/definitions.ts';
-import type { Operation } from '../../server/operation.ts';
+import { parseAttributeType, parseObjectClass } from '../../schema/definitions/definitions.ts';
 
 /** The databases whose entries are judged by this server's schema. */
 const LOCAL_TYPES = new Set(['mdb', 'hdb', 'bdb', 'ldif']);

@@ -1,15 +1,15 @@
 // A modify of cn=config can carry orders that concern the whole configuration, as operational attributes.
 import { ConfigError } from '../../config/error.ts';
-import { PENDING_ROLLBACK } from '../../config/fixed-settings.ts';
-import { parseInteger } from '../../config/syntaxes.ts';
-import { CONFIG_DN } from '../../config/tree.ts';
+import { CONFIG_DN } from '../../config/model/tree.ts';
+import { PENDING_ROLLBACK } from '../../config/settings/fixed-settings.ts';
+import { parseInteger } from '../../config/settings/syntaxes.ts';
 import { Tag } from '../../ldap/ber-reader.ts';
 import { encodeSequence } from '../../ldap/ber-writer.ts';
 import { decodeValue } from '../../ldap/control-values.ts';
 import { NO_CONTROLS } from '../../ldap/control.ts';
 import type { Dn } from '../../ldap/dn.ts';
 import { type Entry, readEntry, writeEntry } from '../../ldap/entry.ts';
-import type { LdifRecord } from '../../ldap/ldif.ts';
+import type { LdifRecord } from '../../ldap/ldif/ldif.ts';
 import type { Modification, WriteRequest } from '../../ldap/request.ts';
 import { Code, type LdapError } from '../../ldap/result.ts';
 

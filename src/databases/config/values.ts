@@ -1,10 +1,10 @@
 import { isUtf8 } from 'node:buffer';
 import { ConfigError, type Place } from '../../config/error.ts';
-import { type AttributeInfo, isOneWord } from '../../config/layout.ts';
-import { bestSpelling } from '../../config/respelling.ts';
-import { maskValue } from '../../config/secrets.ts';
-import { isBinary } from '../../config/setting.ts';
-import type { ConfigValue } from '../../config/tree.ts';
+import { type AttributeInfo, isOneWord } from '../../config/model/layout.ts';
+import { maskValue } from '../../config/model/masking.ts';
+import type { ConfigValue } from '../../config/model/tree.ts';
+import { bestSpelling } from '../../config/settings/respelling.ts';
+import { isBinary } from '../../config/settings/setting.ts';
 import type { Modification } from '../../ldap/request.ts';
 import { Code, LdapError } from '../../ldap/result.ts';
 import { valueKey } from '../../schema/attributes.ts';

@@ -1,13 +1,13 @@
-import type { AccessPolicy, EntryRights } from '../../access/policy.ts';
-import { findAttribute } from '../../config/layout.ts';
-import type { RunningConfig } from '../../config/running.ts';
+import type { AccessPolicy, EntryRights } from '../../access/policy/policy.ts';
+import type { Operation } from '../../api/operation.ts';
+import type { RunningConfig } from '../../config/compile/running.ts';
+import { findAttribute } from '../../config/model/layout.ts';
+import { CONFIG_DN, type PlacedNode, placeRoot, textsOf, walk } from '../../config/model/tree.ts';
 import { entryOf } from '../../config/store/records.ts';
-import { CONFIG_DN, type PlacedNode, placeRoot, textsOf, walk } from '../../config/tree.ts';
 import { type Attribute, type Entry, textAttribute } from '../../ldap/entry.ts';
 import { Code, LdapError } from '../../ldap/result.ts';
 import type { Logger } from '../../log/logger.ts';
 import type { Schema } from '../../schema/model.ts';
-import type { Operation } from '../../server/operation.ts';
 import { Steer } from './steering.ts';
 
 export interface ConfigDatabaseParts {

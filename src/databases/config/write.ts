@@ -1,12 +1,12 @@
+import type { TransactionResult } from '../../api/database.ts';
 import { ConfigError } from '../../config/error.ts';
-import type { ChangeNote } from '../../config/store.ts';
-import type { ConfigNode } from '../../config/tree.ts';
+import type { ConfigNode } from '../../config/model/tree.ts';
+import type { ChangeNote } from '../../config/store/store.ts';
 import { findControl } from '../../ldap/control.ts';
 import type { Dn } from '../../ldap/dn.ts';
 import { ControlOid } from '../../ldap/oids.ts';
 import type { WriteRequest } from '../../ldap/request.ts';
 import { Code, LdapError } from '../../ldap/result.ts';
-import type { TransactionResult } from '../../server/database.ts';
 import { Change, type Step } from './change.ts';
 import { overrideWarnings } from './overrides.ts';
 import { keptTree } from './pending-rollback.ts';

@@ -1,6 +1,7 @@
-import { generatePassword, verifyPassword } from '../../access/passwords.ts';
-import type { AccessPolicy } from '../../access/policy.ts';
-import { checkWrite } from '../../access/writes.ts';
+import { checkWrite } from '../../access/guard/writes.ts';
+import type { AccessPolicy } from '../../access/policy/policy.ts';
+import type { BindResult, PasswordRequest, TransactionResult } from '../../api/database.ts';
+import type { Operation } from '../../api/operation.ts';
 import type { Dn } from '../../ldap/dn.ts';
 import { encodeGeneratedPassword } from '../../ldap/extended-values.ts';
 import { ControlOid } from '../../ldap/oids.ts';
@@ -8,11 +9,10 @@ import type { BindRequest, CompareRequest, SearchRequest, WriteRequest } from '.
 import { Code, LdapError, type Result } from '../../ldap/result.ts';
 import type { SearchSink } from '../../ldap/sink.ts';
 import type { TakesTriggers, Trigger } from '../../overlays/trigger.ts';
+import { generatePassword, verifyPassword } from '../../passwords/passwords.ts';
 import { checkAttribute } from '../../schema/check-attribute.ts';
-import { valueTest } from '../../schema/value-tests.ts';
-import { checkAssertion, compareEntry, READ_CONTROLS } from '../../server/answers.ts';
-import type { BindResult, PasswordRequest, TransactionResult } from '../../server/database.ts';
-import type { Operation } from '../../server/operation.ts';
+import { valueTest } from '../../schema/matching/value-tests.ts';
+import { checkAssertion, compareEntry, READ_CONTROLS } from '../../server/helpers/answers.ts';
 import { nextSlice, sliceIsOver } from '../../util/time-slice.ts';
 import { editStorage } from './draft.ts';
 import { nearest, noSuchObject, referIfElsewhere } from './locate.ts';

@@ -1,7 +1,7 @@
 import { accessSync, closeSync, constants, fsyncSync, openSync, realpathSync, statSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { locate } from '../../config/error.ts';
-import type { Section } from '../../config/section.ts';
+import type { Section } from '../../config/settings/section.ts';
 import { disabled } from '../../server/settings/database.ts';
 import { directory } from './settings.ts';
 

@@ -1,8 +1,8 @@
 import { ConfigError } from '../../config/error.ts';
-import type { Section } from '../../config/section.ts';
-import { respelled, withWords } from '../../config/respelling.ts';
-import { setting } from '../../config/setting.ts';
-import { parseKeyword, words } from '../../config/syntaxes.ts';
+import { respelled, withWords } from '../../config/settings/respelling.ts';
+import type { Section } from '../../config/settings/section.ts';
+import { setting } from '../../config/settings/setting.ts';
+import { parseKeyword, words } from '../../config/settings/syntaxes.ts';
 import type { AttributeType, Schema } from '../../schema/model.ts';
 
 export type IndexKind = 'eq' | 'pres' | 'sub';

@@ -1,7 +1,7 @@
 import { passwordHasher } from '../../access/settings.ts';
-import type { Section } from '../../config/section.ts';
-import type { KindTable } from '../../config/setting.ts';
-import type { CompileContext, DatabaseKind } from '../../server/kind.ts';
+import type { CompileContext, DatabaseKind } from '../../api/module.ts';
+import type { Section } from '../../config/settings/section.ts';
+import type { KindTable } from '../../config/settings/setting.ts';
 import { LocalDatabase } from './database.ts';
 import { folderOf, inFolder } from './folder.ts';
 import { LdifFolder } from './ldif/folder.ts';

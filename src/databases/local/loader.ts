@@ -1,6 +1,6 @@
 import { ConfigError } from '../../config/error.ts';
 import { type Dn, type DnKey, EMPTY_DN, parentDn } from '../../ldap/dn.ts';
-import { LdifError, type LdifRecord } from '../../ldap/ldif.ts';
+import { LdifError, type LdifRecord } from '../../ldap/ldif/ldif.ts';
 import type { WriteRequest } from '../../ldap/request.ts';
 import { Code, describeResult, LdapError } from '../../ldap/result.ts';
 import type { Schema } from '../../schema/model.ts';

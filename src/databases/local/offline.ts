@@ -1,6 +1,6 @@
 // The local databases as the offline tools see them: opened straight from the configuration, with no server.
 import { ConfigError } from '../../config/error.ts';
-import type { Section } from '../../config/section.ts';
+import type { Section } from '../../config/settings/section.ts';
 import { type Dn, isWithin } from '../../ldap/dn.ts';
 import { disabled, hidden, subordinate, suffix } from '../../server/settings/database.ts';
 import { folderOf, inFolder } from './folder.ts';

@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto';
-import { tick } from '../../config/stamps.ts';
+import { tick } from '../../config/model/stamps.ts';
 import type { Dn } from '../../ldap/dn.ts';
 import { type Attribute, type Entry, textAttribute } from '../../ldap/entry.ts';
 import type { StoredEntry, Tree } from './storage.ts';

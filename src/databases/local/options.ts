@@ -1,5 +1,5 @@
-import type { EntryRights } from '../../access/policy.ts';
-import type { Section } from '../../config/section.ts';
+import type { EntryRights } from '../../access/policy/policy.ts';
+import type { Section } from '../../config/settings/section.ts';
 import type { Dn } from '../../ldap/dn.ts';
 import type { Schema } from '../../schema/model.ts';
 import { lastMod, maxDerefDepth, rootDn, schemaDn, suffix } from '../../server/settings/database.ts';

@@ -1,4 +1,5 @@
-import type { EntryRights } from '../../access/policy.ts';
+import type { EntryRights } from '../../access/policy/policy.ts';
+import type { Operation } from '../../api/operation.ts';
 import { decodeValue } from '../../ldap/control-values.ts';
 import { findControl } from '../../ldap/control.ts';
 import type { Dn } from '../../ldap/dn.ts';
@@ -9,9 +10,8 @@ import type { SearchRequest } from '../../ldap/request.ts';
 import { Code, type LdapError, type Result, SUCCESS } from '../../ldap/result.ts';
 import { ready, type SearchSink, sendReference } from '../../ldap/sink.ts';
 import { selector } from '../../schema/attributes.ts';
-import { Matcher } from '../../schema/matcher.ts';
-import { checkAssertion, entrySender } from '../../server/answers.ts';
-import type { Operation } from '../../server/operation.ts';
+import { Matcher } from '../../schema/matching/matcher.ts';
+import { checkAssertion, entrySender } from '../../server/helpers/answers.ts';
 import { nextSlice, sliceIsOver } from '../../util/time-slice.ts';
 import { Deref, dereference, type Region, Regions } from './aliases.ts';
 import { managesDsaIt, nearest, noSuchObject, referral, referralUrls } from './locate.ts';

@@ -1,7 +1,16 @@
 import { ConfigError } from '../../config/error.ts';
-import { narrowed, plainNumbers, respelled } from '../../config/respelling.ts';
-import { type EntryClass, type KindTable, type Setting, setting, type Syntax } from '../../config/setting.ts';
-import { boolean, integer, parseInteger, parseKeyword, password, path, word, words } from '../../config/syntaxes.ts';
+import { narrowed, plainNumbers, respelled } from '../../config/settings/respelling.ts';
+import { type EntryClass, type KindTable, type Setting, setting, type Syntax } from '../../config/settings/setting.ts';
+import {
+  boolean,
+  integer,
+  parseInteger,
+  parseKeyword,
+  password,
+  path,
+  word,
+  words,
+} from '../../config/settings/syntaxes.ts';
 import { index } from './index-setting.ts';
 
 const size = integer(0, Number.MAX_SAFE_INTEGER);

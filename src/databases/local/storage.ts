@@ -1,4 +1,4 @@
-import type { Resource } from '../../config/build.ts';
+import type { Resource } from '../../config/compile/build.ts';
 import type { Dn, Scope } from '../../ldap/dn.ts';
 import type { Attribute, Entry } from '../../ldap/entry.ts';
 import type { Filter } from '../../ldap/filter.ts';

@@ -2,7 +2,7 @@ import type { Dn, DnKey } from '../../ldap/dn.ts';
 import type { Filter } from '../../ldap/filter.ts';
 import { LdapError } from '../../ldap/result.ts';
 import type { TriggerScope } from '../../overlays/trigger.ts';
-import { compileFilter } from '../../schema/evaluate.ts';
+import { compileFilter } from '../../schema/matching/evaluate.ts';
 import { nextSlice, sliceIsOver } from '../../util/time-slice.ts';
 import type { Draft } from './draft.ts';
 import { conform } from './entries.ts';

@@ -1,4 +1,4 @@
-import type { Privilege } from '../../access/policy.ts';
+import type { Privilege } from '../../access/policy/policy.ts';
 import { childDn, type Dn, isWithin, parentDn } from '../../ldap/dn.ts';
 import type { Attribute, Entry } from '../../ldap/entry.ts';
 import type { AddRequest, ModifyRequest, RenameRequest, WriteRequest } from '../../ldap/request.ts';

@@ -1,4 +1,4 @@
-import type { EntryRights } from '../../access/policy.ts';
+import type { EntryRights } from '../../access/policy/policy.ts';
 import { decodeReadRequest, encodeReadResponse } from '../../ldap/control-values.ts';
 import { type Control, findControl } from '../../ldap/control.ts';
 import type { Entry } from '../../ldap/entry.ts';
@@ -6,7 +6,7 @@ import { ControlOid } from '../../ldap/oids.ts';
 import { Code, LdapError, type Result } from '../../ldap/result.ts';
 import { selectAttributes } from '../../schema/attributes.ts';
 import type { Schema } from '../../schema/model.ts';
-import { checkAssertion } from '../../server/answers.ts';
+import { checkAssertion } from '../../server/helpers/answers.ts';
 import { searchable } from './options.ts';
 
 /** The controls of one write, and the response controls that they give rise to. */

@@ -1,5 +1,6 @@
-import type { DatabaseSnapshot, TargetSnapshot } from '../../server/snapshot.ts';
-import { latencyQuantile, sum, type TargetConnection } from '../../server/status.ts';
+import type { TargetConnection } from '../../api/status.ts';
+import type { DatabaseSnapshot, TargetSnapshot } from '../../server/status/snapshot.ts';
+import { latencyQuantile, sum } from '../../server/status/status.ts';
 import { container, monitored, type MonitorNode, OPERATION_NAMES } from './node.ts';
 
 function microseconds(target: TargetSnapshot, share: number): number | undefined {

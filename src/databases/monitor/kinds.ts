@@ -1,6 +1,6 @@
-import { REFUSING } from '../../server/answers.ts';
-import type { Database } from '../../server/database.ts';
-import type { CompileContext, DatabaseKind } from '../../server/kind.ts';
+import type { Database } from '../../api/database.ts';
+import type { CompileContext, DatabaseKind } from '../../api/module.ts';
+import { REFUSING } from '../../server/helpers/answers.ts';
 import { MonitorOperation } from './operation.ts';
 
 function monitorDatabase(context: CompileContext): Database {

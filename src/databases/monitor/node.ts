@@ -1,5 +1,5 @@
 import { generalizedTime } from '../../schema/time.ts';
-import type { TargetCommand } from '../../server/snapshot.ts';
+import type { TargetCommand } from '../../server/status/snapshot.ts';
 
 type Value = string | number | boolean | Date;
 

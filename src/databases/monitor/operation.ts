@@ -1,18 +1,18 @@
-import type { EntryRights, Privilege } from '../../access/policy.ts';
-import { readOnly } from '../../access/restriction-settings.ts';
+import type { EntryRights, Privilege } from '../../access/policy/policy.ts';
+import { readOnly } from '../../access/restrictions/settings.ts';
+import type { CompileContext } from '../../api/module.ts';
+import type { Operation } from '../../api/operation.ts';
 import { childDn, type Dn, EMPTY_DN, escapeDnValue, isWithin, type Scope } from '../../ldap/dn.ts';
 import { type Entry, textAttribute } from '../../ldap/entry.ts';
 import type { CompareRequest, SearchRequest, WriteRequest } from '../../ldap/request.ts';
 import { Code, LdapError, type Result, SUCCESS } from '../../ldap/result.ts';
 import { ready, type SearchSink } from '../../ldap/sink.ts';
 import { Level } from '../../log/logger.ts';
-import { Matcher } from '../../schema/matcher.ts';
-import { checkAssertion, compareEntry, entrySender } from '../../server/answers.ts';
-import type { CompileContext } from '../../server/kind.ts';
-import type { Operation } from '../../server/operation.ts';
-import { nextSlice, sliceIsOver } from '../../util/time-slice.ts';
+import { Matcher } from '../../schema/matching/matcher.ts';
+import { checkAssertion, compareEntry, entrySender } from '../../server/helpers/answers.ts';
 import { schemaDn } from '../../server/settings/database.ts';
-import { commandTarget, observe } from '../../server/snapshot.ts';
+import { commandTarget, observe } from '../../server/status/snapshot.ts';
+import { nextSlice, sliceIsOver } from '../../util/time-slice.ts';
 import { formatValue, type MonitorNode } from './node.ts';
 import { monitorTree } from './tree.ts';
 

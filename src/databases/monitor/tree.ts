@@ -1,7 +1,7 @@
-import type { Serving } from '../../config/fleet.ts';
-import type { RunningConfig } from '../../config/running.ts';
-import type { ConnectionSnapshot, Snapshot } from '../../server/snapshot.ts';
-import { sum } from '../../server/status.ts';
+import type { RunningConfig } from '../../config/compile/running.ts';
+import type { Serving } from '../../config/store/fleet.ts';
+import type { ConnectionSnapshot, Snapshot } from '../../server/status/snapshot.ts';
+import { sum } from '../../server/status/status.ts';
 import { databaseContainers } from './database-nodes.ts';
 import { maxFileDescriptors } from './file-limit.ts';
 import { container, counter, monitored, type MonitorNode, OPERATION_NAMES } from './node.ts';

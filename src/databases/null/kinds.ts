@@ -1,11 +1,11 @@
-import { setting } from '../../config/setting.ts';
-import { boolean } from '../../config/syntaxes.ts';
+import type { DatabaseKind } from '../../api/module.ts';
+import { setting } from '../../config/settings/setting.ts';
+import { boolean } from '../../config/settings/syntaxes.ts';
 import { type Dn, parseDn } from '../../ldap/dn.ts';
 import { type Entry, textAttribute } from '../../ldap/entry.ts';
 import { ControlOid } from '../../ldap/oids.ts';
 import { Code, SUCCESS } from '../../ldap/result.ts';
-import { entrySender, READ_CONTROLS, REFUSING } from '../../server/answers.ts';
-import type { DatabaseKind } from '../../server/kind.ts';
+import { entrySender, READ_CONTROLS, REFUSING } from '../../server/helpers/answers.ts';
 import { rootPassword, rootPasswordSource, schemaDn } from '../../server/settings/database.ts';
 
 const bindAllowed = setting({

@@ -1,15 +1,15 @@
 import { readFile } from 'node:fs/promises';
-import { setting } from '../../config/setting.ts';
-import { path } from '../../config/syntaxes.ts';
+import type { Database } from '../../api/database.ts';
+import type { CompileContext, DatabaseKind } from '../../api/module.ts';
+import { setting } from '../../config/settings/setting.ts';
+import { path } from '../../config/settings/syntaxes.ts';
 import { type Dn, isInScope, isWithin } from '../../ldap/dn.ts';
 import { type Entry, textAttribute } from '../../ldap/entry.ts';
 import { Code, LdapError, SUCCESS } from '../../ldap/result.ts';
 import { ready } from '../../ldap/sink.ts';
 import { decodeText } from '../../ldap/text-file.ts';
-import { Matcher } from '../../schema/matcher.ts';
-import { checkAssertion, entrySender, REFUSING } from '../../server/answers.ts';
-import type { Database } from '../../server/database.ts';
-import type { CompileContext, DatabaseKind } from '../../server/kind.ts';
+import { Matcher } from '../../schema/matching/matcher.ts';
+import { checkAssertion, entrySender, REFUSING } from '../../server/helpers/answers.ts';
 import { schemaDn } from '../../server/settings/database.ts';
 import { accountEntry, parseAccounts, suffixEntry } from './accounts.ts';
 

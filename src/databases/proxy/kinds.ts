@@ -1,18 +1,18 @@
-import type { Section } from '../../config/section.ts';
-import type { Database } from '../../server/database.ts';
-import type { DatabaseKind } from '../../server/kind.ts';
-import { askWhoAmI, bind, bindServiceAccounts, sourceOf } from './bind.ts';
+import type { Database } from '../../api/database.ts';
+import type { DatabaseKind } from '../../api/module.ts';
+import type { Section } from '../../config/settings/section.ts';
 import { compileProxy } from './compile/proxy.ts';
 import { asyncMeta, ldap, meta } from './compile/tables.ts';
-import { changePassword, compare, write } from './entry-requests.ts';
-import { explain } from './explain.ts';
-import { login } from './login.ts';
-import { monitored } from './monitored.ts';
+import { remoteSchemaOf } from './discovery/schema-needs.ts';
+import { askWhoAmI, bind, bindServiceAccounts, sourceOf } from './operations/bind.ts';
+import { changePassword, compare, write } from './operations/entry-requests.ts';
+import { login } from './operations/login.ts';
+import { resolve } from './operations/resolve.ts';
 import type { Proxy } from './proxy.ts';
-import { resolve } from './resolve.ts';
-import { remoteSchemaOf } from './schema-needs.ts';
 import { search } from './search/search.ts';
 import { deferRootBind, proxyWhoAmI } from './settings/identity.ts';
+import { explain } from './status/explain.ts';
+import { monitored } from './status/monitored.ts';
 
 function asDatabase(proxy: Proxy, section: Section): Database {
   const { targets } = proxy.routing;

@@ -1,9 +1,9 @@
-import type { AccessPolicy } from '../../access/policy.ts';
+import type { AccessPolicy } from '../../access/policy/policy.ts';
 import type { Dn } from '../../ldap/dn.ts';
 import type { Logger } from '../../log/logger.ts';
 import type { Schema } from '../../schema/model.ts';
-import type { DnCache } from './dn-cache.ts';
-import type { Routing } from './routing.ts';
+import type { DnCache } from './routing/dn-cache.ts';
+import type { Routing } from './routing/routing.ts';
 import type { Target } from './target.ts';
 
 /** One compiled meta, asyncmeta or ldap database: its targets, and what holds for them all. */

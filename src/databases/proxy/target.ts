@@ -1,16 +1,16 @@
 import type { Dn } from '../../ldap/dn.ts';
 import type { Request } from '../../ldap/request.ts';
-import type { ScopeMaker } from '../../overlays/rwm/scopes.ts';
-import type { Pattern } from '../../rewrite/posix.ts';
+import type { Pattern } from '../../rewrite/engine/posix.ts';
 import type { Translator } from '../../rewrite/translator.ts';
-import type { Discovery } from './discovery.ts';
-import type { IdentityPolicy } from './identity.ts';
-import type { Health } from './upstream/health.ts';
-import type { Pool } from './upstream/pool.ts';
-import type { Balance } from './upstream/replicas.ts';
-import type { Route } from './upstream/route.ts';
+import type { ScopeMaker } from '../../translation/scopes.ts';
+import type { Health } from '../../upstream/health.ts';
+import type { Pool } from '../../upstream/pool.ts';
+import type { QuarantineStep } from '../../upstream/quarantine.ts';
+import type { Balance } from '../../upstream/replicas.ts';
+import type { Route } from '../../upstream/route.ts';
+import type { Discovery } from './discovery/discovery.ts';
+import type { IdentityPolicy } from './identity/identity.ts';
 import type { LoginRule, SubtreeRule } from './values/selection.ts';
-import type { QuarantineStep } from './values/timing.ts';
 
 /** How to reach one URI as one identity. */
 export interface Way {

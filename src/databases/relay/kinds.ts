@@ -1,9 +1,9 @@
 import { accessRules } from '../../access/settings.ts';
-import type { Section } from '../../config/section.ts';
-import { setting } from '../../config/setting.ts';
-import { dn } from '../../config/syntaxes.ts';
+import type { CompileContext, DatabaseKind } from '../../api/module.ts';
+import type { Section } from '../../config/settings/section.ts';
+import { setting } from '../../config/settings/setting.ts';
+import { dn } from '../../config/settings/syntaxes.ts';
 import { isWithin } from '../../ldap/dn.ts';
-import type { CompileContext, DatabaseKind } from '../../server/kind.ts';
 import { suffix } from '../../server/settings/database.ts';
 import { relay } from './relay.ts';
 

@@ -1,11 +1,11 @@
-import { LOCAL, UNKNOWN } from '../../access/source.ts';
-import type { Dn } from '../../ldap/dn.ts';
+import { LOCAL, UNKNOWN } from '../../access/authorization/source.ts';
+import type { Database, Mount } from '../../api/database.ts';
+import type { Finding } from '../../api/explanation.ts';
+import type { Operation } from '../../api/operation.ts';
 import type { Control } from '../../ldap/control.ts';
+import type { Dn } from '../../ldap/dn.ts';
 import { Code, LdapError, type Result } from '../../ldap/result.ts';
-import { honouring } from '../../server/controls.ts';
-import type { Database, Mount } from '../../server/database.ts';
-import type { Finding } from '../../server/explanation.ts';
-import type { Operation } from '../../server/operation.ts';
+import { honouring } from '../../server/operations/controls.ts';
 
 interface Named {
   readonly dn: Dn;

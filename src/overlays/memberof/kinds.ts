@@ -1,4 +1,4 @@
-import type { OverlayKind } from '../../server/kind.ts';
+import type { OverlayKind } from '../../api/module.ts';
 import { takesTriggers } from '../trigger.ts';
 import { MemberOf } from './member-of.ts';
 import { memberOfClass } from './settings.ts';

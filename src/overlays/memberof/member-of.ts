@@ -1,4 +1,4 @@
-import type { Section } from '../../config/section.ts';
+import type { Section } from '../../config/settings/section.ts';
 import { findControl } from '../../ldap/control.ts';
 import type { Dn } from '../../ldap/dn.ts';
 import { type Attribute, textAttribute } from '../../ldap/entry.ts';

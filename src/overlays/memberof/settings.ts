@@ -1,7 +1,7 @@
 import { ConfigError } from '../../config/error.ts';
-import { plainNumbers, respelled } from '../../config/respelling.ts';
-import { type EntryClass, setting } from '../../config/setting.ts';
-import { boolean, dn, keyword, parseInteger, word } from '../../config/syntaxes.ts';
+import { plainNumbers, respelled } from '../../config/settings/respelling.ts';
+import { type EntryClass, setting } from '../../config/settings/setting.ts';
+import { boolean, dn, keyword, parseInteger, word } from '../../config/settings/syntaxes.ts';
 import { Code } from '../../ldap/result.ts';
 
 const dnAttribute = word('ATTRIBUTE', (name, schema) => {

@@ -1,11 +1,11 @@
-import { hashPassword, verifyPassword } from '../../access/passwords.ts';
+import type { BindResult, Database } from '../../api/database.ts';
+import type { Operation } from '../../api/operation.ts';
 import { type Dn, isInScope } from '../../ldap/dn.ts';
 import { type BindRequest, searchRequest } from '../../ldap/request.ts';
 import { Code } from '../../ldap/result.ts';
 import { EntryCollector } from '../../ldap/sink.ts';
 import { Level } from '../../log/logger.ts';
-import type { BindResult, Database } from '../../server/database.ts';
-import type { Operation } from '../../server/operation.ts';
+import { hashPassword, verifyPassword } from '../../passwords/passwords.ts';
 import type { Cache, Credential } from './cache.ts';
 import type { DeferredBinds } from './deferred-binds.ts';
 import { freshness, isOutage } from './freshness.ts';

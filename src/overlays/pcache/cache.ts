@@ -1,4 +1,4 @@
-import type { Resource } from '../../config/build.ts';
+import type { Resource } from '../../config/compile/build.ts';
 import { type Dn, isWithin } from '../../ldap/dn.ts';
 import type { Schema } from '../../schema/model.ts';
 import { QueryIndex } from './query-index.ts';

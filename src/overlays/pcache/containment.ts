@@ -1,7 +1,7 @@
 // Whether all that one search finds is among what another found.
 import { type Dn, isInScope, isWithin, type Scope } from '../../ldap/dn.ts';
 import { type Filter, filterItems, formatFilter, type SubstringsFilter } from '../../ldap/filter.ts';
-import { evaluate } from '../../schema/evaluate.ts';
+import { evaluate } from '../../schema/matching/evaluate.ts';
 import type { Schema, SubstringPosition } from '../../schema/model.ts';
 
 export interface Area {

@@ -1,11 +1,11 @@
-import type { Resource } from '../../config/build.ts';
+import type { Database } from '../../api/database.ts';
+import type { Operation, Session, SessionState } from '../../api/operation.ts';
+import type { Resource } from '../../config/compile/build.ts';
 import type { Dn } from '../../ldap/dn.ts';
 import type { BindRequest } from '../../ldap/request.ts';
 import { Code, type Result, SUCCESS } from '../../ldap/result.ts';
-import type { Database } from '../../server/database.ts';
-import { decorate } from '../../server/decorate.ts';
-import type { Operation, Session, SessionState } from '../../server/operation.ts';
-import { outcomeOf } from '../outcome.ts';
+import { decorate } from '../../server/helpers/decorate.ts';
+import { outcomeOf } from '../../server/helpers/outcome.ts';
 
 const BIND_AGAIN = 'the bind that the cache answered no longer holds; bind again';
 

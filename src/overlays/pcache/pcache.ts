@@ -1,12 +1,12 @@
+import type { Database, PasswordRequest } from '../../api/database.ts';
+import type { Finding, Question } from '../../api/explanation.ts';
+import type { Operation } from '../../api/operation.ts';
 import { childDn, type Dn, parentDn } from '../../ldap/dn.ts';
 import type { WriteRequest } from '../../ldap/request.ts';
 import { Code, type Result } from '../../ldap/result.ts';
 import type { Schema } from '../../schema/model.ts';
-import type { Database, PasswordRequest } from '../../server/database.ts';
-import { decorate } from '../../server/decorate.ts';
-import type { Finding, Question } from '../../server/explanation.ts';
-import type { Operation } from '../../server/operation.ts';
-import { outcomeOf } from '../outcome.ts';
+import { decorate } from '../../server/helpers/decorate.ts';
+import { outcomeOf } from '../../server/helpers/outcome.ts';
 import { CachedBinds } from './binds.ts';
 import type { DeferredBinds } from './deferred-binds.ts';
 import { isOutage } from './freshness.ts';

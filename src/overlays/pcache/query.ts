@@ -2,7 +2,7 @@ import { type Dn, isInScope, isWithin } from '../../ldap/dn.ts';
 import type { Attribute, Entry } from '../../ldap/entry.ts';
 import type { Filter } from '../../ldap/filter.ts';
 import { splitName } from '../../rewrite/values.ts';
-import { evaluate } from '../../schema/evaluate.ts';
+import { evaluate } from '../../schema/matching/evaluate.ts';
 import type { Schema } from '../../schema/model.ts';
 import { type Area, areaContains } from './containment.ts';
 

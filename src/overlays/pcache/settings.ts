@@ -1,7 +1,15 @@
 import { ConfigError } from '../../config/error.ts';
-import type { Section } from '../../config/section.ts';
-import { type EntryClass, setting, type Syntax } from '../../config/setting.ts';
-import { boolean, integer, keyword, parseDuration, parseInteger, parseKeyword, words } from '../../config/syntaxes.ts';
+import type { Section } from '../../config/settings/section.ts';
+import { type EntryClass, setting, type Syntax } from '../../config/settings/setting.ts';
+import {
+  boolean,
+  integer,
+  keyword,
+  parseDuration,
+  parseInteger,
+  parseKeyword,
+  words,
+} from '../../config/settings/syntaxes.ts';
 import type { Dn, Scope } from '../../ldap/dn.ts';
 import { isAttributeDescription } from '../../ldap/entry.ts';
 import { type Filter, filterItems, mapFilter } from '../../ldap/filter.ts';

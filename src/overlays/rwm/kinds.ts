@@ -1,7 +1,7 @@
-import { setting } from '../../config/setting.ts';
-import { boolean, keyword } from '../../config/syntaxes.ts';
+import type { OverlayKind } from '../../api/module.ts';
+import { setting } from '../../config/settings/setting.ts';
+import { boolean, keyword } from '../../config/settings/syntaxes.ts';
 import { compileRewriting, rwmMap, rwmRewrite } from '../../rewrite/settings.ts';
-import type { OverlayKind } from '../../server/kind.ts';
 import { rwm } from './rwm.ts';
 
 const absoluteFilters = setting({

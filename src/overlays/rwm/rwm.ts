@@ -1,4 +1,18 @@
-import type { Source } from '../../access/source.ts';
+import type { Source } from '../../access/authorization/source.ts';
+import type {
+  BindResult,
+  Database,
+  LoginRequest,
+  LoginView,
+  Mount,
+  PasswordRequest,
+  Resolution,
+  ResolveRequest,
+  TransactionResult,
+} from '../../api/database.ts';
+import type { Finding, Question } from '../../api/explanation.ts';
+import type { CompileContext } from '../../api/module.ts';
+import type { Operation } from '../../api/operation.ts';
 import { type Dn, isWithin } from '../../ldap/dn.ts';
 import type { BindRequest, CompareRequest, SearchRequest, WriteRequest } from '../../ldap/request.ts';
 import { Code, LdapError, type Result } from '../../ldap/result.ts';
@@ -6,23 +20,10 @@ import type { SearchSink } from '../../ldap/sink.ts';
 import type { NamedRequest } from '../../rewrite/requests.ts';
 import type { Rewriting } from '../../rewrite/settings.ts';
 import type { Translation } from '../../rewrite/translator.ts';
-import type {
-  BindResult,
-  Database,
-  Mount,
-  PasswordRequest,
-  Resolution,
-  ResolveRequest,
-  TransactionResult,
-} from '../../server/database.ts';
-import { decorate } from '../../server/decorate.ts';
-import type { Finding, Question } from '../../server/explanation.ts';
-import type { CompileContext } from '../../server/kind.ts';
-import type { Operation } from '../../server/operation.ts';
-import { present } from '../../server/presentation.ts';
-import { outcomeOf } from '../outcome.ts';
-import { explainTranslation } from './explain.ts';
-import type { LoginRequest, LoginView } from './login.ts';
+import { present } from '../../server/directory/presentation.ts';
+import { decorate } from '../../server/helpers/decorate.ts';
+import { outcomeOf } from '../../server/helpers/outcome.ts';
+import { explainTranslation } from '../../translation/explain.ts';
 import { Translations } from './translations.ts';
 
 /** Runs a translated search, and has its entries translated back. */

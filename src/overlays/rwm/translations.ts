@@ -1,4 +1,7 @@
-import { screened } from '../../access/strict.ts';
+import { screened } from '../../access/guard/strict.ts';
+import type { Database, PasswordRequest, RemoteSchema } from '../../api/database.ts';
+import type { CompileContext } from '../../api/module.ts';
+import type { Operation } from '../../api/operation.ts';
 import type { Dn } from '../../ldap/dn.ts';
 import type { SearchRequest } from '../../ldap/request.ts';
 import { Code, LdapError } from '../../ldap/result.ts';
@@ -6,12 +9,9 @@ import type { NamedRequest } from '../../rewrite/requests.ts';
 import type { Rewriting } from '../../rewrite/settings.ts';
 import { type Refusal, type Translation, Translator } from '../../rewrite/translator.ts';
 import type { Learned } from '../../rewrite/vocabulary.ts';
-import type { Database, PasswordRequest, RemoteSchema } from '../../server/database.ts';
-import type { CompileContext } from '../../server/kind.ts';
-import type { Operation } from '../../server/operation.ts';
 import { schemaDn } from '../../server/settings/database.ts';
-import { joinRemoteSchemas } from './remote-schemas.ts';
-import { compileScopes, type ScopeMaker } from './scopes.ts';
+import { joinRemoteSchemas } from '../../translation/remote-schemas.ts';
+import { compileScopes, type ScopeMaker } from '../../translation/scopes.ts';
 
 const NOTHING_LEARNED: Learned = () => undefined;
 

@@ -1,7 +1,7 @@
 import { ConfigError } from '../../config/error.ts';
-import { setting, type Syntax } from '../../config/setting.ts';
-import { boolean, dn, integer, onlyWord, parseKeyword, password, words } from '../../config/syntaxes.ts';
-import { secretSource } from '../secrets.ts';
+import { secretSource } from '../../config/settings/secret-source.ts';
+import { setting, type Syntax } from '../../config/settings/setting.ts';
+import { boolean, dn, integer, onlyWord, parseKeyword, password, words } from '../../config/settings/syntaxes.ts';
 
 export const suffix = setting({
   attribute: 'olcSuffix',

@@ -1,7 +1,7 @@
 import { ConfigError } from '../../config/error.ts';
-import { commaList, narrowed, plainNumbers } from '../../config/respelling.ts';
-import { setting } from '../../config/setting.ts';
-import { boolean, integer, parseInteger, parseKeyword, path, word, words } from '../../config/syntaxes.ts';
+import { commaList, narrowed, plainNumbers } from '../../config/settings/respelling.ts';
+import { setting } from '../../config/settings/setting.ts';
+import { boolean, integer, parseInteger, parseKeyword, path, word, words } from '../../config/settings/syntaxes.ts';
 import { parseUrl } from '../../ldap/url.ts';
 
 /** slapd takes a negative number for never, as it does 0. */

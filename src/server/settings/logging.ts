@@ -1,7 +1,7 @@
 import { ConfigError } from '../../config/error.ts';
-import { respelled, withWords } from '../../config/respelling.ts';
-import { setting } from '../../config/setting.ts';
-import { boolean, integer, keyword, parseInteger, path, words } from '../../config/syntaxes.ts';
+import { respelled, withWords } from '../../config/settings/respelling.ts';
+import { setting } from '../../config/settings/setting.ts';
+import { boolean, integer, keyword, parseInteger, path, words } from '../../config/settings/syntaxes.ts';
 import { LINE_FORMATS } from '../../log/formats.ts';
 import { levelForSlapd, parseLevels } from '../../log/levels.ts';
 

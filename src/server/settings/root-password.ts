@@ -1,4 +1,4 @@
-import { type ConfigEntry, textsOf } from '../../config/tree.ts';
+import { type ConfigEntry, textsOf } from '../../config/model/tree.ts';
 import { isWithin } from '../../ldap/dn.ts';
 import type { Schema } from '../../schema/model.ts';
 import { rootDn, suffix } from './database.ts';

@@ -1,9 +1,9 @@
 import { passwordHash } from '../../access/settings.ts';
-import { isNamed } from '../../config/layout.ts';
-import type { StandIn } from '../../config/setting.ts';
-import { type ConfigNode, textsOf } from '../../config/tree.ts';
-import { schemeModules } from '../../config/value-modules.ts';
-import { splitWords } from '../../config/words.ts';
+import { isNamed } from '../../config/model/layout.ts';
+import { type ConfigNode, textsOf } from '../../config/model/tree.ts';
+import { schemeModules } from '../../config/model/value-modules.ts';
+import type { StandIn } from '../../config/settings/setting.ts';
+import { splitWords } from '../../config/settings/words.ts';
 import type { Schema } from '../../schema/model.ts';
 import { disabled, rootPassword, sortValues, subordinate } from './database.ts';
 import { attributeOptions } from './global.ts';

@@ -1,7 +1,7 @@
 // slapd's settings that nothing here reads: those that tune its internals, and those for what metadir cannot do.
-import { narrowed, plainNumbers, respelled } from '../../config/respelling.ts';
-import { type Setting, setting, type Syntax } from '../../config/setting.ts';
-import { boolean, dn, integer, keyword, path, text } from '../../config/syntaxes.ts';
+import { narrowed, plainNumbers, respelled } from '../../config/settings/respelling.ts';
+import { type Setting, setting, type Syntax } from '../../config/settings/setting.ts';
+import { boolean, dn, integer, keyword, path, text } from '../../config/settings/syntaxes.ts';
 import { anyWords } from './database.ts';
 
 type Row = [attribute: string, directive: string | string[], oid: string, syntax: Syntax<unknown>, summary: string];

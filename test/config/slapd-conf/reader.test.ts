@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { catalog } from '../../../src/catalog.ts';
 import { translateSlapdConf } from '../../../src/config/slapd-conf/translate.ts';
-import { BUNDLED_SCHEMAS } from '../../../src/schema/bundled.ts';
+import { BUNDLED_SCHEMAS } from '../../../src/schema/definitions/bundled.ts';
 import { entriesOf, metadirTest, outline, translate, workspace } from './support.ts';
 
 const CLEAN = `database meta

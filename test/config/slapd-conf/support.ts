@@ -3,9 +3,9 @@ import { join } from 'node:path';
 import { vi } from 'vitest';
 import { catalog } from '../../../src/catalog.ts';
 import { command } from '../../../src/cli/test.ts';
+import { type ConfigNode, placeChildren, type PlacedNode, placeRoot } from '../../../src/config/model/tree.ts';
 import { translateSlapdConf } from '../../../src/config/slapd-conf/translate.ts';
 import { openStore } from '../../../src/config/store/open.ts';
-import { type ConfigNode, placeChildren, type PlacedNode, placeRoot } from '../../../src/config/tree.ts';
 import { SLAPD } from '../../support/slapd.ts';
 import { run, scratchFolder } from '../../support/system.ts';
 

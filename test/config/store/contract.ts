@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { expect, it } from 'vitest';
-import type { Store } from '../../../src/config/store.ts';
-import type { ConfigNode } from '../../../src/config/tree.ts';
+import type { ConfigNode } from '../../../src/config/model/tree.ts';
+import type { Store } from '../../../src/config/store/store.ts';
 import { insertTarget, ldifOf, NOTE, sampleTree, target, withTargets } from './trees.ts';
 
 export interface Subject {

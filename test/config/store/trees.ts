@@ -1,11 +1,11 @@
 import { readdirSync, readFileSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { catalog } from '../../../src/catalog.ts';
+import type { ConfigNode } from '../../../src/config/model/tree.ts';
 import { openStore } from '../../../src/config/store/open.ts';
-import { createSlapdD } from '../../../src/config/store/slapd-d/create.ts';
 import { dumpTree, treeFromRecords } from '../../../src/config/store/records.ts';
-import type { ConfigNode } from '../../../src/config/tree.ts';
-import { formatLdif, parseLdif } from '../../../src/ldap/ldif.ts';
+import { createSlapdD } from '../../../src/config/store/slapd-d/create.ts';
+import { formatLdif, parseLdif } from '../../../src/ldap/ldif/ldif.ts';
 import { atEnd, scratchFolder } from '../../support/system.ts';
 
 export const NOTE = { author: 'cn=config', time: new Date('2026-01-02T03:04:05Z'), summary: 'a change' };

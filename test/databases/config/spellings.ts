@@ -1,6 +1,6 @@
 // Values for every setting, in the ways in which people might write them. Many are invalid.
-import type { Setting } from '../../../src/config/setting.ts';
-import { splitWords } from '../../../src/config/words.ts';
+import type { Setting } from '../../../src/config/settings/setting.ts';
+import { splitWords } from '../../../src/config/settings/words.ts';
 
 const SPACED = 'ou=a b,o=meta';
 const RULES = [

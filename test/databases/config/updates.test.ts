@@ -1,8 +1,8 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, describe, expect, it } from 'vitest';
-import { Remote } from '../../../src/cli/remote.ts';
-import { parseLdif } from '../../../src/ldap/ldif.ts';
+import { Remote } from '../../../src/cli/shared/remote.ts';
+import { parseLdif } from '../../../src/ldap/ldif/ldif.ts';
 import { noSlapd, startSlapd } from '../../support/slapd.ts';
 import { DEAD_URL, scratchFolder } from '../../support/system.ts';
 import { add, addNull, addTarget, dumpOf, META, modify, remove, rename, serveConfig, target } from './support.ts';

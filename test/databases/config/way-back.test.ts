@@ -3,9 +3,16 @@ import { join } from 'node:path';
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
 import { catalog } from '../../../src/catalog.ts';
-import { Remote } from '../../../src/cli/remote.ts';
-import { shapeOf } from '../../../src/config/layout.ts';
-import { type ConfigNode, placeChildren, type PlacedNode, placeRoot, textsOf, walk } from '../../../src/config/tree.ts';
+import { Remote } from '../../../src/cli/shared/remote.ts';
+import { shapeOf } from '../../../src/config/model/layout.ts';
+import {
+  type ConfigNode,
+  placeChildren,
+  type PlacedNode,
+  placeRoot,
+  textsOf,
+  walk,
+} from '../../../src/config/model/tree.ts';
 import { startServer } from '../../../src/index.ts';
 import { loadTree, metadirTest, slaptest, workspace } from '../../config/slapd-conf/support.ts';
 import { noSlapd } from '../../support/slapd.ts';

@@ -1,11 +1,11 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { Connection } from '../../../src/ldap/connection.ts';
 import type { Control } from '../../../src/ldap/control.ts';
 import type { Scope } from '../../../src/ldap/dn.ts';
 import { type Entry, textValues } from '../../../src/ldap/entry.ts';
 import { parseFilter } from '../../../src/ldap/filter-parser.ts';
-import { parseLdif } from '../../../src/ldap/ldif.ts';
+import { parseLdif } from '../../../src/ldap/ldif/ldif.ts';
+import { Connection } from '../../../src/ldap/net/connection.ts';
 import { bindRequest, type Request, type SearchRequest, searchRequest } from '../../../src/ldap/request.ts';
 import { decodeEntry, decodeReference } from '../../../src/ldap/response-codec.ts';
 import { parseUrl } from '../../../src/ldap/url.ts';

@@ -1,7 +1,7 @@
 import { BerReader } from '../../../src/ldap/ber-reader.ts';
-import { Connection } from '../../../src/ldap/connection.ts';
 import { decodePage, pageControl } from '../../../src/ldap/control-values.ts';
 import { parseFilter } from '../../../src/ldap/filter-parser.ts';
+import { Connection } from '../../../src/ldap/net/connection.ts';
 import { bindRequest, searchRequest } from '../../../src/ldap/request.ts';
 import { EntryCollector } from '../../../src/ldap/sink.ts';
 import { parseUrl } from '../../../src/ldap/url.ts';

@@ -1,6 +1,6 @@
 import { connect, Socket } from 'node:net';
 import { expect, test, vi } from 'vitest';
-import { Dialer } from '../../../src/ldap/dialer.ts';
+import { Dialer } from '../../../src/ldap/net/dialer.ts';
 import { serve } from '../../support/metadir.ts';
 import { scripted } from '../../support/scripted.ts';
 import { logIn, META, plainClient, ROOT, target } from './fixtures.ts';

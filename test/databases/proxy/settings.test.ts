@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
-import { catalog } from '../../../src/catalog.ts';
 import { compile } from '../../../src/assemble.ts';
-import { checkTree } from '../../../src/config/compile.ts';
+import { catalog } from '../../../src/catalog.ts';
+import { checkTree } from '../../../src/config/compile/compile.ts';
 import { translateSlapdConf } from '../../../src/config/slapd-conf/translate.ts';
 import { writeConfig } from '../../support/metadir.ts';
 import { META, ROOT } from './fixtures.ts';

@@ -1,6 +1,6 @@
 // For the few requests that need no load generator.
-import { Connection } from '../../../src/ldap/connection.ts';
 import type { Entry } from '../../../src/ldap/entry.ts';
+import { Connection } from '../../../src/ldap/net/connection.ts';
 import type { Request } from '../../../src/ldap/request.ts';
 import { Code, describeResult, type Result } from '../../../src/ldap/result.ts';
 import { EntryCollector } from '../../../src/ldap/sink.ts';

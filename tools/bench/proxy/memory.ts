@@ -1,17 +1,17 @@
 // The scenarios that measure memory.
 import { setTimeout as sleep } from 'node:timers/promises';
 import { maxFileDescriptors } from '../../../src/databases/monitor/file-limit.ts';
-import type { Connection } from '../../../src/ldap/connection.ts';
 import { decodePage, pageControl } from '../../../src/ldap/control-values.ts';
 import { findControl } from '../../../src/ldap/control.ts';
 import { textAttribute } from '../../../src/ldap/entry.ts';
+import type { Connection } from '../../../src/ldap/net/connection.ts';
 import { bindRequest, searchRequest } from '../../../src/ldap/request.ts';
+import { atMost, figure, type Goal, median, type Report } from '../support/report.ts';
 import { connect, succeed } from './client.ts';
 import { plainConfig, ROOT } from './configs.ts';
 import { type Lab, startTargets } from './lab.ts';
 import { applyLoad, type Load, whileIdle } from './load.ts';
 import { ENTRIES_BESIDE_PEOPLE } from './people.ts';
-import { atMost, figure, type Goal, median, type Report } from '../support/report.ts';
 import { METADIR, Server, SLAPD } from './server.ts';
 import { WORKLOADS } from './speed.ts';
 

@@ -1,4 +1,4 @@
-import { onlyWord } from '../../syntaxes.ts';
+import { onlyWord } from '../../settings/syntaxes.ts';
 import type { Findings, Statement } from '../statement.ts';
 import { drop, hasTargets, isProxy, respell, type Rewrite, splitBefore } from './section.ts';
 

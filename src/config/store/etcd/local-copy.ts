@@ -1,11 +1,11 @@
 import { mkdirSync } from 'node:fs';
 import { homedir } from 'node:os';
 import { join } from 'node:path';
-import type { Stored } from '../../store.ts';
 import { flatten, unflatten } from '../flat-tree.ts';
 import { Folder, isMissing } from '../folder.ts';
 import { formatHeader, formatRecord, parseLog } from '../log-format.ts';
 import type { StoreLog } from '../refusals.ts';
+import type { Stored } from '../store.ts';
 import type { EtcdAddress } from './address.ts';
 import { Chore } from './chore.ts';
 

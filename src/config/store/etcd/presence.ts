@@ -1,9 +1,9 @@
 import { hostname } from 'node:os';
 import type { Etcd3, IRequestStream } from 'etcd3';
-import type { FleetNode, Serving } from '../../fleet.ts';
+import type { FleetNode, Serving } from '../fleet.ts';
 import type { StoreLog } from '../refusals.ts';
-import { type Cluster, REQUEST_MS } from './cluster.ts';
 import { Chore } from './chore.ts';
+import { type Cluster, REQUEST_MS } from './cluster.ts';
 
 const BEAT_MS = 1000;
 /** A node that has been silent for this long is no longer listed. */

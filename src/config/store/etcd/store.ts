@@ -1,10 +1,10 @@
 import { Code, LdapError } from '../../../ldap/result.ts';
 import { ConfigError } from '../../error.ts';
-import type { FleetNode, Serving } from '../../fleet.ts';
-import type { ChangeNote, Revision, Store, Stored } from '../../store.ts';
-import type { ConfigNode } from '../../tree.ts';
+import type { ConfigNode } from '../../model/tree.ts';
 import { flatten, unflatten } from '../flat-tree.ts';
+import type { FleetNode, Serving } from '../fleet.ts';
 import { changedMeanwhile, isUnavailable, notWritable, type StoreLog } from '../refusals.ts';
+import type { ChangeNote, Revision, Store, Stored } from '../store.ts';
 import { parseAddress } from './address.ts';
 import { Cluster } from './cluster.ts';
 import { LocalCopy } from './local-copy.ts';

@@ -1,9 +1,9 @@
 import { readdirSync } from 'node:fs';
 import { dirname } from 'node:path';
-import { ENTRY_FILE_SUFFIX } from '../../../ldap/ldif-file.ts';
+import { ENTRY_FILE_SUFFIX } from '../../../ldap/ldif/entry-file.ts';
 import { ConfigError } from '../../error.ts';
-import type { Catalog } from '../../setting.ts';
-import type { ConfigNode } from '../../tree.ts';
+import type { ConfigNode } from '../../model/tree.ts';
+import type { Catalog } from '../../settings/setting.ts';
 import type { Folder } from '../folder.ts';
 import { treeForSlapd } from '../stand-ins.ts';
 import { lockFolder, openFolder } from './lock.ts';

@@ -1,7 +1,7 @@
 // Which files a change has to write or remove.
 import { dirname } from 'node:path';
-import type { Catalog } from '../../setting.ts';
-import type { ConfigEntry, ConfigNode } from '../../tree.ts';
+import type { ConfigEntry, ConfigNode } from '../../model/tree.ts';
+import type { Catalog } from '../../settings/setting.ts';
 import { checksum } from '../log-format.ts';
 import { notWritable } from '../refusals.ts';
 import { treeForSlapd } from '../stand-ins.ts';

@@ -1,10 +1,10 @@
 import { basename, dirname, join } from 'node:path';
 import { parseDn } from '../../../ldap/dn.ts';
-import { ENTRY_FILE_SUFFIX, isUnedited, parseEntryFile } from '../../../ldap/ldif-file.ts';
+import { ENTRY_FILE_SUFFIX, isUnedited, parseEntryFile } from '../../../ldap/ldif/entry-file.ts';
 import { ConfigError } from '../../error.ts';
-import { isNamed } from '../../layout.ts';
-import type { Catalog } from '../../setting.ts';
-import { type ConfigEntry, type ConfigNode, withValues } from '../../tree.ts';
+import { isNamed } from '../../model/layout.ts';
+import { type ConfigEntry, type ConfigNode, withValues } from '../../model/tree.ts';
+import type { Catalog } from '../../settings/setting.ts';
 import { asConfigError, type Draft, draftOf, finishTree, inRecord, splitIndex } from '../draft.ts';
 import { checksum } from '../log-format.ts';
 import { MARKED } from '../stand-ins.ts';

@@ -1,5 +1,5 @@
 import { readdirSync, readFileSync, type Stats, statSync } from 'node:fs';
-import { ENTRY_FILE_SUFFIX } from '../../../ldap/ldif-file.ts';
+import { ENTRY_FILE_SUFFIX } from '../../../ldap/ldif/entry-file.ts';
 import { ConfigError } from '../../error.ts';
 import { isMissing } from '../folder.ts';
 

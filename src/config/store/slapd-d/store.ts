@@ -1,11 +1,11 @@
 import { dirname, resolve } from 'node:path';
 import { Code, LdapError } from '../../../ldap/result.ts';
-import type { Catalog } from '../../setting.ts';
-import type { ChangeNote, Revision, Store, Stored } from '../../store.ts';
-import type { ConfigNode } from '../../tree.ts';
-import { Turns } from '../../turns.ts';
+import { Turns } from '../../../util/turns.ts';
+import type { ConfigNode } from '../../model/tree.ts';
+import type { Catalog } from '../../settings/setting.ts';
 import { reuse } from '../flat-tree.ts';
 import { changedMeanwhile, notWritable, type StoreLog } from '../refusals.ts';
+import type { ChangeNote, Revision, Store, Stored } from '../store.ts';
 import { FilesReader, FilesWriter } from './files.ts';
 import { openFolder } from './lock.ts';
 import { type OnDisk, planChanges, straysAmong } from './plan.ts';

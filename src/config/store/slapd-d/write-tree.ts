@@ -1,9 +1,9 @@
 import { escapeDnValue } from '../../../ldap/dn.ts';
-import { ENTRY_FILE_SUFFIX, entryFileStem, formatEntryFile } from '../../../ldap/ldif-file.ts';
+import { ENTRY_FILE_SUFFIX, entryFileStem, formatEntryFile } from '../../../ldap/ldif/entry-file.ts';
 import { Code } from '../../../ldap/result.ts';
 import { ConfigError } from '../../error.ts';
-import type { Catalog } from '../../setting.ts';
-import { type ConfigEntry, type ConfigNode, placeChildren, type PlacedNode, placeRoot } from '../../tree.ts';
+import { type ConfigEntry, type ConfigNode, placeChildren, type PlacedNode, placeRoot } from '../../model/tree.ts';
+import type { Catalog } from '../../settings/setting.ts';
 import { entryOf } from '../records.ts';
 
 const MAX_NAME_BYTES = 255;

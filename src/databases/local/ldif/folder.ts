@@ -1,8 +1,8 @@
 import { closeSync, openSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { Resource } from '../../../config/build.ts';
+import type { Resource } from '../../../config/compile/build.ts';
 import { tryLock } from '../../../native.ts';
-import { Turns } from '../../../config/turns.ts';
+import { Turns } from '../../../util/turns.ts';
 import { finishSteps, hasUnfinishedSteps } from './journal.ts';
 
 /** What all generations that serve one folder share. */

@@ -1,7 +1,7 @@
 // Changes to several files, all or nothing: the steps are written down first, and whoever finds them finishes them.
 import * as fs from 'node:fs';
 import { dirname, join } from 'node:path';
-import { ENTRY_FILE_MODE, ENTRY_FILE_SUFFIX, ENTRY_FOLDER_MODE } from '../../../ldap/ldif-file.ts';
+import { ENTRY_FILE_MODE, ENTRY_FILE_SUFFIX, ENTRY_FOLDER_MODE } from '../../../ldap/ldif/entry-file.ts';
 import { flushFolder } from '../folder.ts';
 
 /** `stem` and `to` are the paths of entries within the database's folder, without the file's suffix. */

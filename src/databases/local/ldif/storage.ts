@@ -1,8 +1,8 @@
 import { readdirSync, readFileSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { childDn, type Dn, EMPTY_DN, isWithin, parentDn } from '../../../ldap/dn.ts';
-import { ENTRY_FILE_SUFFIX, entryFileStem, formatEntryFile, parseEntryFile } from '../../../ldap/ldif-file.ts';
-import { LdifError } from '../../../ldap/ldif.ts';
+import { ENTRY_FILE_SUFFIX, entryFileStem, formatEntryFile, parseEntryFile } from '../../../ldap/ldif/entry-file.ts';
+import { LdifError } from '../../../ldap/ldif/ldif.ts';
 import { Code, LdapError } from '../../../ldap/result.ts';
 import type { Schema } from '../../../schema/model.ts';
 import { mergeAttributes } from '../modifications.ts';

@@ -1,4 +1,4 @@
-import type { Section } from '../../../config/section.ts';
+import type { Section } from '../../../config/settings/section.ts';
 import type { Schema } from '../../../schema/model.ts';
 import { type IndexSpec, readIndexes } from '../index-setting.ts';
 import { envFlags, fileMode, noSync } from '../settings.ts';

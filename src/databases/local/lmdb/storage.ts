@@ -1,12 +1,12 @@
 import { existsSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { ConfigError } from '../../../config/error.ts';
-import { Turns } from '../../../config/turns.ts';
 import type { Dn } from '../../../ldap/dn.ts';
 import { Code, LdapError } from '../../../ldap/result.ts';
 import { Level, type Logger } from '../../../log/logger.ts';
+import { Turns } from '../../../util/turns.ts';
 import { flushFolder } from '../folder.ts';
-import { type Change, type Query, type Storage, type StoredEntry } from '../storage.ts';
+import type { Change, Query, Storage, StoredEntry } from '../storage.ts';
 import type { Catalog } from './catalog.ts';
 import type { LmdbOptions } from './options.ts';
 import { Reader } from './reader.ts';

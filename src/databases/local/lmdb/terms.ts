@@ -2,8 +2,8 @@ import type { Attribute } from '../../../ldap/entry.ts';
 import type { SubstringsFilter } from '../../../ldap/filter.ts';
 import { valueKey } from '../../../schema/attributes.ts';
 import { isSubtype } from '../../../schema/description.ts';
+import { holdsClasses } from '../../../schema/matching/value-tests.ts';
 import type { AttributeType, Schema, SubstringPosition } from '../../../schema/model.ts';
-import { holdsClasses } from '../../../schema/value-tests.ts';
 import type { IndexSpec } from '../index-setting.ts';
 import { keyText, type Term } from './tables.ts';
 

@@ -1,5 +1,5 @@
-import type { Section } from '../../../config/section.ts';
-import type { Setting, SettingWithDefault } from '../../../config/setting.ts';
+import type { Section } from '../../../config/settings/section.ts';
+import type { Setting, SettingWithDefault } from '../../../config/settings/setting.ts';
 
 /** A target's settings, with its database's behind them. In `database ldap` the two are one entry. */
 export class TargetSection {

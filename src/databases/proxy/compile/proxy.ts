@@ -1,9 +1,9 @@
-import type { Section } from '../../../config/section.ts';
-import type { CompileContext } from '../../../server/kind.ts';
+import type { CompileContext } from '../../../api/module.ts';
+import type { Section } from '../../../config/settings/section.ts';
 import { schemaDn } from '../../../server/settings/database.ts';
-import { DnCache } from '../dn-cache.ts';
 import type { Proxy } from '../proxy.ts';
-import { Routing } from '../routing.ts';
+import { DnCache } from '../routing/dn-cache.ts';
+import { Routing } from '../routing/routing.ts';
 import { defaultTarget, dnCacheTtl, onError, virtualRoot } from '../settings/routing.ts';
 import type { Target } from '../target.ts';
 import type { Backend } from './tables.ts';

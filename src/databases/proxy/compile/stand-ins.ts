@@ -1,6 +1,6 @@
 // How the files tell slapd what it takes only on a target, or not at all.
-import type { Setting, StandIn } from '../../../config/setting.ts';
-import { type ConfigEntry, type ConfigNode, textsOf } from '../../../config/tree.ts';
+import { type ConfigEntry, type ConfigNode, textsOf } from '../../../config/model/tree.ts';
+import type { Setting, StandIn } from '../../../config/settings/setting.ts';
 import { keepalive, quarantine, tls, userTimeout } from '../settings/connection.ts';
 import { clientPaging, defaultTarget } from '../settings/routing.ts';
 

@@ -1,7 +1,6 @@
 // The three proxy backends are one engine. They differ in which settings they take, and in a few defaults.
-import type { KindTable, Setting, SettingWithDefault } from '../../../config/setting.ts';
-import { setting } from '../../../config/setting.ts';
-import { text } from '../../../config/syntaxes.ts';
+import { type KindTable, type Setting, setting, type SettingWithDefault } from '../../../config/settings/setting.ts';
+import { text } from '../../../config/settings/syntaxes.ts';
 import { asyncMetaMassage, metaMap, metaRewrite } from '../../../rewrite/settings.ts';
 import * as connection from '../settings/connection.ts';
 import * as identity from '../settings/identity.ts';

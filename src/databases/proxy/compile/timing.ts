@@ -1,9 +1,8 @@
 import type { Request } from '../../../ldap/request.ts';
+import type { LinkSettings, Renewal } from '../../../upstream/route.ts';
 import * as settings from '../settings/connection.ts';
 import { rebindAsUser, sessionTracking } from '../settings/identity.ts';
 import type { Delivery } from '../target.ts';
-import type { LinkSettings } from '../upstream/route.ts';
-import type { Renewal } from '../values/timing.ts';
 import type { TargetSection } from './inheritance.ts';
 import type { Backend } from './tables.ts';
 

@@ -1,6 +1,6 @@
 // Configurations that are legal and seldom meant.
-import type { Build } from '../../../config/build.ts';
-import type { Section } from '../../../config/section.ts';
+import type { Build } from '../../../config/compile/build.ts';
+import type { Section } from '../../../config/settings/section.ts';
 import { isWithin } from '../../../ldap/dn.ts';
 import { asyncNetworkTimeout, quarantine } from '../settings/connection.ts';
 import { aclAccount, assertFrom, assertion } from '../settings/identity.ts';

@@ -1,19 +1,19 @@
 import { createHash } from 'node:crypto';
+import type { CompileContext } from '../../../api/module.ts';
 import type { Place } from '../../../config/error.ts';
-import type { Setting } from '../../../config/setting.ts';
-import { LockoutGuard } from '../../../ldap/lockout-guard.ts';
+import { readSecret } from '../../../config/settings/secret-source.ts';
+import type { Setting } from '../../../config/settings/setting.ts';
 import { bindRequest, type BindRequest } from '../../../ldap/request.ts';
 import { type Address, formatAddress } from '../../../ldap/url.ts';
-import type { CompileContext } from '../../../server/kind.ts';
-import { readSecret } from '../../../server/secrets.ts';
+import { LockoutGuard } from '../../../upstream/lockout-guard.ts';
+import { Pool } from '../../../upstream/pool.ts';
+import type { LinkSettings, Route } from '../../../upstream/route.ts';
+import { overlayChoices, type TlsChoices, type TlsMode } from '../../../upstream/tls-choices.ts';
+import { type ClientTls, clientTls } from '../../../upstream/tls.ts';
 import { tls as tlsSetting } from '../settings/connection.ts';
 import { aclAccount, assertion } from '../settings/identity.ts';
 import type { TargetWays, Way, Ways } from '../target.ts';
-import { Pool } from '../upstream/pool.ts';
-import type { LinkSettings, Route } from '../upstream/route.ts';
-import { type ClientTls, clientTls } from '../upstream/tls.ts';
 import type { ServiceAccount } from '../values/service-account.ts';
-import { overlayChoices, type TlsChoices, type TlsMode } from '../values/tls.ts';
 import type { TargetSection } from './inheritance.ts';
 
 /** What one identity's routes to all of a target's URIs share. */

@@ -5,7 +5,7 @@ import { BerWriter } from '../../../ldap/ber-writer.ts';
 import { OperationTag } from '../../../ldap/request.ts';
 import type { Result } from '../../../ldap/result.ts';
 import { divert, type SearchSink, sendPart } from '../../../ldap/sink.ts';
-import type { Lease } from '../lease.ts';
+import type { Lease } from '../identity/lease.ts';
 
 /** The paged searches on one bound connection. */
 export class CookieTurns {

@@ -1,12 +1,12 @@
+import type { Operation } from '../../../api/operation.ts';
 import type { Dn } from '../../../ldap/dn.ts';
 import type { SearchRequest } from '../../../ldap/request.ts';
 import type { Result } from '../../../ldap/result.ts';
 import type { SearchSink } from '../../../ldap/sink.ts';
-import type { Operation } from '../../../server/operation.ts';
+import { LONGEST_TIMER } from '../../../upstream/link.ts';
+import { admitControls, isPersistent } from '../operations/request-controls.ts';
 import type { Proxy } from '../proxy.ts';
-import { admitControls, isPersistent } from '../request-controls.ts';
-import type { Branch } from '../routing.ts';
-import { LONGEST_TIMER } from '../upstream/link.ts';
+import type { Branch } from '../routing/routing.ts';
 import { BranchSearch } from './branch.ts';
 import { Lane } from './lane.ts';
 import { type BranchResult, isError } from './merge.ts';

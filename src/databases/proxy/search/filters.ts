@@ -1,7 +1,7 @@
 import { EVERYTHING, type Filter, filterItems } from '../../../ldap/filter.ts';
 import type { SearchRequest } from '../../../ldap/request.ts';
 import { UNMAPPED } from '../../../rewrite/filters.ts';
-import { evaluate } from '../../../schema/evaluate.ts';
+import { evaluate } from '../../../schema/matching/evaluate.ts';
 import type { Proxy } from '../proxy.ts';
 import type { Target } from '../target.ts';
 

@@ -1,13 +1,13 @@
 // What a search leaves behind on a target: a cookie, a sorted list, a list view. Targets have few places for them.
 import { setTimeout as delay } from 'node:timers/promises';
+import type { SessionState } from '../../../api/operation.ts';
 import type { SearchRequest } from '../../../ldap/request.ts';
 import { Code } from '../../../ldap/result.ts';
-import type { SessionState } from '../../../server/operation.ts';
-import type { Call } from '../call.ts';
-import type { Engaged } from '../connector.ts';
-import { Exchange, type ExchangeOptions } from '../upstream/exchange.ts';
-import type { Link } from '../upstream/link.ts';
-import type { Pool } from '../upstream/pool.ts';
+import { Exchange, type ExchangeOptions } from '../../../upstream/exchange.ts';
+import type { Link } from '../../../upstream/link.ts';
+import type { Pool } from '../../../upstream/pool.ts';
+import type { Call } from '../calls/call.ts';
+import type { Engaged } from '../calls/connector.ts';
 
 const BRIEFLY: ExchangeOptions = { timeout: 5000, cancellation: 'abandon', onLag: 'ignore' };
 /** slapd is busy with a sorted search until it has noticed that its page was abandoned. */

@@ -1,6 +1,6 @@
 import { Code, describeResult, type Result, SUCCESS } from '../../../ldap/result.ts';
+import { failureOf } from '../../../upstream/failure.ts';
 import type { Target } from '../target.ts';
-import { failureOf } from '../upstream/failure.ts';
 
 export interface BranchResult {
   readonly target: Target;

@@ -2,8 +2,8 @@ import { BerReader, Tag } from '../../../ldap/ber-reader.ts';
 import { type Dn, isWithin } from '../../../ldap/dn.ts';
 import { OperationTag } from '../../../ldap/request.ts';
 import type { SearchSink } from '../../../ldap/sink.ts';
-import { quoted } from '../../../server/trace.ts';
-import type { Errand } from '../prepare.ts';
+import { quoted } from '../../../server/operations/trace.ts';
+import type { Errand } from '../operations/prepare.ts';
 import type { Target } from '../target.ts';
 
 const COMMA = 0x2c;

@@ -6,9 +6,9 @@ import { ControlOid } from '../../../ldap/oids.ts';
 import { OperationTag, type SearchRequest, searchRequest } from '../../../ldap/request.ts';
 import { Code, describeResult, LdapError, type Result } from '../../../ldap/result.ts';
 import { divert, EntryCollector, ready, type SearchSink, sendPart } from '../../../ldap/sink.ts';
-import { Call } from '../call.ts';
-import { forOneEntry, isPersistent } from '../request-controls.ts';
-import { unreachable } from '../upstream/failure.ts';
+import { unreachable } from '../../../upstream/failure.ts';
+import { Call } from '../calls/call.ts';
+import { forOneEntry, isPersistent } from '../operations/request-controls.ts';
 import { isError } from './merge.ts';
 
 const RANGE = /^(.+);range=(\d+)-(\d+|\*)$/i;

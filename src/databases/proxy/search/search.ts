@@ -1,12 +1,12 @@
+import type { Operation } from '../../../api/operation.ts';
 import type { Dn } from '../../../ldap/dn.ts';
 import type { SearchRequest } from '../../../ldap/request.ts';
 import { Code, type Result, SUCCESS } from '../../../ldap/result.ts';
 import type { SearchSink } from '../../../ldap/sink.ts';
 import { Level } from '../../../log/logger.ts';
-import type { Operation } from '../../../server/operation.ts';
-import { NO_TARGET_FOR_FILTER, noSuchObject, withMatchedDn } from '../missing.ts';
 import type { Proxy } from '../proxy.ts';
-import type { Branch } from '../routing.ts';
+import { NO_TARGET_FOR_FILTER, noSuchObject, withMatchedDn } from '../routing/missing.ts';
+import type { Branch } from '../routing/routing.ts';
 import { BranchSearch } from './branch.ts';
 import { FanOut, partOf } from './fan-out.ts';
 import { type BranchResult, isError, mergeResults } from './merge.ts';

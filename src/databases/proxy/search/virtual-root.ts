@@ -5,11 +5,11 @@ import { ControlOid } from '../../../ldap/oids.ts';
 import type { CompareRequest, SearchRequest } from '../../../ldap/request.ts';
 import { Code, type Result, SUCCESS } from '../../../ldap/result.ts';
 import type { SearchSink } from '../../../ldap/sink.ts';
-import { evaluate } from '../../../schema/evaluate.ts';
-import { checkAssertion, compareEntry, entrySender, READ_CONTROLS } from '../../../server/answers.ts';
-import { honouring } from '../../../server/controls.ts';
+import { evaluate } from '../../../schema/matching/evaluate.ts';
+import { checkAssertion, compareEntry, entrySender, READ_CONTROLS } from '../../../server/helpers/answers.ts';
+import { honouring } from '../../../server/operations/controls.ts';
+import { setsOwnPace } from '../operations/request-controls.ts';
 import type { Proxy } from '../proxy.ts';
-import { setsOwnPace } from '../request-controls.ts';
 
 const CLASSES = new Map([
   ['c', 'country'],

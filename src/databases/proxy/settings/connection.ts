@@ -1,8 +1,8 @@
 // How a target is reached, and how long it is waited for.
-import { setting } from '../../../config/setting.ts';
-import { boolean, duration, integer, keyword, word } from '../../../config/syntaxes.ts';
+import { setting } from '../../../config/settings/setting.ts';
+import { boolean, duration, integer, keyword, word } from '../../../config/settings/syntaxes.ts';
+import { targetTls } from '../../../upstream/tls-choices.ts';
 import { connectWait, numberOr, parseKeepalive, quarantinePattern, renewal, timeouts } from '../values/timing.ts';
-import { targetTls } from '../values/tls.ts';
 import { serverUri, targetUri } from '../values/uri.ts';
 
 export const uri = setting({

@@ -1,7 +1,7 @@
 // As whom a target is asked.
-import { parseAuthzRule } from '../../../access/authz-rule.ts';
-import { setting } from '../../../config/setting.ts';
-import { boolean } from '../../../config/syntaxes.ts';
+import { parseAuthzRule } from '../../../access/authorization/authz-rule.ts';
+import { setting } from '../../../config/settings/setting.ts';
+import { boolean } from '../../../config/settings/syntaxes.ts';
 import { loginRule, phrase } from '../values/selection.ts';
 import { identityAssertion, serviceAccount } from '../values/service-account.ts';
 

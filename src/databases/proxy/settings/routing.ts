@@ -1,8 +1,8 @@
 // Which targets get a request, and what is made of their answers.
 import { ConfigError } from '../../../config/error.ts';
-import { respelled } from '../../../config/respelling.ts';
-import { setting } from '../../../config/setting.ts';
-import { boolean, keyword, parseDuration, parseKeyword, word, words } from '../../../config/syntaxes.ts';
+import { respelled } from '../../../config/settings/respelling.ts';
+import { setting } from '../../../config/settings/setting.ts';
+import { boolean, keyword, parseDuration, parseKeyword, word, words } from '../../../config/settings/syntaxes.ts';
 import { defaultTarget as defaultTargetSyntax, filterPattern, subtreeRule } from '../values/selection.ts';
 import { numberOr } from '../values/timing.ts';
 

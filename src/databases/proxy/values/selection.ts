@@ -1,12 +1,12 @@
 import { ConfigError } from '../../../config/error.ts';
-import { joinedBy } from '../../../config/respelling.ts';
-import type { Syntax } from '../../../config/setting.ts';
-import { parseInteger, parseKeyword, words } from '../../../config/syntaxes.ts';
-import { joinWords, splitWords } from '../../../config/words.ts';
+import { joinedBy } from '../../../config/settings/respelling.ts';
+import type { Syntax } from '../../../config/settings/setting.ts';
+import { parseInteger, parseKeyword, words } from '../../../config/settings/syntaxes.ts';
+import { joinWords, splitWords } from '../../../config/settings/words.ts';
 import { type Dn, isInScope, type Scope } from '../../../ldap/dn.ts';
-import { escapeFilterValue, type Filter } from '../../../ldap/filter.ts';
 import { parseFilter } from '../../../ldap/filter-parser.ts';
-import { compilePattern, type Pattern } from '../../../rewrite/posix.ts';
+import { escapeFilterValue, type Filter } from '../../../ldap/filter.ts';
+import { compilePattern, type Pattern } from '../../../rewrite/engine/posix.ts';
 import type { Schema } from '../../../schema/model.ts';
 
 export type SubtreeRule =

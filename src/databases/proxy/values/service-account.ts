@@ -1,12 +1,13 @@
 import { ConfigError } from '../../../config/error.ts';
-import type { Syntax } from '../../../config/setting.ts';
-import { parseDuration, parseInteger, parseKeyword, words } from '../../../config/syntaxes.ts';
-import { splitWords } from '../../../config/words.ts';
+import { joinOptions, Options, optionsForSlapd } from '../../../config/settings/options.ts';
+import { parseSecretSource, type SecretSource } from '../../../config/settings/secret-source.ts';
+import type { Syntax } from '../../../config/settings/setting.ts';
+import { parseDuration, parseInteger, parseKeyword, words } from '../../../config/settings/syntaxes.ts';
+import { splitWords } from '../../../config/settings/words.ts';
 import type { Schema } from '../../../schema/model.ts';
-import { parseSecretSource, type SecretSource } from '../../../server/secrets.ts';
-import { joinOptions, Options, optionsForSlapd } from './options.ts';
-import { type Keepalive, parseKeepalive } from './timing.ts';
-import { readTlsChoices, TLS_KEYS, type TlsChoices } from './tls.ts';
+import type { Keepalive } from '../../../upstream/route.ts';
+import { readTlsChoices, TLS_KEYS, type TlsChoices } from '../../../upstream/tls-choices.ts';
+import { parseKeepalive } from './timing.ts';
 
 /** An identity of the proxy's own on a target. */
 export interface ServiceAccount {

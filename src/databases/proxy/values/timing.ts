@@ -1,13 +1,16 @@
 import { ConfigError } from '../../../config/error.ts';
-import { joinedBy, plainNumbers, respelled } from '../../../config/respelling.ts';
-import type { Syntax } from '../../../config/setting.ts';
-import { parseDuration, parseInteger, parseKeyword, plainDurations, word, words } from '../../../config/syntaxes.ts';
-
-export interface QuarantineStep {
-  readonly seconds: number;
-  /** Infinity for `+`. */
-  readonly trials: number;
-}
+import { joinedBy, plainNumbers, respelled } from '../../../config/settings/respelling.ts';
+import type { Syntax } from '../../../config/settings/setting.ts';
+import {
+  parseDuration,
+  parseInteger,
+  parseKeyword,
+  plainDurations,
+  word,
+  words,
+} from '../../../config/settings/syntaxes.ts';
+import type { QuarantineStep } from '../../../upstream/quarantine.ts';
+import type { Keepalive, Renewal } from '../../../upstream/route.ts';
 
 const quarantineSteps: Syntax<QuarantineStep[]> = words('INTERVAL,TRIALS[;INTERVAL,TRIALS ...]', (args) => {
   const steps = args
@@ -46,12 +49,6 @@ const wait: Syntax<ConnectWait> = word('MILLISECONDS | TIME', (value) => {
 
 export const connectWait = respelled(wait, plainDurations);
 
-/** In milliseconds: the age from which connections are replaced, and the time between two replacements. */
-export interface Renewal {
-  readonly age: number;
-  readonly interval: number;
-}
-
 /** Undefined where connections are never replaced. */
 const renewalTimes: Syntax<Renewal | undefined> = words('TIME [INTERVAL]', (args) => {
   if (args.length < 1 || args.length > 2)
@@ -79,13 +76,6 @@ const timeoutList: Syntax<Timeouts> = words('[OPERATION=]SECONDS ...', (args) =>
 });
 
 export const timeouts = respelled(timeoutList, plainNumbers);
-
-/** 0 leaves a value to the default. */
-export interface Keepalive {
-  readonly idle: number;
-  readonly probes: number;
-  readonly interval: number;
-}
 
 export function parseKeepalive(value: string): Keepalive {
   const parts = value.split(':');

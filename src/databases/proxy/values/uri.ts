@@ -1,8 +1,8 @@
 import { ConfigError } from '../../../config/error.ts';
-import { withWords } from '../../../config/respelling.ts';
-import type { Syntax } from '../../../config/setting.ts';
-import { words } from '../../../config/syntaxes.ts';
-import { joinWords, quoteWord, splitWords } from '../../../config/words.ts';
+import { withWords } from '../../../config/settings/respelling.ts';
+import type { Syntax } from '../../../config/settings/setting.ts';
+import { words } from '../../../config/settings/syntaxes.ts';
+import { joinWords, quoteWord, splitWords } from '../../../config/settings/words.ts';
 import { type Dn, EMPTY_DN } from '../../../ldap/dn.ts';
 import { type Address, type LdapUrl, parseUrl } from '../../../ldap/url.ts';
 import type { Schema } from '../../../schema/model.ts';

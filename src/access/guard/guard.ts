@@ -1,0 +1,145 @@
+// What stands between the server and a database: read access always, and for a proxy the checks of strict access.
+import { decodeMatchedValues } from '../../ldap/control-values.ts';
+import { findControl, withoutControl } from '../../ldap/control.ts';
+import type { Dn } from '../../ldap/dn.ts';
+import { ControlOid } from '../../ldap/oids.ts';
+import type { BindRequest, CompareRequest, SearchRequest, WriteRequest } from '../../ldap/request.ts';
+import { Code, LdapError, type Result } from '../../ldap/result.ts';
+import type { SearchSink } from '../../ldap/sink.ts';
+import { valueChooser } from '../../schema/matching/matched-values.ts';
+import type { AccessPolicy, Requester } from '../policy/policy.ts';
+import type { View } from '../policy/view.ts';
+import { filterAttributes } from '../rules/what.ts';
+import { GuardedSink } from './guarded-sink.ts';
+import { ReadControls } from './read-controls.ts';
+import { Screen, widen } from './screen.ts';
+import { FilterCheck, withoutForbidden } from './search-rights.ts';
+import {
+  type Addressed,
+  checkAssertion,
+  checkCompare,
+  entryFor,
+  fetchRights,
+  mayAuthenticate,
+  screened,
+} from './strict.ts';
+import { checkWrite } from './writes.ts';
+
+type Run<Request, Answer = Result> = (request: Request) => Promise<Answer>;
+
+function screenSearch(
+  policy: AccessPolicy,
+  view: View,
+  request: SearchRequest<Dn>,
+  requester: Requester,
+  sink: SearchSink,
+  run: (request: SearchRequest<Dn>, sink: SearchSink) => Promise<Result>,
+): Promise<Result> {
+  const { schema } = policy;
+  const strict = policy.judge === 'guard' && !view.searchesEverything;
+  const filter = strict ? withoutForbidden(request.filter, view) : request.filter;
+  const filterCheck = strict ? FilterCheck.for(filter, view, schema) : undefined;
+  const needs = [...view.needs, ...policy.extraAttributes, ...(filterCheck ? filterAttributes(filter) : [])];
+  const { attributes, unwanted } = widen(request.attributes, needs, schema);
+  // The rules must see whole values, so what would cut them down is done here instead.
+  const typesOnly = request.typesOnly && needs.length > 0;
+  const valuesControl = needs.length > 0 ? findControl(request.controls, ControlOid.matchedValues) : undefined;
+  const matchedValues = valuesControl && valueChooser(decodeMatchedValues(valuesControl), schema);
+  const screen = new Screen(view, requester, schema, { unwanted, typesOnly, matchedValues, filterCheck });
+  const guarded = new GuardedSink(screen, sink, { requester, base: request.dn, schema });
+  const downward: SearchRequest<Dn> = {
+    ...request,
+    filter,
+    attributes,
+    typesOnly: request.typesOnly && !typesOnly,
+    // Hidden entries must neither use up the limit nor show by exceeding it.
+    sizeLimit: filterCheck || !view.plan('entry').readable ? 0 : request.sizeLimit,
+    controls: valuesControl ? withoutControl(request.controls, ControlOid.matchedValues) : request.controls,
+  };
+  return run(downward, guarded).then(
+    (result) => guarded.finish(result),
+    async (error: unknown) => {
+      await guarded.finish({ code: Code.other });
+      throw error;
+    },
+  );
+}
+
+export function guardSearch(
+  policy: AccessPolicy,
+  request: SearchRequest<Dn>,
+  requester: Requester,
+  sink: SearchSink,
+  run: (request: SearchRequest<Dn>, sink: SearchSink) => Promise<Result>,
+): Promise<Result> {
+  const view = policy.viewFor(requester);
+  const strict = policy.judge === 'guard' && !view.searchesEverything;
+  if (!strict && view.readsEverything) {
+    requester.audit?.(`read access to all of "${request.dn.text}" granted: no rule hides anything from this client`);
+    return run(request, sink);
+  }
+  if (!strict) return screenSearch(policy, view, request, requester, sink, run);
+  return checkAssertion(policy, requester, request).then(() =>
+    screenSearch(policy, view, screened(request), requester, sink, run),
+  );
+}
+
+/** Runs an update whose pre-read and post-read controls return only what may be read. */
+async function screenReads(
+  policy: AccessPolicy,
+  request: WriteRequest<Dn>,
+  requester: Requester,
+  run: Run<WriteRequest<Dn>>,
+): Promise<Result> {
+  const reads = new ReadControls(policy, request, requester);
+  const result = await run(reads.request);
+  return result.controls ? { ...result, controls: await reads.screen(result.controls) } : result;
+}
+
+export function guardWrite(
+  policy: AccessPolicy,
+  request: WriteRequest<Dn>,
+  requester: Requester,
+  run: Run<WriteRequest<Dn>>,
+): Promise<Result> {
+  if (policy.judge !== 'guard' || policy.viewFor(requester).managesEverything) {
+    return screenReads(policy, request, requester, run);
+  }
+  return checkWrite(policy, requester, request, (dn) => entryFor(policy, requester, dn))
+    .then(() => checkAssertion(policy, requester, request))
+    .then(() => screenReads(policy, screened(request), requester, run));
+}
+
+export function guardCompare(
+  policy: AccessPolicy,
+  request: CompareRequest<Dn>,
+  requester: Requester,
+  run: Run<CompareRequest<Dn>>,
+): Promise<Result> {
+  if (policy.judge !== 'guard') return run(request);
+  return checkCompare(policy, request, requester).then(() => run(screened(request)));
+}
+
+export function guardBind<Answer extends Result>(
+  policy: AccessPolicy,
+  request: BindRequest<Dn>,
+  requester: Requester,
+  run: Run<BindRequest<Dn>, Answer>,
+): Promise<Answer> {
+  if (policy.judge !== 'guard') return run(request);
+  return mayAuthenticate(policy, request.dn, requester).then((allowed) => {
+    if (allowed) return run(request);
+    throw new LdapError(Code.invalidCredentials, '');
+  });
+}
+
+export async function guardPassword<Request extends Addressed>(
+  policy: AccessPolicy,
+  request: Request,
+  requester: Requester,
+  run: Run<Request>,
+): Promise<Result> {
+  if (policy.judge !== 'guard') return run(request);
+  if ((await fetchRights(policy, requester, request.dn)).allows('write', 'userPassword')) return run(screened(request));
+  throw new LdapError(Code.insufficientAccessRights, 'no write access to userPassword');
+}

@@ -1,0 +1,187 @@
+import type { Build } from '../../config/compile/build.ts';
+import type { Section } from '../../config/settings/section.ts';
+import type { Dn } from '../../ldap/dn.ts';
+import type { Entry } from '../../ldap/entry.ts';
+import { searchRequest } from '../../ldap/request.ts';
+import type { Schema } from '../../schema/model.ts';
+import { describe } from '../rules/attribute-list.ts';
+import { BITS } from '../rules/grants.ts';
+import { isAnonymous } from '../rules/names.ts';
+import { parseRule, type Rule } from '../rules/rule.ts';
+import { accessRules, addContentAcl, extraAttributes, strictAccess } from '../settings.ts';
+import { auditDecision } from './audit.ts';
+import type { AccessPolicy, EntryRights, Peer, Privilege, Requester } from './policy.ts';
+import { Subject } from './subject.ts';
+import { View } from './view.ts';
+
+const MAX_VIEWS = 256;
+
+const ALL_RIGHTS: EntryRights = { allows: () => true };
+
+const PLAIN_SEARCH = searchRequest('', 'sub');
+
+function isAbout({ what }: Rule, { request = PLAIN_SEARCH }: Requester): boolean {
+  return what.concerns?.(request) ?? true;
+}
+
+function everybody(level: string, source: string, schema: Schema): Rule {
+  return { ...parseRule(['to', '*', 'by', '*', level], schema), source };
+}
+
+class Rights implements EntryRights {
+  readonly #view: View;
+  readonly #subject: Subject;
+  readonly #audited: boolean;
+
+  constructor(view: View, subject: Subject) {
+    this.#view = view;
+    this.#subject = subject;
+    this.#audited = subject.requester.audit !== undefined;
+  }
+
+  allows(privilege: Privilege, attribute: string, value?: Buffer): boolean {
+    const plan = this.#view.plan(attribute);
+    const bits = BITS[privilege];
+    // What only the server writes is not the client's to be refused.
+    if (bits & BITS.write && plan.attribute.type?.noUserModification) return true;
+    const granted = plan.grants(bits, this.#subject, value);
+    if (granted === undefined) throw this.#subject.lookups.refusal();
+    if (this.#audited) auditDecision(plan, privilege, this.#subject, value);
+    return granted;
+  }
+}
+
+/** Makes every look-up that a rule about this entry may need, since `allows` cannot wait for one. */
+function prepare(view: View, subject: Subject, schema: Schema): Promise<unknown> | undefined {
+  for (const { what, clauses } of view.rules) {
+    for (const clause of clauses) {
+      if (!clause.looksUp || (what.selects && !what.selects(subject))) continue;
+      for (const condition of clause.ofEntry) condition(subject, describe('entry', schema), undefined);
+    }
+  }
+  if (!subject.looksUp) return undefined;
+  const asking = subject.lookups.settle();
+  if (!asking) subject.lookups.dismiss();
+  return asking?.then(() => prepare(view, subject, schema));
+}
+
+/** A connection's view, with all that can change on a connection and would change the view. */
+interface LastView
+  extends Pick<Requester, 'identity' | 'authenticated'>, Pick<Peer, 'tlsSsf' | 'transportSsf' | 'domain'> {
+  readonly view: View;
+}
+
+type Options = Pick<AccessPolicy, 'schema' | 'judge' | 'checksAddedContent' | 'extraAttributes'>;
+
+class Policy implements AccessPolicy {
+  readonly schema: Schema;
+  readonly judge: AccessPolicy['judge'];
+  readonly checksAddedContent: boolean;
+  readonly extraAttributes: readonly string[];
+  readonly needs: readonly string[];
+  readonly #rules: readonly Rule[];
+  readonly #rootDn: Dn | undefined;
+  readonly #rootView: View;
+  /** The conditions of each clause that asks about the requester. */
+  readonly #tests: readonly Rule['clauses'][number]['ofRequester'][];
+  /** Those with `op=` or `control=`, under which each request of a connection may have another view. */
+  readonly #requestRules: readonly Rule[];
+  readonly #views = new Map<string, View>();
+  readonly #lastViews = new WeakMap<Peer, LastView>();
+
+  constructor(rules: readonly Rule[], rootDn: Dn | undefined, options: Options) {
+    this.schema = options.schema;
+    this.judge = options.judge;
+    this.checksAddedContent = options.checksAddedContent;
+    this.extraAttributes = options.extraAttributes;
+    this.needs = new View(rules, this.schema).needs;
+    this.#rules = rules;
+    this.#rootDn = rootDn && !isAnonymous(rootDn) ? rootDn : undefined;
+    this.#rootView = new View([everybody('manage', 'the rootdn', this.schema)], this.schema);
+    this.#tests = rules.flatMap((rule) => rule.clauses.map((it) => it.ofRequester)).filter((all) => all.length > 0);
+    this.#requestRules = rules.filter(({ what }) => what.concerns);
+  }
+
+  viewFor(requester: Requester): View {
+    if (requester.privileged || requester.identity.key === this.#rootDn?.key) return this.#rootView;
+    if (this.#requestRules.length > 0) return this.#findView(requester);
+    const { peer, identity, authenticated } = requester;
+    const { tlsSsf, transportSsf, domain } = peer;
+    const last = this.#lastViews.get(peer);
+    const sameClient = last?.identity === identity && last.authenticated === authenticated && last.domain === domain;
+    if (sameClient && last.tlsSsf === tlsSsf && last.transportSsf === transportSsf) return last.view;
+    const view = this.#findView(requester);
+    if (this.#tests.length > 0)
+      this.#lastViews.set(peer, { view, identity, authenticated, tlsSsf, transportSsf, domain });
+    return view;
+  }
+
+  #findView(requester: Requester): View {
+    let signature = '';
+    for (const tests of this.#tests) signature += tests.every((test) => test(requester)) ? 'y' : 'n';
+    for (const rule of this.#requestRules) signature += isAbout(rule, requester) ? 'y' : 'n';
+    return this.#views.get(signature) ?? this.#addView(signature, requester);
+  }
+
+  rightsOn(requester: Requester, dn: Dn, entry: Entry): EntryRights | Promise<EntryRights> {
+    const view = this.viewFor(requester);
+    if (view === this.#rootView) return ALL_RIGHTS;
+    const subject = new Subject(requester, dn, entry);
+    const rights = new Rights(view, subject);
+    return prepare(view, subject, this.schema)?.then(() => rights) ?? rights;
+  }
+
+  readsEverything(requester: Requester): boolean {
+    const view = this.viewFor(requester);
+    return view.readsEverything && (view.searchesEverything || this.judge === 'target');
+  }
+
+  #addView(signature: string, requester: Requester): View {
+    const rules = this.#rules
+      .filter((rule) => isAbout(rule, requester))
+      .map((rule) => ({
+        ...rule,
+        clauses: rule.clauses.filter((clause) => clause.ofRequester.every((test) => test(requester))),
+      }));
+    const view = new View(rules, this.schema);
+    if (this.#views.size >= MAX_VIEWS) this.#views.clear();
+    this.#views.set(signature, view);
+    return view;
+  }
+}
+
+function rulesOf(section: Section, owner: string): Rule[] {
+  return section.map(accessRules, (rule, position) => ({ ...rule, source: `${owner} rule {${position}}` }));
+}
+
+function compileRules(database: Section | undefined, frontend: Section): Rule[] {
+  const { schema } = frontend;
+  const own = database ? rulesOf(database, 'database') : [];
+  if (own.length === 0 && database?.entry.name.toLowerCase() === 'config') {
+    return [everybody('none', 'the default for cn=config', schema)];
+  }
+  const rules = [...own, ...rulesOf(frontend, 'frontend')];
+  return rules.length > 0 ? rules : [everybody('read', 'the default without rules', schema)];
+}
+
+/** `database` is undefined for what no database holds. `delegates` is set for a proxy. */
+export function compileAccess(
+  database: Section | undefined,
+  frontend: Section,
+  rootDn: Dn | undefined,
+  build: Build,
+  delegates = false,
+): AccessPolicy {
+  const { schema } = frontend;
+  const own = database ?? frontend;
+  return build.part(own.entry, 'access', [frontend.entry, schema, rootDn?.key, delegates], () => {
+    const strict = (own.has(strictAccess) ? own : frontend).get(strictAccess);
+    const isConfig = own.entry.name.toLowerCase() === 'config';
+    return new Policy(compileRules(database, frontend), rootDn, {
+      schema,
+      judge: delegates ? (strict ? 'guard' : 'target') : 'database',
+      checksAddedContent: own.has(addContentAcl) ? own.get(addContentAcl) : isConfig || frontend.get(addContentAcl),
+      extraAttributes: [...new Set([own, frontend].flatMap((section) => section.all(extraAttributes).flat()))],
+    });
+  });
+}

@@ -1,0 +1,66 @@
+import { Code, LdapError } from '../../ldap/result.ts';
+import type { Requester } from '../requester.ts';
+
+/** Past this many answers an operation starts afresh, so that a long search holds no more. */
+const MAX_ANSWERS = 10_000;
+/** A set may ask about thousands of entries, and must not flood their server. */
+const MAX_AT_ONCE = 32;
+
+const ofOperation = new WeakMap<Requester, Lookups>();
+
+/**
+ * What one operation has learned from other entries. Rules are judged synchronously: a question without an answer
+ * is only noted, and is asked if the verdict turns out to hang on it.
+ */
+export class Lookups {
+  readonly #answers = new Map<string, unknown>();
+  readonly #wanted = new Map<string, () => Promise<unknown>>();
+  readonly #asked = new Map<string, Promise<void>>();
+  #failure = '';
+  #spent = false;
+
+  static of(requester: Requester): Lookups {
+    let lookups = ofOperation.get(requester);
+    if (!lookups || lookups.#spent) ofOperation.set(requester, (lookups = new Lookups()));
+    return lookups;
+  }
+
+  /** Undefined until it is known, and for good if asking failed. */
+  get<T>(key: string, ask: () => Promise<T>): T | undefined {
+    if (!this.#answers.has(key)) this.#wanted.set(key, ask);
+    return this.#answers.get(key) as T | undefined;
+  }
+
+  /** Called when a verdict is reached. The questions still open made no difference. */
+  dismiss(): void {
+    if (this.#wanted.size > 0) this.#wanted.clear();
+    this.#spent = this.#answers.size > MAX_ANSWERS;
+  }
+
+  /** Asks the open questions, if there are any. Never rejects. */
+  settle(): Promise<unknown> | undefined {
+    if (this.#wanted.size === 0) return undefined;
+    const questions = [...this.#wanted];
+    this.#wanted.clear();
+    const askInTurn = async (): Promise<void> => {
+      for (let next; (next = questions.pop());) await (this.#asked.get(next[0]) ?? this.#ask(...next));
+    };
+    return Promise.all(Array.from({ length: Math.min(questions.length, MAX_AT_ONCE) }, askInTurn));
+  }
+
+  /** For a verdict that stays open when nothing is left to ask. */
+  refusal(): LdapError {
+    return new LdapError(Code.unavailable, `an access rule needs a group or set that cannot be read${this.#failure}`);
+  }
+
+  #ask(key: string, ask: () => Promise<unknown>): Promise<void> {
+    const failed = (error: unknown): undefined => {
+      if (error instanceof LdapError) this.#failure = ` (result ${error.result.code})`;
+    };
+    const asking = ask()
+      .catch(failed)
+      .then((answer) => void this.#answers.set(key, answer));
+    this.#asked.set(key, asking);
+    return asking;
+  }
+}

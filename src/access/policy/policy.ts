@@ -1,0 +1,38 @@
+import type { Dn } from '../../ldap/dn.ts';
+import type { Entry } from '../../ldap/entry.ts';
+import type { Schema } from '../../schema/model.ts';
+import type { Privilege, Requester } from '../requester.ts';
+import type { View } from './view.ts';
+
+export type { Peer, Privilege, Requester } from '../requester.ts';
+
+/** One requester's rights on one entry. */
+export interface EntryRights {
+  /**
+   * `attribute` is a description, or one of the pseudo-attributes `entry` and `children`. Throws unavailable where
+   * the answer hangs on a look-up that failed.
+   */
+  allows(privilege: Privilege, attribute: string, value?: Buffer): boolean;
+}
+
+/** The compiled rules of one database, followed by the frontend's. */
+export interface AccessPolicy {
+  readonly schema: Schema;
+  /**
+   * Who judges search, compare, auth and write access: the database as it works, a proxy's target, or under
+   * `metadir-strict-access` the guard in front of the proxy.
+   */
+  readonly judge: 'database' | 'target' | 'guard';
+  /** `add_content_acl`. */
+  readonly checksAddedContent: boolean;
+  /** The attributes that an entry must come with for the rules to judge it. */
+  readonly needs: readonly string[];
+  /** `extra_attrs`. */
+  readonly extraAttributes: readonly string[];
+  /** The rules with all that the requester alone decides already decided. */
+  viewFor(requester: Requester): View;
+  /** A promise only where a rule needs a look-up that is not cached. `dn` is the entry's. */
+  rightsOn(requester: Requester, dn: Dn, entry: Entry): EntryRights | Promise<EntryRights>;
+  /** True when no rule can keep anything from this requester's searches. */
+  readsEverything(requester: Requester): boolean;
+}

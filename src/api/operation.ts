@@ -1,0 +1,61 @@
+import type { Sources } from '../access/authorization/source.ts';
+import type { Peer, Requester } from '../access/policy/policy.ts';
+import type { Control } from '../ldap/control.ts';
+import type { Dn } from '../ldap/dn.ts';
+import type { Directory } from './database.ts';
+
+/** What a database or an overlay keeps for one client connection. */
+export interface SessionState {
+  /** The client is about to bind again, and none of its operations is running. */
+  unbind?(): void;
+  /** The client has left. */
+  close?(): void;
+}
+
+/** A client connection, as databases see it. It outlives generations. */
+export interface Session extends Peer {
+  /** The `conn=` of the logs. */
+  readonly id: number;
+  /** The LDAP version of its last bind. */
+  readonly version: number;
+  /** Who the connection is bound as right now: nobody while a bind runs, or after one has failed. */
+  readonly boundAs: Dn;
+  /** The ids of the databases that have taken over the client's name since its bind, each with that name. */
+  readonly takenOver?: ReadonlyMap<string, Dn> | undefined;
+  /** The name that a certificate or the kernel vouches for, which SASL EXTERNAL would bind as. */
+  readonly externalName: string | undefined;
+  /** The one instance of this class that belongs to the session, made on first use. */
+  state<T extends SessionState>(kind: new () => T): T;
+  /** Sends a notice of disconnection and hangs up. */
+  disconnect(code: number, message: string): void;
+}
+
+/** One request being served. It keeps the generation that it began with. */
+export interface Operation extends Requester, Sources {
+  readonly session: Session;
+  /** The `op=` of the logs. */
+  readonly number: number;
+  readonly directory: Directory;
+  /** The LDAP version of the client's bind. */
+  readonly version: number;
+  /**
+   * Set when the client asked for pages of this size. The server cuts the pages: a database only obeys the sink,
+   * which may then lag for minutes while the client's other operations go on.
+   */
+  readonly pageSize: number | undefined;
+  /**
+   * On a paged search, for a database that sorts: no page ends until what this returns has been given the sort
+   * response, which each page then carries. The database must not wait for the sink before that.
+   */
+  awaitSorting?(): (response: Control | undefined) => void;
+  /** `size.unchecked`: how many candidates a search may examine, where there is a limit. */
+  readonly uncheckedLimit: number | undefined;
+  /** Why the answer is no longer wanted, if it is not. The database should return soon; its result is dropped. */
+  readonly stopped: 'abandoned' | 'cancelled' | 'limit' | undefined;
+  /** Calls back once if the operation is stopped before it ends. */
+  onStop(listener: () => void): void;
+  /** Adds to what the log says if the operation fails or is slow: which target took how long, and how it ended. */
+  note(target: string, milliseconds: number, code: number): void;
+  /** An unpaged operation of the server's own that stops with this one: privileged, or else run as `identity`. */
+  derive(identity?: Dn): Operation;
+}

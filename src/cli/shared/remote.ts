@@ -1,0 +1,116 @@
+// Reaches a running server with the flags and TLS variables of ldap-utils.
+import { readFileSync } from 'node:fs';
+import type { ConnectionOptions } from 'node:tls';
+import type { Command } from 'commander';
+import type { Entry } from '../../ldap/entry.ts';
+import { Connection } from '../../ldap/net/connection.ts';
+import { bindRequest, type Request, type SearchRequest } from '../../ldap/request.ts';
+import { Code, describeResult, LdapError, type Result } from '../../ldap/result.ts';
+import { EntryCollector, type SearchSink } from '../../ldap/sink.ts';
+import { type Address, formatAddress, parseUrl } from '../../ldap/url.ts';
+
+const CONNECT_SECONDS = 10;
+const ANSWER_SECONDS = 120;
+
+export interface RemoteOptions {
+  readonly H?: string;
+  readonly D?: string;
+  readonly w?: string;
+  readonly y?: string;
+  readonly Y?: string;
+  readonly Z?: boolean;
+}
+
+export function withRemoteOptions(command: Command): Command {
+  return command
+    .option('-H <url>', 'the server (default: $LDAPURI, or else ldapi:///)')
+    .option('-D <dn>', 'bind with this name; without it, ldapi:// uses EXTERNAL')
+    .option('-w <password>', 'its password')
+    .option('-y <file>', 'a file that holds its password')
+    .option('-Y <mechanism>', 'EXTERNAL: bind as the Unix user, or with $LDAPTLS_CERT and $LDAPTLS_KEY')
+    .option('-Z', 'insist on StartTLS; $LDAPTLS_CACERT names the certificates to trust')
+    .option('-x', 'accepted for ldap-utils, no effect')
+    .option('-Q', 'accepted for ldap-utils, no effect');
+}
+
+function tlsFromEnvironment(): ConnectionOptions {
+  const file = (name: string): Buffer | undefined => (process.env[name] ? readFileSync(process.env[name]) : undefined);
+  const rejectUnauthorized = !/^(never|allow)$/i.test(process.env.LDAPTLS_REQCERT ?? '');
+  return { ca: file('LDAPTLS_CACERT'), cert: file('LDAPTLS_CERT'), key: file('LDAPTLS_KEY'), rejectUnauthorized };
+}
+
+export function usageError(message: string): LdapError {
+  return new LdapError(Code.other, message);
+}
+
+function bindFor({ D: name, w, y, Y: mechanism }: RemoteOptions, { scheme }: Address): Request | undefined {
+  if (mechanism !== undefined && mechanism.toUpperCase() !== 'EXTERNAL')
+    throw usageError('-Y takes only EXTERNAL; use -D for a password');
+  if (name === undefined && (w ?? y) !== undefined) throw usageError('a password needs a name; give it with -D');
+  if (mechanism !== undefined || (name === undefined && scheme === 'ldapi'))
+    return bindRequest('', Buffer.alloc(0), 'EXTERNAL');
+  if (name === undefined) return undefined;
+  const password =
+    y === undefined ? Buffer.from(w ?? '') : Buffer.from(readFileSync(y, 'latin1').replace(/\r?\n$/, ''), 'latin1');
+  if (password.length === 0) throw usageError('-D needs a password; give it with -w or -y');
+  return bindRequest(name, password);
+}
+
+/** Returns a successful result, and throws any other. */
+export function succeeded(result: Result, doing: string): Result {
+  if (result.code === Code.success) return result;
+  throw new LdapError(result.code, `${doing}: ${describeResult(result)}`);
+}
+
+/** A connection on which every wait ends, and every failure is an LdapError that names the server. */
+export class Remote {
+  readonly #connection: Connection;
+
+  private constructor(address: Address) {
+    this.#connection = new Connection(address);
+  }
+
+  /** Connects, binds, runs `use` and hangs up. */
+  static async with<T>(options: RemoteOptions, use: (remote: Remote) => Promise<T>): Promise<T> {
+    const address = parseUrl(options.H ?? process.env.LDAPURI ?? 'ldapi:///');
+    const bind = bindFor(options, address);
+    const tls = options.Z || address.scheme === 'ldaps' ? tlsFromEnvironment() : {};
+    const remote = new Remote(address);
+    const connection = remote.#connection;
+    try {
+      await remote.#within(CONNECT_SECONDS, connection.established(tls));
+      if (options.Z && address.scheme !== 'ldaps')
+        succeeded(await remote.#within(CONNECT_SECONDS, connection.startTls(tls)), 'StartTLS');
+      if (bind) succeeded(await remote.perform(bind), 'bind');
+      return await use(remote);
+    } finally {
+      connection.close();
+    }
+  }
+
+  perform(request: Request, sink?: SearchSink): Promise<Result> {
+    return this.#within(ANSWER_SECONDS, this.#connection.perform(request, sink));
+  }
+
+  /** Throws unless the search succeeds, or ends at the size limit that it set itself. */
+  async search(request: SearchRequest): Promise<Entry[]> {
+    const collector = new EntryCollector();
+    const result = await this.perform(request, collector);
+    const ownLimit = result.code === Code.sizeLimitExceeded && collector.entries.length === request.sizeLimit;
+    const hint = result.code === Code.noSuchObject ? ' (does this identity have access?)' : '';
+    if (!ownLimit) succeeded(result, `search of ${request.dn}${hint}`);
+    return collector.entries;
+  }
+
+  async #within<T>(seconds: number, answer: Promise<T>): Promise<T> {
+    const timer = setTimeout(() => this.#connection.destroy(new Error(`no answer in ${seconds} s`)), seconds * 1000);
+    try {
+      return await answer;
+    } catch (error) {
+      const { message, code } = error as NodeJS.ErrnoException;
+      throw new LdapError(Code.unavailable, `${formatAddress(this.#connection.address)}: ${message || code}`);
+    } finally {
+      clearTimeout(timer);
+    }
+  }
+}

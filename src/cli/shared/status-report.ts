@@ -1,0 +1,98 @@
+// Reads cn=Monitor into what `metadir status` prints.
+import type { TargetState } from '../../api/status.ts';
+import { type Entry, textValues } from '../../ldap/entry.ts';
+import { parseFilter } from '../../ldap/filter-parser.ts';
+import { searchRequest } from '../../ldap/request.ts';
+import { Code, LdapError } from '../../ldap/result.ts';
+import { parseTime } from '../../schema/time.ts';
+import { type Remote, usageError } from './remote.ts';
+
+const TARGET_DN = /^cn=Target (\d+),cn=Targets,cn=Database (\d+),/;
+const WANTED = parseFilter(
+  '(|(objectClass=monitorServer)(objectClass=olmMetadirTarget)(objectClass=olmMetadirConfiguration)(cn=Current)(cn=Uptime))',
+);
+
+interface Serving {
+  readonly revision: number | undefined;
+  readonly fault: string | undefined;
+}
+
+interface TargetReport {
+  readonly dn: string;
+  readonly database: number;
+  readonly target: number;
+  readonly suffix: string;
+  readonly uri: string;
+  readonly state: TargetState;
+  readonly retryAt: Date | undefined;
+  readonly lastError: string | undefined;
+  readonly connections: number | undefined;
+  readonly operations: number | undefined;
+  readonly failures: number | undefined;
+  readonly medianMilliseconds: number | undefined;
+  readonly p99Milliseconds: number | undefined;
+}
+
+export interface Report extends Serving {
+  readonly server: string | undefined;
+  readonly time: Date | undefined;
+  readonly uptimeSeconds: number | undefined;
+  readonly clients: number | undefined;
+  readonly targets: readonly TargetReport[];
+  readonly nodes: readonly (Serving & { readonly name: string })[];
+}
+
+// Access rules may hide any entry or attribute.
+function text(entry: Entry | undefined, name: string): string | undefined {
+  return entry && textValues(entry, name)[0];
+}
+
+function number(entry: Entry | undefined, name: string, unit = 1): number | undefined {
+  const value = text(entry, name);
+  return value === undefined ? undefined : Number(value) / unit;
+}
+
+function serving(entry: Entry | undefined): Serving {
+  return { revision: number(entry, 'olmMetadirRevision'), fault: text(entry, 'olmMetadirFault') };
+}
+
+function readTarget(entry: Entry): TargetReport {
+  const [, target, database] = TARGET_DN.exec(entry.dn)!;
+  return {
+    dn: entry.dn,
+    database: Number(database),
+    target: Number(target),
+    suffix: text(entry, 'olmMetadirSuffix') ?? '',
+    uri: text(entry, 'labeledURI') ?? '',
+    state: (text(entry, 'olmMetadirState') ?? 'unknown') as TargetState,
+    retryAt: parseTime(text(entry, 'olmMetadirRetryTime') ?? ''),
+    lastError: text(entry, 'olmMetadirLastError'),
+    connections: number(entry, 'olmMetadirConnections'),
+    operations: number(entry, 'olmMetadirOperations'),
+    failures: number(entry, 'olmMetadirFailures'),
+    medianMilliseconds: number(entry, 'olmMetadirLatencyMedian', 1000),
+    p99Milliseconds: number(entry, 'olmMetadirLatency99', 1000),
+  };
+}
+
+export async function readReport(remote: Remote): Promise<Report> {
+  const request = searchRequest('cn=Monitor', 'sub', { filter: WANTED, attributes: ['*', '+'] });
+  const entries = await remote.search(request).catch((error: unknown) => {
+    if (error instanceof LdapError && error.result.code === Code.noSuchObject) return [];
+    throw error;
+  });
+  if (entries.length === 0) {
+    throw usageError('cannot read cn=Monitor; add "database monitor" to the configuration, or bind with access to it');
+  }
+  const at = (dn: string): Entry | undefined => entries.find((entry) => entry.dn === dn);
+  const nodes = entries.filter(({ dn }) => dn.endsWith(',cn=Configuration,cn=Monitor'));
+  return {
+    server: text(at('cn=Monitor'), 'monitoredInfo'),
+    time: parseTime(text(at('cn=Current,cn=Time,cn=Monitor'), 'monitorTimestamp') ?? ''),
+    uptimeSeconds: number(at('cn=Uptime,cn=Time,cn=Monitor'), 'monitoredInfo'),
+    clients: number(at('cn=Current,cn=Connections,cn=Monitor'), 'monitorCounter'),
+    ...serving(at('cn=Configuration,cn=Monitor')),
+    targets: entries.filter(({ dn }) => TARGET_DN.test(dn)).map(readTarget),
+    nodes: nodes.map((entry) => ({ name: text(entry, 'cn') ?? '', ...serving(entry) })),
+  };
+}

@@ -1,0 +1,71 @@
+import type { Failure } from '../../../upstream/failure.ts';
+import type { Health } from '../../../upstream/health.ts';
+import type { OpenFailure } from '../../../upstream/link.ts';
+import type { Route } from '../../../upstream/route.ts';
+
+/**
+ * Who else may use the link meanwhile: anybody, for small answers; only the same client, for an answer that may have
+ * to wait for it; or nobody, for the pages of one search.
+ */
+export type Sharing = 'anybody' | 'client' | 'nobody';
+
+/** How far one request has got with a target's URIs, and which of them are to blame. */
+export class Attempts {
+  sharing: Sharing;
+  /** The URIs that this request does not try again. */
+  readonly givenUp: number[] = [];
+  repeats = 0;
+  /** Why the last attempt failed. */
+  failure: Failure | undefined;
+  readonly #health: Health;
+  #failed: Set<number> | undefined;
+  /** Those that hung up. Servers also do so on a request that they will not take, such as a very large one. */
+  #suspects: Map<number, Route> | undefined;
+
+  constructor(health: Health, sharing: Sharing) {
+    this.#health = health;
+    this.sharing = sharing;
+  }
+
+  get hasUrisLeft(): boolean {
+    return this.givenUp.length < this.#health.watches.length;
+  }
+
+  giveUp(replica: number, culprit: OpenFailure['culprit']): void {
+    this.givenUp.push(replica);
+    this.#blame(replica, culprit);
+  }
+
+  /** The link may just have been stale, so its URI gets `repeats` more chances. */
+  lost(replica: number, route: Route, repeats: number): void {
+    (this.#suspects ??= new Map()).set(replica, route);
+    if (this.repeats++ >= repeats) this.givenUp.push(replica);
+  }
+
+  /** Since one URI took the request, it was not the reason why others kept hanging up. */
+  answered(replica: number, isBind: boolean): void {
+    this.#health.watches[replica]!.answered(isBind);
+    if (!this.#suspects) return;
+    for (const other of this.givenUp) if (other !== replica && this.#suspects.has(other)) this.#blame(other, 'server');
+  }
+
+  /** The request's last failure, which counts against the target only if each of its URIs has failed. */
+  async verdict(): Promise<Failure> {
+    const failure = this.failure!;
+    if (failure.failure !== 'unreachable') return failure;
+    const { watches } = this.#health;
+    const hearings = [...(this.#suspects ?? [])].map(async ([replica, route]) => {
+      const fault = await watches[replica]!.examine(route);
+      if (fault) this.#blame(replica, fault.culprit);
+    });
+    await Promise.all(hearings);
+    return this.#failed?.size === watches.length ? failure : { ...failure, excused: true };
+  }
+
+  /** A URI whose name cannot be resolved makes way for the others too, though nothing is known against its server. */
+  #blame(replica: number, culprit: OpenFailure['culprit']): void {
+    this.#suspects?.delete(replica);
+    if (culprit !== 'proxy') this.#health.replicas.failed(replica);
+    if (culprit === 'server') (this.#failed ??= new Set()).add(replica);
+  }
+}

@@ -1,0 +1,216 @@
+import type { Operation } from '../../../api/operation.ts';
+import type { Control } from '../../../ldap/control.ts';
+import { bindRequest, type BindRequest, type Request } from '../../../ldap/request.ts';
+import { Code, describeResult, type Result } from '../../../ldap/result.ts';
+import {
+  busy,
+  type Failure,
+  failureOf,
+  identityLost,
+  STOPPED,
+  timedOut,
+  unreachable,
+} from '../../../upstream/failure.ts';
+import type { Link, OpenFailure } from '../../../upstream/link.ts';
+import { TELLING_WAIT } from '../../../upstream/uri-watch.ts';
+import type { Credentials } from '../identity/credentials.ts';
+import { assertionControl, authzIdOf, canStandIn } from '../identity/identity.ts';
+import type { Held, Lease } from '../identity/lease.ts';
+import type { Target, Way, Ways } from '../target.ts';
+import type { Attempts } from './attempts.ts';
+import { noteUnanswered } from './unanswered.ts';
+
+/** A link in use, with the position of its URI. */
+export interface Engaged extends Held {
+  readonly replica: number;
+  /** Whether it is the link that the client bound. */
+  readonly leased: boolean;
+  /** Set where the service account stands in for a lost link. */
+  standIn: Control | undefined;
+}
+
+/** The call that a connector works for. */
+export interface Caller {
+  readonly target: Target;
+  readonly operation: Operation;
+  readonly credentials: Credentials;
+  readonly stopped: boolean;
+  /** Sends a bind on a link of its own, which is handed over if the bind succeeds. */
+  bindAnew(request: BindRequest): Promise<{ result: Result; held: Held | undefined }>;
+}
+
+/** A promise only where a link has to be opened or bound first. */
+type Acquiring = Engaged | Result | Promise<Engaged | Result>;
+
+function failureToOpen(where: string, { reason, timedOut: silent, refusal }: OpenFailure): Failure {
+  const message = `${where}: ${reason}`;
+  if (silent) return timedOut(message);
+  const willStay = refusal && refusal.code !== Code.unavailable && refusal.code !== Code.busy;
+  return willStay ? { failure: 'refused', code: refusal.code, message } : unreachable(message);
+}
+
+/** Gets and holds the link of one call. Nobody is served under the wrong identity: that is decided here. */
+export class Connector {
+  readonly #caller: Caller;
+  engaged: Engaged | undefined;
+  /** Ends the wait for a link that is opening. */
+  interrupt: (() => void) | undefined;
+
+  constructor(caller: Caller) {
+    this.#caller = caller;
+  }
+
+  /** Gives back the link that it holds, and gets the next. */
+  acquire(attempts: Attempts): Acquiring {
+    const { credentials, target } = this.#caller;
+    this.release();
+    if (credentials.kind !== 'client') return this.#connect(target.ways[credentials.kind], attempts);
+    if (credentials.mustBindAgain) return this.#refuse(attempts, 'another target now serves its name');
+    return this.#joinLease(credentials.lease) ?? this.#restore(credentials.lease, attempts);
+  }
+
+  /** Gives up the link that the client bound. One that cannot be replaced is kept, since its server may yet wake up. */
+  dropLease(): boolean {
+    const { credentials } = this.#caller;
+    if (credentials.kind !== 'client') return false;
+    const replaceable = this.#passwordOf(credentials.lease) !== undefined || this.#canStandIn(credentials.lease);
+    if (replaceable) credentials.lease.drop();
+    return replaceable;
+  }
+
+  /** The client has given a request up, and nothing came on its link in the milliseconds that it `waited`. */
+  leave({ link, replica, leased }: Engaged, kind: Request['kind'], waited: number): void {
+    const { target, credentials } = this.#caller;
+    const { replicas } = target.health;
+    const ways = this.#waysOf(target.ways[credentials.kind === 'client' ? 'binding' : credentials.kind]);
+    noteUnanswered(target, ways, { replica, isBind: kind === 'bind', waited, timeout: target.delivery.timeouts[kind] });
+    if (waited < TELLING_WAIT) return;
+    // A firewall may have dropped this one connection, which would be the next to be used again.
+    if (!leased) link.retired = true;
+    else if (replicas.isBenched(replica) && replicas.preferred !== replica) this.dropLease();
+  }
+
+  /** Hands the link over instead of giving it back. */
+  detach(): Engaged {
+    const engaged = this.engaged!;
+    this.#caller.target.health.replicas.pending[engaged.replica]!--;
+    this.engaged = undefined;
+    return engaged;
+  }
+
+  release(): void {
+    if (!this.engaged) return;
+    const { link, pool } = this.detach();
+    pool.release(link);
+  }
+
+  #waysOf(ways: Ways): readonly Way[] {
+    return this.#caller.operation.session.tlsSsf > 0 ? ways.tlsClients : ways.clearClients;
+  }
+
+  #engage({ link, pool }: Held, replica: number, leased: boolean): Engaged {
+    this.#caller.target.health.replicas.pending[replica]!++;
+    return (this.engaged = { link, pool, replica, leased, standIn: undefined });
+  }
+
+  #joinLease({ held, endpoint }: Lease): Engaged | undefined {
+    const replica = this.#caller.target.ways.replicaOf.get(endpoint);
+    if (!held || replica === undefined) return undefined;
+    held.link.users++;
+    return this.#engage(held, replica, true);
+  }
+
+  /** Takes a link from the pool of the best URI that can be reached. */
+  #connect(ways: Ways, attempts: Attempts): Acquiring {
+    const { target, stopped } = this.#caller;
+    if (stopped) return STOPPED;
+    const replica = target.health.replicas.choose(target.delivery.balance, attempts.givenUp);
+    if (replica === undefined) return attempts.failure!;
+    const way = this.#waysOf(ways)[replica]!;
+    const link =
+      ways === target.ways.binding ? way.pool.take(way.route, !!attempts.failure) : this.#borrow(way, attempts);
+    if (!link) return busy(target.name);
+    const engaged = this.#engage({ link, pool: way.pool }, replica, false);
+    return link.opening ? this.#onceOpen(engaged, ways, attempts) : engaged;
+  }
+
+  async #onceOpen(engaged: Engaged, ways: Ways, attempts: Attempts): Promise<Engaged | Result> {
+    const { target } = this.#caller;
+    const { link, replica } = engaged;
+    const began = performance.now();
+    const fault = await new Promise<OpenFailure | undefined>((resolve) => {
+      this.interrupt = () => resolve(undefined);
+      void link.opening!.then(resolve);
+    });
+    if (!fault && !link.opening) return engaged;
+    this.release();
+    if (!fault) {
+      const { connectTimeout, bindTimeout } = link.route.settings;
+      const timeout = connectTimeout + (link.route.bind ? bindTimeout : 0);
+      const waited = performance.now() - began;
+      noteUnanswered(target, this.#waysOf(ways), { replica, isBind: ways === target.ways.binding, waited, timeout });
+      return STOPPED;
+    }
+    attempts.failure = failureToOpen(`${target.name}: ${link.route.url}`, fault);
+    if (attempts.failure.failure === 'refused') return attempts.failure;
+    attempts.giveUp(replica, fault.culprit);
+    return this.#connect(ways, attempts);
+  }
+
+  #borrow({ pool, route }: Way, { sharing, failure }: Attempts): Link | undefined {
+    const { target, operation } = this.#caller;
+    const fresh = failure !== undefined;
+    if (sharing === 'anybody' && !target.delivery.neverShare) return pool.share(route, fresh);
+    // A look-up must not queue behind the paused search that is waiting for it.
+    return pool.reserve(route, sharing === 'nobody' || operation.privileged ? this : operation.session, fresh);
+  }
+
+  #passwordOf(lease: Lease): Buffer | undefined {
+    return this.#caller.target.delivery.rebindAsUser ? lease.password : undefined;
+  }
+
+  #canStandIn({ binding }: Lease): boolean {
+    const { target, credentials, operation } = this.#caller;
+    const isDn = operation.directory.schema.tryDn(binding.realDn) !== undefined;
+    return canStandIn(target.identity) && !credentials.assertion && isDn;
+  }
+
+  /** Replaces a lost link by one on which the client is still itself, or fails. */
+  async #restore(lease: Lease, attempts: Attempts): Promise<Engaged | Result> {
+    const password = this.#passwordOf(lease);
+    if (password) return this.#bindAgain(lease, password, attempts);
+    if (!this.#canStandIn(lease)) return this.#refuse(attempts, 'rebind-as-user did not keep its password');
+    const engaged = await this.#connect(this.#caller.target.ways.service, attempts);
+    if ('link' in engaged) engaged.standIn = assertionControl(authzIdOf(lease.binding.realDn), true);
+    return engaged;
+  }
+
+  /** A target that is down is merely unreachable, and a search may pass over it; so we look before we blame the bind. */
+  async #refuse(attempts: Attempts, reason: string): Promise<Result> {
+    const { target } = this.#caller;
+    const engaged = await this.#connect(target.ways.binding, attempts);
+    this.release();
+    return 'link' in engaged ? identityLost(target.name, reason) : engaged;
+  }
+
+  async #bindAgain(lease: Lease, password: Buffer, attempts: Attempts): Promise<Engaged | Result> {
+    if (!attempts.hasUrisLeft) return attempts.failure!;
+    const result = await (lease.restoring ??= this.#rebind(lease, password));
+    if (this.#caller.stopped) return STOPPED;
+    // The operation that was binding for all of them was stopped.
+    if (result === STOPPED) return this.#restore(lease, attempts);
+    if (failureOf(result)) return result;
+    const engaged = result.code === Code.success ? this.#joinLease(lease) : undefined;
+    return engaged ?? identityLost(this.#caller.target.name, `binding again gave ${describeResult(result)}`);
+  }
+
+  async #rebind(lease: Lease, password: Buffer): Promise<Result> {
+    const request = bindRequest(lease.binding.realDn, Buffer.from(password));
+    const { result, held } = await this.#caller.bindAnew(request);
+    if (held) lease.attach(held);
+    // Trying a changed password again with every operation would lock the account.
+    else if (result.code === Code.invalidCredentials) lease.forgetPassword();
+    lease.restoring = undefined;
+    return result;
+  }
+}

@@ -1,0 +1,29 @@
+import { LONGEST_TIMER } from '../../../upstream/link.ts';
+import { Probe } from '../../../upstream/probe.ts';
+import type { Route } from '../../../upstream/route.ts';
+import type { Target } from '../target.ts';
+
+/** Returns what went wrong, if anything did. */
+export async function probe(route: Route): Promise<string | undefined> {
+  return (await new Probe(route).fault)?.reason;
+}
+
+/** metadir-health-check. The probes are anonymous, so that they cannot lock an account. Returns what stops them. */
+export function startHealthCheck({ name, ways, health }: Target, seconds: number): () => void {
+  const routes = ways.anonymous.clearClients.map(({ route }) => route);
+  let timer: NodeJS.Timeout | undefined;
+  const check = async (): Promise<void> => {
+    const faults = await Promise.all(routes.map((route) => new Probe(route).fault));
+    if (!timer) return;
+    timer.refresh();
+    if (faults.some((fault) => fault?.culprit === 'proxy')) return;
+    health.replicas.checked(faults.map((fault) => fault === undefined));
+    if (faults.includes(undefined)) health.answered();
+    else health.failed(`${name}: ${routes[0]!.url}: ${faults[0]!.reason}`);
+  };
+  timer = setTimeout(() => void check(), Math.min(seconds * 1000, LONGEST_TIMER)).unref();
+  return () => {
+    clearTimeout(timer);
+    timer = undefined;
+  };
+}

@@ -1,0 +1,149 @@
+import type { Resource } from '../../../config/compile/build.ts';
+import { type Entry, textValues } from '../../../ldap/entry.ts';
+import { parseFilter } from '../../../ldap/filter-parser.ts';
+import { EVERYTHING, type Filter } from '../../../ldap/filter.ts';
+import { searchRequest } from '../../../ldap/request.ts';
+import { EntryCollector } from '../../../ldap/sink.ts';
+import type { Learned } from '../../../rewrite/vocabulary.ts';
+import type { Route } from '../../../upstream/route.ts';
+import { Visit } from '../../../upstream/visit.ts';
+import { readRemoteTypes } from './remote-types.ts';
+
+/** The longest that operations wait for a schema, counted from when it was asked for. */
+const PATIENCE = 1500;
+/** How long a URI has before the next is asked as well, which leaves that one time within the patience. */
+const HEAD_START = 500;
+const SILENCE = 10_000;
+const REFRESH_AFTER = 10 * 60_000;
+const RETRY_AFTER = 30_000;
+
+const SUPPORT = ['supportedControl', 'supportedExtension', 'supportedFeatures', 'supportedCapabilities'];
+const NOTHING: Learned = () => undefined;
+
+async function readOne(visit: Visit, dn: string, filter: Filter, attributes: string[]): Promise<Entry> {
+  const found = new EntryCollector(1);
+  await visit.send(searchRequest(dn, 'base', { filter, attributes }), found);
+  return found.entries[0] ?? { dn, attributes: [] };
+}
+
+/** Undefined if the promise takes longer. */
+async function within<T>(milliseconds: number, promise: Promise<T>): Promise<T | undefined> {
+  let timer: NodeJS.Timeout | undefined;
+  const late = new Promise<undefined>(
+    (resolve) => (timer = setTimeout(() => resolve(undefined), milliseconds).unref()),
+  );
+  return Promise.race([promise, late]).finally(() => clearTimeout(timer));
+}
+
+/** What a target says of itself: its root DSE and its schema. Asking never counts for or against its health. */
+export class Discovery implements Resource {
+  /** A new function whenever the schema was read. */
+  types: Learned = NOTHING;
+  #supported: ReadonlySet<string> = new Set();
+  #routes: readonly Route[];
+  readonly #visits = new Set<Visit>();
+  #running = false;
+  /** Set while operations should wait. */
+  #waiting: Promise<void> | undefined;
+  /** `absent` targets are asked again by the next operation, which waits; the others now and then, in the background. */
+  #state: 'absent' | 'settled' | 'closed' = 'absent';
+  #staleAt = 0;
+  /** Whether any URI has ever answered. */
+  #heard = false;
+
+  constructor(routes: readonly Route[]) {
+    this.#routes = routes;
+  }
+
+  get knowsSchema(): boolean {
+    return this.types !== NOTHING;
+  }
+
+  supports(oid: string): boolean {
+    return this.#supported.has(oid);
+  }
+
+  /** True while `refresh` would do nothing, which is nearly always. */
+  get isCurrent(): boolean {
+    return this.#state === 'settled' && !this.#running && performance.now() < this.#staleAt;
+  }
+
+  /** Starts to learn if that is due. Returns a promise only while it is worth waiting for. */
+  refresh(): Promise<void> | undefined {
+    if (this.#running || this.#state === 'closed' || this.isCurrent) return this.#waiting;
+    const awaited = this.#state === 'absent';
+    const learning = this.#learn();
+    if (awaited) this.#waiting = this.#withPatience(learning);
+    return this.#waiting;
+  }
+
+  /** For a target that does not answer operations either: once it is back, its schema is worth waiting for again. */
+  expectReturn(): void {
+    if (this.#state === 'settled' && !this.#heard && !this.#running) this.#state = 'absent';
+  }
+
+  close(): void {
+    this.#state = 'closed';
+    this.#routes = [];
+    this.#endVisits();
+  }
+
+  #endVisits(): void {
+    for (const visit of this.#visits) visit.close();
+    this.#visits.clear();
+  }
+
+  async #withPatience(learning: Promise<void>): Promise<void> {
+    await within(PATIENCE, learning);
+    this.#waiting = undefined;
+  }
+
+  async #learn(): Promise<void> {
+    this.#running = true;
+    const began = performance.now();
+    const learned = await this.#askFrom(0);
+    this.#endVisits();
+    this.#heard ||= learned;
+    this.#running = false;
+    if (this.#state === 'closed') return;
+    const now = performance.now();
+    // A target that hangs has cost its wait once. One that refuses the connection costs nothing to ask again.
+    if (learned || now - began >= PATIENCE) this.#state = 'settled';
+    this.#staleAt = now + (this.knowsSchema ? REFRESH_AFTER : RETRY_AFTER);
+  }
+
+  /** True once this URI or a later one has answered. A silent one must not keep the others from being asked. */
+  async #askFrom(position: number): Promise<boolean> {
+    const route = this.#running ? this.#routes[position] : undefined;
+    if (!route) return false;
+    const own = this.#ask(route);
+    if (await within(HEAD_START, own)) return true;
+    const later = this.#askFrom(position + 1);
+    return Promise.race([own.then((answered) => answered || later), later.then((answered) => answered || own)]);
+  }
+
+  /** False if the next URI should be asked instead. */
+  async #ask(route: Route): Promise<boolean> {
+    const visit = new Visit(route, SILENCE);
+    this.#visits.add(visit);
+    try {
+      await visit.opened();
+    } catch (error) {
+      // Sending a refused password with every operation would lock the account.
+      return (error as Error).cause !== undefined;
+    }
+    try {
+      const root = await readOne(visit, '', EVERYTHING, ['subschemaSubentry', ...SUPPORT]);
+      this.#supported = new Set(SUPPORT.flatMap((name) => textValues(root, name)));
+      const [dn = 'cn=Subschema'] = textValues(root, 'subschemaSubentry');
+      const subschema = await readOne(visit, dn, parseFilter('(objectClass=subschema)'), ['attributeTypes']);
+      const definitions = textValues(subschema, 'attributeTypes');
+      if (definitions.length > 0) this.types = readRemoteTypes(definitions);
+      return true;
+    } catch {
+      // It takes connections and will not say: let nobody wait for it again.
+      if (this.#state === 'absent') this.#state = 'settled';
+      return false;
+    }
+  }
+}

@@ -1,0 +1,123 @@
+import { type Dn, type DnKey, isWithin, parentDn, type Scope } from '../../../ldap/dn.ts';
+import { type Filter, formatFilter } from '../../../ldap/filter.ts';
+import { normalizeFilter } from '../../../schema/matching/normalize-filter.ts';
+import type { Schema } from '../../../schema/model.ts';
+import type { Target } from '../target.ts';
+import { matchesSubtree } from '../values/selection.ts';
+
+/** One target's part of a search. */
+export interface Branch {
+  readonly target: Target;
+  readonly dn: Dn;
+  readonly scope: Scope;
+}
+
+/** A target's context, or a name above one. Both lists are in the order of the configuration. */
+interface Junction {
+  readonly dn: Dn;
+  /** The targets whose context is this name or lies above it. */
+  readonly covering: Target[];
+  /** Those whose context lies below it. */
+  readonly below: Target[];
+  readonly children: Dn[];
+}
+
+const NONE: readonly Target[] = [];
+
+/** Why a target's subtree rules keep it from a name, if they do. They say nothing of names above the target. */
+export function subtreeVeto({ subtrees, context }: Target, dn: Dn, scope: Scope = 'base'): string | undefined {
+  if (!subtrees || !isWithin(dn, context)) return undefined;
+  if (subtrees.rules.some((rule) => matchesSubtree(rule, dn, scope)) === subtrees.include) return undefined;
+  return subtrees.include ? 'no subtree-include matches the name' : 'a subtree-exclude matches the name';
+}
+
+export function filterVeto({ filters }: Target, filter: Filter, schema: Schema): string | undefined {
+  if (filters.length === 0) return undefined;
+  const text = formatFilter(normalizeFilter(filter, schema));
+  return filters.some((pattern) => pattern.test(text)) ? undefined : `no filter pattern matches ${text}`;
+}
+
+function branchBelow(target: Target, base: Dn, scope: Scope): Branch | undefined {
+  const { context: dn, childrenOnly } = target;
+  if (scope !== 'one') return { target, dn, scope: childrenOnly ? 'children' : 'sub' };
+  return !childrenOnly && parentDn(dn).key === base.key ? { target, dn, scope: 'base' } : undefined;
+}
+
+function branchAt(target: Target, dn: Dn, scope: Scope): Branch | undefined {
+  if (!target.childrenOnly || dn.key !== target.context.key) return { target, dn, scope };
+  return scope === 'base' ? undefined : { target, dn, scope: scope === 'sub' ? 'children' : scope };
+}
+
+/** Finds the targets of a name in as many steps as the name has RDNs, however many targets there are. */
+export class Routing {
+  readonly targets: readonly Target[];
+  readonly #junctions = new Map<DnKey, Junction>();
+  readonly #longestKey: number;
+
+  constructor(targets: readonly Target[]) {
+    this.targets = targets;
+    this.#longestKey = targets.reduce((longest, { context }) => Math.max(longest, context.key.length), 0);
+    for (const { context } of targets) this.#junction(context);
+    for (const target of targets) {
+      this.#cover(target.context, target);
+      for (let dn = target.context; dn.key !== '';) this.#junction((dn = parentDn(dn))).below.push(target);
+    }
+  }
+
+  /** The targets whose DN is this name or lies above it. */
+  covering(dn: Dn): readonly Target[] {
+    return this.#nearest(dn)?.covering ?? NONE;
+  }
+
+  /** The targets that may hold the entry with this name. */
+  candidates(dn: Dn): readonly Target[] {
+    const covering = this.covering(dn);
+    const serves = (target: Target): boolean =>
+      !(target.childrenOnly && dn.key === target.context.key) && subtreeVeto(target, dn) === undefined;
+    return covering.every(serves) ? covering : covering.filter(serves);
+  }
+
+  /** Without a filter, the targets' `filter` patterns are not consulted. */
+  branches(base: Dn, scope: Scope, filter: Filter | undefined, schema: Schema): Branch[] {
+    const junction = this.#nearest(base);
+    const branches: Branch[] = [];
+    const add = (branch: Branch | undefined): void => {
+      if (branch && !subtreeVeto(branch.target, base, scope) && !(filter && filterVeto(branch.target, filter, schema)))
+        branches.push(branch);
+    };
+    for (const target of junction?.covering ?? NONE) add(branchAt(target, base, scope));
+    if (scope === 'base' || junction?.dn.key !== base.key || junction.below.length === 0) return branches;
+    for (const target of junction.below) add(branchBelow(target, base, scope));
+    if (junction.covering.length === 0) return branches;
+    return branches.sort((a, b) => this.targets.indexOf(a.target) - this.targets.indexOf(b.target));
+  }
+
+  /** For a name on the way to a target that no target serves: the next names on that way. */
+  gapBelow(dn: Dn): readonly Dn[] | undefined {
+    const junction = this.#junctions.get(dn.key);
+    const served = junction?.covering.some((target) => !target.childrenOnly || target.context.key !== dn.key);
+    return served ? undefined : junction?.children;
+  }
+
+  #nearest({ key }: Dn): Junction | undefined {
+    for (let at = 0; ;) {
+      const junction = key.length - at > this.#longestKey ? undefined : this.#junctions.get(key.slice(at) as DnKey);
+      if (junction || at === key.length) return junction;
+      at = key.indexOf(',', at) + 1 || key.length;
+    }
+  }
+
+  #junction(dn: Dn): Junction {
+    let junction = this.#junctions.get(dn.key);
+    if (junction) return junction;
+    this.#junctions.set(dn.key, (junction = { dn, covering: [], below: [], children: [] }));
+    if (dn.key !== '') this.#junction(parentDn(dn)).children.push(dn);
+    return junction;
+  }
+
+  #cover(dn: Dn, target: Target): void {
+    const junction = this.#junction(dn);
+    junction.covering.push(target);
+    for (const child of junction.children) this.#cover(child, target);
+  }
+}

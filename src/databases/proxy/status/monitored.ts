@@ -1,0 +1,55 @@
+import type { MonitoredTarget, TargetConnection, TargetState, TargetStatus } from '../../../api/status.ts';
+import type { Proxy } from '../proxy.ts';
+import { poolsOf, type Target } from '../target.ts';
+
+function connectionsOf(target: Target): TargetConnection[] {
+  return poolsOf(target)
+    .flatMap((pool) => [...pool.links])
+    .map(({ route, boundDn, users, owner, connection }) => ({
+      uri: route.url,
+      boundDn: boundDn || (route.bind?.dn ?? ''),
+      use: users === 0 ? 'idle' : boundDn || owner ? 'leased' : 'shared',
+      pending: connection.inFlight,
+    }));
+}
+
+export function stateOf({ health, delivery }: Target): TargetState {
+  if (health.lasting.drained) return 'drained';
+  if (health.quarantine.nextTrial(delivery.quarantine) !== undefined) return 'quarantined';
+  if (health.answering === undefined) return 'unknown';
+  return health.answering ? 'up' : 'down';
+}
+
+function statusOf(proxy: Proxy, target: Target): TargetStatus {
+  const { health, delivery, ways } = target;
+  const uris = ways.binding.clearClients.map(({ route }) => route.url);
+  const nextTrial = health.quarantine.nextTrial(delivery.quarantine);
+  const retryAt =
+    nextTrial === undefined || nextTrial === Infinity
+      ? undefined
+      : Math.round(Date.now() + nextTrial - performance.now());
+  return {
+    id: target.id,
+    suffix: (proxy.joinsTargets ? target.context : proxy.suffixes[0])?.text ?? '',
+    uris,
+    activeUri: uris[health.replicas.preferred]!,
+    state: stateOf(target),
+    quarantine: nextTrial === undefined ? undefined : { retryAt, trials: health.quarantine.failedTrials },
+    lastError: health.lasting.lastError,
+    connections: connectionsOf(target),
+  };
+}
+
+function lift({ health, ways }: Target): void {
+  health.quarantine.succeeded();
+  for (const { route } of [...ways.service.clearClients, ...ways.privileged.clearClients]) route.guard?.lift();
+}
+
+export function monitored(proxy: Proxy, target: Target): MonitoredTarget {
+  return {
+    traffic: target.health.lasting.traffic,
+    status: () => statusOf(proxy, target),
+    liftQuarantine: () => lift(target),
+    drain: (drained) => void (target.health.lasting.drained = drained),
+  };
+}

@@ -1,0 +1,248 @@
+import type { Binding } from '../../access/restrictions/restrictions.ts';
+import type { ConnectionActivity } from '../../api/activity.ts';
+import type { Session, SessionState } from '../../api/operation.ts';
+import { BerError, BerReader } from '../../ldap/ber-reader.ts';
+import { type Dn, EMPTY_DN } from '../../ldap/dn.ts';
+import { ExtendedOid } from '../../ldap/oids.ts';
+import { readRequest } from '../../ldap/request-codec.ts';
+import { weighRequest } from '../../ldap/request-weight.ts';
+import { type Notice, OperationTag, type Request, ResultTag } from '../../ldap/request.ts';
+import { writeResult } from '../../ldap/response-codec.ts';
+import { Code } from '../../ldap/result.ts';
+import { Level } from '../../log/logger.ts';
+import type { Protection } from '../../tls/server.ts';
+import type { Authentication } from '../auth/authentication.ts';
+import type { Handle } from '../net/accept.ts';
+import { certificateName, processName } from '../net/external-name.ts';
+import { hostNameOf } from '../net/host-names.ts';
+import type { Listener } from '../net/listeners.ts';
+import { Transport } from '../net/transport.ts';
+import { quoted } from '../operations/trace.ts';
+import type { Quota } from '../settings/options.ts';
+import type { Host } from './host.ts';
+import { MemoryAccount } from './memory.ts';
+import { Scheduler } from './scheduler.ts';
+import { SessionStates } from './session-states.ts';
+
+const HANDSHAKE_MS = 30_000;
+/** The levels that show what becomes of a connection. */
+const TRACED = Level.stats | Level.conns;
+
+const KINDS = new Map((Object.keys(ResultTag) as Request['kind'][]).map((kind) => [OperationTag[kind], kind]));
+
+/** One client: who it is, and its requests as they arrive. */
+export class Connection extends Transport implements Session, Binding, ConnectionActivity {
+  readonly host: Host;
+  readonly id: number;
+  readonly memory: MemoryAccount;
+  readonly scheduler = new Scheduler(this);
+  readonly openedAt = Date.now();
+  /** On the monotonic clock, as is all that measures a duration. */
+  idleSince = performance.now();
+  /** Whether anything has happened since the last sweep. */
+  active = false;
+  received = 0;
+  /** In the host's roster. */
+  place = -1;
+  /** Undefined for anonymous. */
+  authentication: Authentication | undefined;
+  /** The serial of the generation for which that and `domain` hold. */
+  generation = 0;
+  /** The id of the database that accepted the password. */
+  boundThrough: string | undefined;
+  version = 3;
+  /** Whether there has been a bind, and whether the last was a SASL one. */
+  bound = false;
+  sasl = false;
+  domain: string | undefined;
+  readonly #states = new SessionStates();
+  #hostNamed = false;
+  #descriptor = -1;
+  #counted = 0;
+  #delivered = 0;
+  #deliveredAt = this.idleSince;
+
+  constructor(host: Host, id: number, handle: Handle, listener: Listener) {
+    super(handle, listener);
+    this.host = host;
+    this.id = id;
+    this.memory = new MemoryAccount(host.memory, this);
+  }
+
+  get boundAs(): Dn {
+    return this.authentication?.identity ?? EMPTY_DN;
+  }
+
+  get takenOver(): Authentication['takenOver'] {
+    return this.authentication?.takenOver;
+  }
+
+  get identity(): Dn {
+    return this.boundAs;
+  }
+
+  get activeAt(): number {
+    return Math.max(this.openedAt, Math.round(Date.now() - (performance.now() - this.idleSince)));
+  }
+
+  get executing(): number {
+    return this.scheduler.executing;
+  }
+
+  get pending(): number {
+    return this.scheduler.pending;
+  }
+
+  get completed(): number {
+    return this.scheduler.completed;
+  }
+
+  get blocked(): boolean {
+    return this.outbox.backlog > 0;
+  }
+
+  override get buffered(): number {
+    return super.buffered + this.scheduler.queuedBytes;
+  }
+
+  get quota(): Quota {
+    const { options } = this.host;
+    return this.authentication ? options.authenticated : options.anonymous;
+  }
+
+  get maxMessageSize(): number {
+    return this.quota.messageSize;
+  }
+
+  get transportSsf(): number {
+    return this.listener.scheme === 'ldapi' ? this.host.options.localSsf : 0;
+  }
+
+  get externalName(): string | undefined {
+    if (this.protection?.certificate) return certificateName(this.protection.certificate);
+    return this.listener.scheme === 'ldapi' ? processName(this.descriptor) : undefined;
+  }
+
+  state<T extends SessionState>(kind: new () => T): T {
+    return this.#states.of(kind);
+  }
+
+  /** Only while no database is at work for this connection. */
+  forgetIdentity(): void {
+    this.authentication = undefined;
+    this.boundThrough = undefined;
+    this.sasl = false;
+    this.#states.unbind(this.host.log);
+  }
+
+  /** Brings `domain` in line with `reverse-lookup`. */
+  nameHost(wanted: boolean): Promise<void> | undefined {
+    if (wanted === this.#hostNamed || this.listener.scheme === 'ldapi') return undefined;
+    if (wanted) return this.#lookUpHost();
+    this.#hostNamed = false;
+    return (this.domain = undefined);
+  }
+
+  disconnect(code: number, message: string): void {
+    if (this.closed) return;
+    writeResult(this.outbox.writer, 0, ResultTag.extended, { code, message, oid: ExtendedOid.noticeOfDisconnection });
+    this.#traceNotice(`DISCONNECT tag=${ResultTag.extended} err=${code} text=${message}`);
+    this.close(message);
+  }
+
+  message(borrowed: Buffer, start: number, end: number): void {
+    const size = end - start;
+    const bytes = Buffer.allocUnsafe(size);
+    borrowed.copy(bytes, 0, start, end);
+    const reader = new BerReader(bytes);
+    const messageId = reader.integer();
+    if (messageId < 0) throw new BerError('the message ID is negative');
+    const kind = KINDS.get(reader.peek());
+    if (kind) this.#submit(messageId, kind, reader, size);
+    else this.#heed(readRequest(reader) as Notice);
+    this.received++;
+  }
+
+  /** Applies every time limit, so that no operation needs a timer of its own. */
+  sweep(now: number): void {
+    if (this.closed) return;
+    const { idleTimeout, writeTimeout } = this.host.options;
+    const { sent, backlog } = this.outbox;
+    this.#countBytes();
+    if (this.active || sent - backlog !== this.#delivered) this.idleSince = now;
+    if (backlog === 0 || sent - backlog !== this.#delivered) this.#deliveredAt = now;
+    this.#delivered = sent - backlog;
+    this.active = false;
+    this.scheduler.sweep(now);
+    if (now - this.#deliveredAt > writeTimeout) this.drop('writetimeout');
+    else if (this.handshakeSince > 0 && now - this.handshakeSince > HANDSHAKE_MS) this.drop('handshake timeout');
+    else if (now - this.idleSince > idleTimeout && this.executing === 0) this.close('idletimeout');
+  }
+
+  protected opened(): void {
+    const { log, options } = this.host;
+    if (log.enabled(TRACED)) this.#trace(`ACCEPT from ${this.peerName} (${this.socketName})`);
+    if (this.listener.scheme === 'ldapi') this.domain = 'local';
+    else if (options.reverseLookup) this.scheduler.holdUntil(this.#lookUpHost());
+    if (this.listener.scheme !== 'ldaps') return;
+    if (options.tls) this.secure(options.tls);
+    else this.drop('TLS negotiation failure: no TLSCertificateFile is set');
+  }
+
+  unreadable(error: unknown): void {
+    if (error instanceof BerError) return this.disconnect(Code.protocolError, error.message);
+    this.host.log.error(`conn=${this.id} failed: ${error instanceof Error ? error.stack : String(error)}`);
+    this.disconnect(Code.other, 'internal error');
+  }
+
+  protected secured({ ssf, protocol, cipher }: Protection): void {
+    const overall = Math.max(ssf, this.transportSsf);
+    this.#trace(`TLS established tls_ssf=${ssf} ssf=${overall} tls_proto=${protocol} tls_cipher=${cipher}`);
+  }
+
+  protected ended(reason: string | undefined): void {
+    this.#trace(reason === undefined ? 'closed' : `closed (${reason})`);
+    this.scheduler.abandonAll();
+    this.#states.close(this.host.log);
+    this.#countBytes();
+    this.host.departed(this);
+  }
+
+  async #lookUpHost(): Promise<void> {
+    this.domain = await hostNameOf(this.peerName);
+    this.#hostNamed = true;
+    this.host.log.write(Level.conns, `conn=${this.id} HOST name=${quoted(this.domain ?? 'unknown')}`);
+  }
+
+  #submit(messageId: number, kind: Request['kind'], reader: BerReader, size: number): void {
+    this.host.activity.operations[kind].initiated++;
+    const weight = weighRequest(reader);
+    this.scheduler.submit({ messageId, number: this.received, kind, reader, size, weight, arrivedAt: 0 });
+  }
+
+  #heed(notice: Notice): void {
+    const count = this.host.activity.operations[notice.kind];
+    count.initiated++;
+    count.completed++;
+    this.#traceNotice(notice.kind === 'unbind' ? 'UNBIND' : `ABANDON msg=${notice.messageId}`);
+    if (notice.kind === 'unbind') this.close();
+    else this.scheduler.abandon(notice.messageId);
+  }
+
+  #countBytes(): void {
+    this.host.activity.sent.bytes += this.outbox.sent - this.#counted;
+    this.#counted = this.outbox.sent;
+  }
+
+  #traceNotice(text: string): void {
+    const { log } = this.host;
+    if (log.enabled(Level.stats)) log.write(Level.stats, `conn=${this.id} op=${this.received} ${text}`);
+  }
+
+  #trace(text: string): void {
+    const { log } = this.host;
+    if (!log.enabled(TRACED)) return;
+    if (this.#descriptor < 0) this.#descriptor = this.descriptor;
+    log.write(TRACED, `conn=${this.id} fd=${this.#descriptor} ${text}`);
+  }
+}

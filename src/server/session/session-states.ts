@@ -1,0 +1,34 @@
+import type { SessionState } from '../../api/operation.ts';
+import type { Logger } from '../../log/logger.ts';
+
+/** What databases and overlays keep for one session. There are only ever a few, so a list beats a map. */
+export class SessionStates {
+  readonly #states: SessionState[] = [];
+  #closedWith: Logger | undefined;
+
+  of<T extends SessionState>(kind: new () => T): T {
+    for (const state of this.#states) if (state.constructor === kind) return state as T;
+    const state = new kind();
+    this.#states.push(state);
+    // An operation that outlived its client asks for the first time, and nobody else would tell it.
+    if (this.#closedWith) tell(state, 'close', this.#closedWith);
+    return state;
+  }
+
+  unbind(log: Logger): void {
+    for (const state of this.#states) tell(state, 'unbind', log);
+  }
+
+  close(log: Logger): void {
+    this.#closedWith = log;
+    for (const state of this.#states.slice()) tell(state, 'close', log);
+  }
+}
+
+function tell(state: SessionState, event: keyof SessionState, log: Logger): void {
+  try {
+    state[event]?.();
+  } catch (error) {
+    log.error(`a session failed to ${event}: ${error instanceof Error ? error.stack : String(error)}`);
+  }
+}

@@ -1,0 +1,112 @@
+import type { ConnectionOptions } from 'node:tls';
+import type { CompileContext } from '../api/module.ts';
+import type { Operation, SessionState } from '../api/operation.ts';
+import { parseSecretSource, readSecret } from '../config/settings/secret-source.ts';
+import type { Dn } from '../ldap/dn.ts';
+import type { Entry } from '../ldap/entry.ts';
+import { parseFilter } from '../ldap/filter-parser.ts';
+import { type SearchRequest, searchRequest } from '../ldap/request.ts';
+import { Code, describeResult, LdapError } from '../ldap/result.ts';
+import { EntryCollector } from '../ldap/sink.ts';
+import { formatAddress } from '../ldap/url.ts';
+import type { Program } from '../rewrite/engine/program.ts';
+import type { SearchMap } from '../rewrite/engine/value-maps.ts';
+import type { RewriteScope } from '../rewrite/rewriter.ts';
+import { valuesOf } from '../schema/attributes.ts';
+import { tlsOptions } from '../tls/options.ts';
+import { serverPlaces, serverWords } from '../tls/server.ts';
+import { MapClient } from './map-client.ts';
+
+/** Gives a program what it needs from an operation. `trace` hears each rule that matches. */
+export type ScopeMaker = (operation: Operation, trace?: RewriteScope['trace']) => RewriteScope;
+
+/** As in slapd, they last as long as the connection, through any number of binds. */
+class ConnectionVariables implements SessionState {
+  readonly values = new Map<string, string>();
+
+  close(): void {
+    this.values.clear();
+  }
+}
+
+/** Swapping suffixes needs nothing. */
+const NO_SCOPE: RewriteScope = { variables: () => new Map(), search: () => Promise.resolve(undefined) };
+
+/** A `slapd` map may search a database whose rules call it again. */
+const nesting = new WeakMap<Operation, number>();
+const MAX_NESTING = 3;
+
+async function searchHere(request: SearchRequest<Dn>, operation: Operation): Promise<Entry[]> {
+  const depth = nesting.get(operation) ?? 0;
+  if (depth >= MAX_NESTING) throw new Error('it keeps calling itself');
+  const inner = operation.derive();
+  nesting.set(inner, depth + 1);
+  const found = new EntryCollector();
+  const result = await operation.directory.select(request.dn)?.database.search(request, inner, found);
+  if (!result || result.code === Code.noSuchObject || result.code === Code.sizeLimitExceeded) return [];
+  if (result.code !== Code.success) throw new Error(describeResult(result));
+  return found.entries;
+}
+
+/** Undefined where the rule made no filter, which a client can cause. */
+function requestFor({ kind, url, attribute }: SearchMap, argument: string): SearchRequest | undefined {
+  try {
+    const filter = parseFilter(kind === 'slapd' ? (url.filter ?? '') + argument : argument);
+    return searchRequest(url.dn ?? '', url.scope ?? 'base', { filter, attributes: [attribute ?? '1.1'], sizeLimit: 2 });
+  } catch (error) {
+    if (error instanceof LdapError) return undefined;
+    throw error;
+  }
+}
+
+function trustOf({ build, global }: CompileContext): ConnectionOptions {
+  const { caFile, caDirectory, authority } = serverWords(global);
+  const { ca, allowPartialTrustChain } = tlsOptions({ caFile, caDirectory, authority }, build, serverPlaces(global));
+  return { ca, allowPartialTrustChain };
+}
+
+function openClient(map: SearchMap, context: CompileContext): MapClient {
+  const { build, database } = context;
+  const tls = map.url.scheme === 'ldaps' ? trustOf(context) : {};
+  const password =
+    map.credentialsFrom === undefined
+      ? Buffer.from(map.credentials ?? '')
+      : readSecret(parseSecretSource(map.credentialsFrom), build, database.place());
+  const key = JSON.stringify([formatAddress(map.url), map.bindWhen, map.version, map.bindDn, password, tls]);
+  const client = build.resource(MapClient, key, () => new MapClient(map, password, tls));
+  // A server that is down at the start is tried again when it is needed.
+  if (map.bindWhen === 'now') build.whileLive(() => void client.connection().catch(() => {}));
+  return client;
+}
+
+/** Takes the resources that a program's maps need. */
+export function compileScopes(program: Program, context: CompileContext): ScopeMaker {
+  const { schema, log } = context;
+  // A loop, since a closure over `context` would keep this generation's tree alive as long as the program.
+  const clients = new Map<SearchMap, MapClient>();
+  for (const map of program.searchMaps) if (map.kind === 'ldap') clients.set(map, openClient(map, context));
+
+  async function search(map: SearchMap, argument: string, operation: Operation): Promise<string | undefined> {
+    const request = requestFor(map, argument);
+    if (!request) return undefined;
+    try {
+      const [entry, another] = await (clients.get(map)?.search(request) ??
+        searchHere({ ...request, dn: schema.dn(request.dn) }, operation));
+      if (!entry || another) return undefined;
+      return map.attribute === undefined ? entry.dn : valuesOf(entry, map.attribute, schema)[0]?.toString();
+    } catch (error) {
+      log.warn(`the rewrite map on ${formatAddress(map.url)}/${request.dn} failed: ${(error as Error).message}`);
+      throw error;
+    }
+  }
+
+  return (operation, trace) => {
+    if (!program.hasPatterns && !trace) return NO_SCOPE;
+    return {
+      trace,
+      variables: () => operation.session.state(ConnectionVariables).values,
+      search: (map, argument) => search(map, argument, operation),
+      stopped: () => operation.stopped !== undefined,
+    };
+  };
+}

@@ -1,0 +1,117 @@
+import type { Resource } from '../config/compile/build.ts';
+import type { Request } from '../ldap/request.ts';
+import { Code, describeResult, type Result } from '../ldap/result.ts';
+import type { Logger } from '../log/logger.ts';
+import { type Failure, failureOf, STOPPED, unreachable } from './failure.ts';
+import { Quarantine, type QuarantineStep } from './quarantine.ts';
+import { Replicas } from './replicas.ts';
+import { countOperation, noTraffic } from './traffic.ts';
+import { UriWatch } from './uri-watch.ts';
+
+/** Enough to find attributes that select many entries, and a bound on what clients can make us remember. */
+const MAX_BROAD_ATTRIBUTES = 256;
+
+type Pattern = readonly QuarantineStep[] | undefined;
+
+/** What outlives generations for as long as a target keeps its context and URIs. */
+export class TargetRecord implements Resource {
+  readonly replicas: Replicas;
+  readonly traffic = noTraffic();
+  /** Attributes, in lower case, whose equality filters select many entries. */
+  readonly broadAttributes = new Set(['objectclass', 'objectcategory', 'memberof']);
+  drained = false;
+  lastError: { at: number; message: string } | undefined;
+
+  constructor(uriCount: number) {
+    this.replicas = new Replicas(uriCount);
+  }
+
+  close(): void {}
+}
+
+/**
+ * Whether a target answers. That holds for one way of reaching it, so a change to its TLS settings, accounts or
+ * timeouts begins a new one, which the requests that are still failing on the old way cannot quarantine.
+ */
+export class Health implements Resource {
+  readonly quarantine = new Quarantine();
+  readonly lasting: TargetRecord;
+  readonly replicas: Replicas;
+  readonly watches: readonly UriWatch[];
+  /** Whether the last attempt got an answer; undefined before the first. */
+  answering: boolean | undefined;
+  /** Searches that succeeded without this target. */
+  skipped = 0;
+  readonly #name: string;
+  readonly #log: Logger;
+
+  constructor(name: string, lasting: TargetRecord, log: Logger) {
+    this.lasting = lasting;
+    this.replicas = lasting.replicas;
+    this.watches = this.replicas.pending.map(() => new UriWatch());
+    this.#name = name;
+    this.#log = log;
+  }
+
+  get broadAttributes(): Set<string> {
+    return this.lasting.broadAttributes;
+  }
+
+  admit(pattern: Pattern, now: number): 'open' | 'trial' | Failure {
+    if (this.lasting.drained) return unreachable(`${this.#name}: drained by an administrator`);
+    const admission = this.quarantine.admit(pattern, now);
+    if (admission !== 'refused') return admission;
+    const wait = Math.max(0, Math.ceil((this.quarantine.nextTrial(pattern)! - now) / 1000));
+    const outlook = wait === Infinity ? 'its trials have run out' : `the next trial is in ${wait} s`;
+    return unreachable(`${this.#name}: quarantined; ${outlook}`);
+  }
+
+  /** Whether an operation would be refused now. */
+  isBarred(pattern: Pattern): boolean {
+    return this.lasting.drained || (this.quarantine.nextTrial(pattern) ?? 0) > performance.now();
+  }
+
+  record(kind: Request['kind'], result: Result, milliseconds: number, pattern: Pattern, trial: boolean): void {
+    const failure = failureOf(result);
+    if (result === STOPPED || failure === 'identity' || failure === 'busy') {
+      if (trial) this.quarantine.undecided();
+      return;
+    }
+    countOperation(this.lasting.traffic, kind, failure ? undefined : milliseconds);
+    if (!failure && result.code !== Code.unavailable) return this.answered();
+    if ((result as Failure).excused) {
+      this.lasting.lastError = { at: Date.now(), message: result.message! };
+      if (trial) this.quarantine.undecided();
+      return;
+    }
+    this.failed(failure ? result.message! : `${this.#name}: ${describeResult(result)}`);
+    // A target that refuses the service account is there, and clients' own binds can use it.
+    if (failure === 'refused') this.quarantine.succeeded();
+    else if (trial || result.code === Code.unavailable) this.unavailable(pattern, trial);
+  }
+
+  unavailable(pattern: Pattern, trial: boolean): void {
+    if (pattern && this.quarantine.failed(trial, performance.now())) this.#log.warn(`${this.#name}: quarantined`);
+  }
+
+  answered(): void {
+    if (this.answering === false) this.#log.warn(`${this.#name}: answers again`);
+    this.answering = true;
+    this.quarantine.succeeded();
+  }
+
+  noteBroad(attribute: string): void {
+    if (this.broadAttributes.size < MAX_BROAD_ATTRIBUTES) this.broadAttributes.add(attribute.toLowerCase());
+  }
+
+  /** Logs only the change from up to down, so that an outage cannot flood the log. */
+  failed(message: string): void {
+    if (this.answering !== false) this.#log.warn(message);
+    this.answering = false;
+    this.lasting.lastError = { at: Date.now(), message };
+  }
+
+  close(): void {
+    for (const watch of this.watches) watch.close();
+  }
+}
