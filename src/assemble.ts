@@ -28,7 +28,7 @@ export interface ConfigSource {
   readonly configDirectory?: string | undefined;
 }
 
-interface Surroundings {
+interface ProcessServices {
   readonly log: Logger;
   readonly activity: ProcessActivity;
 }
@@ -36,11 +36,11 @@ interface Surroundings {
 const DEFAULT_FILE = '/etc/ldap/slapd.conf';
 const DEFAULT_DIRECTORY = '/etc/ldap/slapd.d';
 
-let idle: Surroundings | undefined;
+let idle: ProcessServices | undefined;
 
 /** Compiles cn=config with every kind of database and overlay. */
-export function compile(root: Section, build: Build, surroundings?: Surroundings): Generation {
-  const { log, activity } = surroundings ?? (idle ??= { log: new Log(), activity: new ProcessActivity() });
+export function compile(root: Section, build: Build, services?: ProcessServices): Generation {
+  const { log, activity } = services ?? (idle ??= { log: new Log(), activity: new ProcessActivity() });
   const frontend = root.children('olcDatabase')[0]!;
   const { schema } = root;
   return new Generation({ build, schema, log, activity, global: root, frontend, databaseKinds, overlayKinds });
@@ -105,13 +105,13 @@ const NO_PEER: Peer = { peerName: '', socketName: '', socketUrl: '', transportSs
 /** The compiled configuration with no listeners, for the tools. It takes no lock on it and changes nothing in it. */
 export async function openOffline(options: ConfigSource & { readonly mode: Build['mode'] }): Promise<Offline> {
   const log = new Log();
-  const surroundings = { log, activity: new ProcessActivity() };
+  const services = { log, activity: new ProcessActivity() };
   const live = await LiveConfig.start({
     store: await openSource(options, log, true),
     catalog,
     mode: options.mode,
     log,
-    compile: (root, build) => ({ root, directory: compile(root, build, surroundings) }),
+    compile: (root, build) => ({ root, directory: compile(root, build, services) }),
   });
   const lease = live.acquire();
   const { root, directory } = lease.value;

@@ -84,7 +84,7 @@ export interface Reading extends Counts {
 
 /** Under `--workers` the supervisor keeps them. */
 export interface Totals {
-  add(gains: Counts): void;
+  add(increments: Counts): void;
   /** Has all that was added before, and each of the series that are named. */
   read(series: readonly string[]): Promise<Reading>;
 }

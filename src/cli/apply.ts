@@ -2,13 +2,13 @@ import { Command } from 'commander';
 import { catalog } from '../catalog.ts';
 import { formatDiff } from '../config/model/diff.ts';
 import { dumpTree } from '../config/store/records.ts';
-import { encodeState, Steer, UNCHANGED } from '../databases/config/steering.ts';
+import { CommandAttribute, encodeState, UNCHANGED } from '../databases/config/commands.ts';
 import type { WriteRequest } from '../ldap/request.ts';
 import {
   type ChangeFlags,
+  commandRequest,
   readServed,
   sendChange,
-  steer,
   waitForFleet,
   withChangeFlags,
 } from './shared/remote-config.ts';
@@ -25,7 +25,7 @@ Examples:
 function updatesFor(wanted: Wanted, revision: number): WriteRequest[] {
   if (wanted.kind === 'changes') return wanted.records.map(({ request }) => request);
   const values = [encodeState(dumpTree(wanted.tree, catalog))];
-  return [steer([{ operation: 'replace', name: Steer.state, values }], revision)];
+  return [commandRequest([{ operation: 'replace', name: CommandAttribute.state, values }], revision)];
 }
 
 async function bringAbout(remote: Remote, wanted: Wanted, options: Options): Promise<void> {
@@ -39,7 +39,10 @@ async function bringAbout(remote: Remote, wanted: Wanted, options: Options): Pro
 }
 
 async function confirm(remote: Remote, { wait }: Options): Promise<void> {
-  succeeded(await remote.perform(steer([{ operation: 'delete', name: Steer.rollback, values: [] }])), 'not confirmed');
+  succeeded(
+    await remote.perform(commandRequest([{ operation: 'delete', name: CommandAttribute.rollback, values: [] }])),
+    'not confirmed',
+  );
   console.log('Confirmed.');
   if (wait) await waitForFleet(remote);
 }

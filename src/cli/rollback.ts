@@ -1,7 +1,14 @@
 import { Command, Option } from 'commander';
-import { Steer, UNCHANGED } from '../databases/config/steering.ts';
+import { CommandAttribute, UNCHANGED } from '../databases/config/commands.ts';
 import { rollBackConfig } from './shared/offline-config.ts';
-import { type ChangeFlags, replacing, sendChange, steer, verdict, withChangeFlags } from './shared/remote-config.ts';
+import {
+  type ChangeFlags,
+  commandRequest,
+  replacing,
+  sendChange,
+  verdict,
+  withChangeFlags,
+} from './shared/remote-config.ts';
 import { Remote, type RemoteOptions, withRemoteOptions } from './shared/remote.ts';
 import { wholeNumber } from './shared/whole-number.ts';
 
@@ -11,7 +18,7 @@ async function rollback(
 ): Promise<void> {
   if (options.F === undefined)
     return Remote.with(options, (remote) =>
-      sendChange(remote, [steer([replacing(Steer.revision, revision)])], options),
+      sendChange(remote, [commandRequest([replacing(CommandAttribute.revision, revision)])], options),
     );
   console.log((await rollBackConfig(options.F, revision, options)) ? verdict(options) : UNCHANGED);
 }

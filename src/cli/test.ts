@@ -7,7 +7,7 @@ import { parseInteger } from '../config/settings/syntaxes.ts';
 import { findAllFaults } from '../config/slapd-conf/all-faults.ts';
 import { Excerpts } from '../config/slapd-conf/excerpt.ts';
 import { printSlapdConf } from '../config/slapd-conf/print.ts';
-import { translateSlapdConf, type Translation } from '../config/slapd-conf/translate.ts';
+import { type TranslatedConf, translateSlapdConf } from '../config/slapd-conf/translate.ts';
 import { createStore, openStore } from '../config/store/open.ts';
 import { describeLevels, parseLevels } from '../log/levels.ts';
 
@@ -73,7 +73,7 @@ async function test(flags: Flags): Promise<boolean> {
   return !report.failed;
 }
 
-async function load(folder: string, report: Report): Promise<Translation> {
+async function load(folder: string, report: Report): Promise<TranslatedConf> {
   const warn = (text: string): void => report.say(`warning: ${text}`);
   const store = await openStore(folder, catalog, { readOnly: true, log: { warn, error: warn } });
   try {

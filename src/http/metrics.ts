@@ -1,7 +1,7 @@
 import { AggregatorRegistry } from 'prom-client';
 import type { TargetStatus, Traffic } from '../api/status.ts';
 import type { RunningConfig } from '../config/compile/running.ts';
-import { Series } from '../server/status/gains.ts';
+import { Series } from '../server/status/increments.ts';
 import type { Snapshot } from '../server/status/snapshot.ts';
 import { sum } from '../server/status/status.ts';
 import { LATENCY_BOUNDS } from '../upstream/traffic.ts';

@@ -2,7 +2,7 @@ import { parseFilter } from '../ldap/filter-parser.ts';
 import { EVERYTHING, type Filter, type FilterItem, formatFilter, mapFilter } from '../ldap/filter.ts';
 import { LdapError } from '../ldap/result.ts';
 import { normalizeFilter } from '../schema/matching/normalize-filter.ts';
-import { type Failure, fault } from './engine/engine.ts';
+import { fault, type RuleFailure } from './engine/engine.ts';
 import type { Field } from './engine/program.ts';
 import { nameToTarget, type Tools } from './values.ts';
 import type { Term, Vocabulary } from './vocabulary.ts';
@@ -11,9 +11,9 @@ import type { Term, Vocabulary } from './vocabulary.ts';
 export class RewriteError extends Error {
   override readonly name = 'RewriteError';
   readonly field: Field;
-  readonly failure: Failure;
+  readonly failure: RuleFailure;
 
-  constructor(field: Field, failure: Failure) {
+  constructor(field: Field, failure: RuleFailure) {
     super(`${field}: ${failure.reason}`);
     this.field = field;
     this.failure = failure;

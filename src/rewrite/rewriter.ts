@@ -1,5 +1,5 @@
 import type { Dn } from '../ldap/dn.ts';
-import { type Environment, type Failure, fault, type Outcome, runContext, type Step } from './engine/engine.ts';
+import { type Environment, fault, type RuleFailure, type RuleOutcome, runContext, type Step } from './engine/engine.ts';
 import { type Field, type Program, swapSuffix } from './engine/program.ts';
 import type { SearchMap } from './engine/value-maps.ts';
 
@@ -22,7 +22,7 @@ interface Attempt {
   readonly steps: Step[];
 }
 
-const WAITING: Failure = { ...fault('a search has yet to be made'), kind: 'waiting' };
+const WAITING: RuleFailure = { ...fault('a search has yet to be made'), kind: 'waiting' };
 const SEARCHES_AT_ONCE = 8;
 const ANSWERS_KEPT = 4096;
 
@@ -33,7 +33,7 @@ const ANSWERS_KEPT = 4096;
 export class Rewriter implements Environment {
   readonly program: Program;
   readonly scope: RewriteScope;
-  #answers: Map<string, Outcome> | undefined;
+  #answers: Map<string, RuleOutcome> | undefined;
   #attempt: Attempt | undefined;
 
   constructor(program: Program, scope: RewriteScope) {
@@ -41,11 +41,11 @@ export class Rewriter implements Environment {
     this.scope = scope;
   }
 
-  text(field: Field, text: string): Outcome {
+  text(field: Field, text: string): RuleOutcome {
     return runContext(this.program.fields[field], text, this);
   }
 
-  dn(field: Field, dn: Dn): Outcome {
+  dn(field: Field, dn: Dn): RuleOutcome {
     const { swaps } = this.program.fields[field];
     return swaps && !this.scope.trace ? swaps.reduce(swapSuffix, dn).text : this.text(field, dn.text);
   }
@@ -66,7 +66,7 @@ export class Rewriter implements Environment {
     (this.#attempt?.variables ?? this.scope.variables()).set(`${this.program.id} ${name}`, value);
   }
 
-  search(map: SearchMap, filter: string): Outcome {
+  search(map: SearchMap, filter: string): RuleOutcome {
     const key = `${this.program.searchMaps.indexOf(map)} ${filter}`;
     const answer = this.#answers!.get(key);
     if (answer === undefined) this.#attempt!.missing.set(key, [map, filter]);
@@ -78,7 +78,7 @@ export class Rewriter implements Environment {
     else this.scope.trace?.(step);
   }
 
-  #try<T>(work: () => T, answers: Map<string, Outcome>): T | Promise<T> {
+  #try<T>(work: () => T, answers: Map<string, RuleOutcome>): T | Promise<T> {
     const attempt: Attempt = { missing: new Map(), variables: new Map(), steps: [] };
     this.#answers = answers;
     this.#attempt = attempt;
@@ -93,7 +93,7 @@ export class Rewriter implements Environment {
     }
   }
 
-  async #fetch({ missing }: Attempt, answers: Map<string, Outcome>): Promise<void> {
+  async #fetch({ missing }: Attempt, answers: Map<string, RuleOutcome>): Promise<void> {
     const queue = missing.entries();
     const drain = async (): Promise<void> => {
       for (const [key, [map, filter]] of queue) {

@@ -13,7 +13,7 @@ import {
   type RewriteDirective,
   rewriteKeyword,
 } from './engine/directives.ts';
-import { ProgramBuilder, type Surroundings } from './engine/program-builder.ts';
+import { ProgramBuilder, type ProgramEnvironment } from './engine/program-builder.ts';
 import type { Dialect, Program } from './engine/program.ts';
 import { emptyMaps, MAP_USAGE, type Mapping, type NameMaps, parseMapping } from './name-maps.ts';
 
@@ -107,22 +107,22 @@ export interface Rewriting {
 }
 
 /** Compiles the rewrite and map values of a target or an overlay. An entry with none gives a plain pass-through. */
-export function compileRewriting(section: Section, dialect: Dialect, surroundings: Surroundings): Rewriting {
+export function compileRewriting(section: Section, dialect: Dialect, environment: ProgramEnvironment): Rewriting {
   const [rewrite, map] = SETTINGS[dialect];
-  const builder = new ProgramBuilder(dialect, surroundings);
+  const builder = new ProgramBuilder(dialect, environment);
   section.map(rewrite, (directive, position) => builder.add(directive, section.place(rewrite, position)));
   section.map(asyncMetaMassage, (massage) => {
     builder.add(massage, section.place(asyncMetaMassage));
     // asyncmeta, unlike meta, massages referrals too.
     builder.alias('referralDN', 'searchEntryDN');
   });
-  const maps = emptyMaps(surroundings.schema);
+  const maps = emptyMaps(environment.schema);
   section.map(map, (mapping, position) => {
     maps[mapping.of].add(mapping);
-    if (mapping.of !== 'objectclass' || mapping.kind !== 'pair' || surroundings.schema.objectClass(mapping.local))
+    if (mapping.of !== 'objectclass' || mapping.kind !== 'pair' || environment.schema.objectClass(mapping.local))
       return;
     const reason = `the object class ${mapping.local} is not in the schema; the map works, but slapd would refuse it`;
-    surroundings.build.warn(reason, section.place(map, position));
+    environment.build.warn(reason, section.place(map, position));
   });
   return { program: builder.finish(section.entry.id), maps };
 }

@@ -1,7 +1,7 @@
 import { isUtf8 } from 'node:buffer';
 import { LdapError } from '../ldap/result.ts';
 import { formatUrl, type LdapUrl, parseUrl } from '../ldap/url.ts';
-import type { Outcome } from './engine/engine.ts';
+import type { RuleOutcome } from './engine/engine.ts';
 import type { Field } from './engine/program.ts';
 import type { Rewriter } from './rewriter.ts';
 import type { Term, Vocabulary } from './vocabulary.ts';
@@ -21,7 +21,7 @@ export function splitName(text: string, holds: Term['holds']): [string, string, 
 }
 
 /** A rule that refuses a value drops it. As in slapd, one that fails leaves it as it was. */
-function kept(outcome: Outcome, original: string): string | undefined {
+function kept(outcome: RuleOutcome, original: string): string | undefined {
   if (typeof outcome === 'string') return outcome;
   return outcome.kind === 'refused' || outcome.kind === 'returned' ? undefined : original;
 }
@@ -32,7 +32,7 @@ export function nameToTarget(
   field: Field,
   holds: Term['holds'],
   value: Buffer,
-): Outcome | undefined {
+): RuleOutcome | undefined {
   if (rewriter.program.fields[field].rules.length === 0 || !isUtf8(value)) return undefined;
   const [before, name, after] = splitName(value.toString(), holds);
   const dn = before !== '' && name === '' ? undefined : rewriter.program.schema.tryDn(name);

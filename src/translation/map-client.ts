@@ -1,7 +1,7 @@
 import type { ConnectionOptions } from 'node:tls';
 import type { Resource } from '../config/compile/build.ts';
 import type { Entry } from '../ldap/entry.ts';
-import { Connection } from '../ldap/net/connection.ts';
+import { LdapClient } from '../ldap/net/client.ts';
 import { bindRequest, type SearchRequest } from '../ldap/request.ts';
 import { Code, describeResult, type Result } from '../ldap/result.ts';
 import { EntryCollector } from '../ldap/sink.ts';
@@ -12,7 +12,7 @@ import { LockoutGuard } from '../upstream/lockout-guard.ts';
 const TIMEOUT = 5000;
 
 /** Ends the connection, and with it the work, if that takes too long. */
-async function withinTimeout<T>(connection: Connection, work: Promise<T>): Promise<T> {
+async function withinTimeout<T>(connection: LdapClient, work: Promise<T>): Promise<T> {
   const timer = setTimeout(() => connection.destroy(new Error(`no answer in ${TIMEOUT / 1000} s`)), TIMEOUT);
   try {
     return await work;
@@ -30,9 +30,9 @@ export class MapClient implements Resource {
   readonly #map: SearchMap;
   readonly #password: Buffer;
   readonly #tls: ConnectionOptions;
-  readonly #open = new Set<Connection>();
+  readonly #open = new Set<LdapClient>();
   readonly #guard = new LockoutGuard();
-  #shared: Promise<Connection> | undefined;
+  #shared: Promise<LdapClient> | undefined;
 
   constructor(map: SearchMap, password: Buffer, tls: ConnectionOptions) {
     this.#password = password;
@@ -41,7 +41,7 @@ export class MapClient implements Resource {
   }
 
   /** Opens the shared connection, if it is not open. */
-  connection(): Promise<Connection> {
+  connection(): Promise<LdapClient> {
     return (this.#shared ??= this.#connect(() => (this.#shared = undefined)));
   }
 
@@ -63,8 +63,8 @@ export class MapClient implements Resource {
     for (const connection of this.#open) connection.close();
   }
 
-  async #connect(closed?: () => void): Promise<Connection> {
-    const connection = new Connection(this.#map.url);
+  async #connect(closed?: () => void): Promise<LdapClient> {
+    const connection = new LdapClient(this.#map.url);
     this.#open.add(connection);
     connection.onClose = () => {
       this.#open.delete(connection);
@@ -79,7 +79,7 @@ export class MapClient implements Resource {
     }
   }
 
-  async #logIn(connection: Connection): Promise<void> {
+  async #logIn(connection: LdapClient): Promise<void> {
     const { bindDn, version } = this.#map;
     await connection.established(this.#tls);
     if (bindDn === undefined && version === 3) return;
@@ -87,7 +87,7 @@ export class MapClient implements Resource {
     expect(await this.#guard.bind(() => connection.perform(request)), Code.success);
   }
 
-  async #ask(connection: Connection, request: SearchRequest): Promise<Entry[]> {
+  async #ask(connection: LdapClient, request: SearchRequest): Promise<Entry[]> {
     const found = new EntryCollector();
     const result = await withinTimeout(connection, connection.perform(request, found));
     if (result.code === Code.sizeLimitExceeded) return [];

@@ -1,5 +1,5 @@
 import { encodeCancel } from '../ldap/extended-values.ts';
-import type { ResponseHandler } from '../ldap/net/connection.ts';
+import type { ResponseHandler } from '../ldap/net/client.ts';
 import { ExtendedOid } from '../ldap/oids.ts';
 import { extendedRequest, OperationTag, type Request } from '../ldap/request.ts';
 import type { LdapError, Result } from '../ldap/result.ts';

@@ -1,4 +1,4 @@
-import { Connection } from '../ldap/net/connection.ts';
+import { LdapClient } from '../ldap/net/client.ts';
 import { isShortage } from '../ldap/net/dialer.ts';
 import { descriptorOf } from '../ldap/net/outbox.ts';
 import { ResolverError } from '../ldap/net/resolver.ts';
@@ -24,7 +24,7 @@ export interface OpenFailure {
 /** One connection to a target, from opening to closing, and how it is being used. */
 export class Link {
   readonly route: Route;
-  readonly connection: Connection;
+  readonly connection: LdapClient;
   readonly openedAt = performance.now();
   /** Undefined once the link is ready. It never rejects. */
   opening: Promise<OpenFailure | undefined> | undefined;
@@ -49,7 +49,7 @@ export class Link {
 
   constructor(route: Route) {
     this.route = route;
-    this.connection = new Connection(route.address);
+    this.connection = new LdapClient(route.address);
     this.opening = this.#open();
   }
 
@@ -121,7 +121,7 @@ export class Link {
   }
 }
 
-function lateness({ resolving, address }: Connection): Error {
+function lateness({ resolving, address }: LdapClient): Error {
   if (!resolving) return new Error('no connection in time');
   return new ResolverError(`the look-up of ${address.host || 'localhost'} got no answer in time`);
 }

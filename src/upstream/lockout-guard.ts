@@ -12,16 +12,16 @@ export class LockoutGuard {
   #pausedUntil = 0;
   #trustedUntil = 0;
   /** The bind whose answer the others wait for. It never rejects. */
-  #scout: Promise<void> | undefined;
+  #firstBind: Promise<void> | undefined;
 
   /** The answer to the bind; or, without calling `send`, the last refusal. */
   async bind(send: () => Promise<Result>): Promise<Result> {
-    while (this.#scout) await this.#scout;
+    while (this.#firstBind) await this.#firstBind;
     const now = performance.now();
     if (now < this.#pausedUntil) return this.#remembered(now);
     const answer = send().then((result) => this.#note(result));
-    const done = (): void => void (this.#scout = undefined);
-    if (now >= this.#trustedUntil) this.#scout = answer.then(done, done);
+    const done = (): void => void (this.#firstBind = undefined);
+    if (now >= this.#trustedUntil) this.#firstBind = answer.then(done, done);
     return answer;
   }
 

@@ -1,5 +1,5 @@
 import { ConfigError } from '../config/error.ts';
-import { joinOptions, Options, optionsForSlapd } from '../config/settings/options.ts';
+import { joinOptions, KeyValueOptions, optionsForSlapd } from '../config/settings/options.ts';
 import type { Syntax } from '../config/settings/setting.ts';
 import { parseKeyword, words } from '../config/settings/syntaxes.ts';
 import type { TlsWords } from '../tls/options.ts';
@@ -47,7 +47,7 @@ export function overlayChoices(below: TlsChoices, above: TlsChoices): TlsChoices
   });
 }
 
-export function readTlsChoices(options: Options): TlsChoices {
+export function readTlsChoices(options: KeyValueOptions): TlsChoices {
   return withoutGaps({
     certificateFile: options.read('tls_cert', String),
     keyFile: options.read('tls_key', String),
@@ -70,7 +70,7 @@ export interface TargetTls {
 export const targetTls: Syntax<TargetTls> = {
   ...words(`${MODES.join(' | ')} [tls_OPTION=VALUE ...]`, ([mode, ...args]) => {
     if (mode === undefined) throw new ConfigError(`expected one of ${MODES.join(', ')}`);
-    return { mode: parseKeyword(mode, MODES), choices: readTlsChoices(new Options(args, TLS_KEYS)) };
+    return { mode: parseKeyword(mode, MODES), choices: readTlsChoices(new KeyValueOptions(args, TLS_KEYS)) };
   }),
   ldap: 'exactString',
   forSlapd: optionsForSlapd,

@@ -4,7 +4,7 @@ import type { Listener } from '../server/net/listeners.ts';
 import { OwnTotals } from '../server/status/totals.ts';
 import type { ProcessOptions } from './protocol.ts';
 import type { StoreHost } from './store-host.ts';
-import { type Arrival, WorkerProcess } from './worker-process.ts';
+import { type AcceptedSocket, WorkerProcess } from './worker-process.ts';
 
 const FIRST_PAUSE_MS = 100;
 const LONGEST_PAUSE_MS = 5000;
@@ -21,12 +21,12 @@ export interface PoolOptions {
 }
 
 /** Keeps a number of workers running, and deals connections out to them. */
-export class Pool {
+export class WorkerPool {
   readonly #options: PoolOptions;
   readonly #workers = new Set<WorkerProcess>();
   readonly #totals = new OwnTotals();
   #listeners: Omit<Listener, 'close'>[] = [];
-  #waiting: Arrival[] = [];
+  #waiting: AcceptedSocket[] = [];
   #turn = 0;
   #replacing = true;
 
@@ -47,7 +47,7 @@ export class Pool {
   }
 
   /** In turn, but past a worker that lags. */
-  deal(arrival: Arrival): void {
+  deal(arrival: AcceptedSocket): void {
     const serving = this.#serving();
     const least = Math.min(...serving.map(({ unsent }) => unsent.size));
     const idlest = serving.filter(({ unsent }) => unsent.size === least);
@@ -89,7 +89,7 @@ export class Pool {
       ...storeMethods,
       configured,
       askOthers: (topic, question) => this.#ask(worker, topic, question),
-      addToTotals: (gains) => this.#totals.add(gains),
+      addToTotals: (increments) => this.#totals.add(increments),
       readTotals: (series) => this.#totals.read(series),
     });
     this.#workers.add(worker);

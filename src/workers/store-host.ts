@@ -1,8 +1,8 @@
 import { EventEmitter, once } from 'node:events';
 import type { ConfigNode } from '../config/model/tree.ts';
 import type { FleetNode, Serving } from '../config/store/fleet.ts';
+import { StoreQueue } from '../config/store/queue.ts';
 import { changedMeanwhile, notWritable } from '../config/store/refusals.ts';
-import { StoreTurns } from '../config/store/store-turns.ts';
 import type { ChangeNote, Revision, Store, Stored } from '../config/store/store.ts';
 import { pack, type PackedTree, unpack } from './packed-tree.ts';
 
@@ -53,7 +53,7 @@ export class StoreHost {
   #unreadable = false;
   /** The commit that workers are fetching just now, which saves each of them a look at the store. */
   #spreading: Stored | undefined;
-  readonly #turns = new StoreTurns();
+  readonly #queue = new StoreQueue();
   #watching = false;
 
   constructor(store: Store) {
@@ -72,13 +72,13 @@ export class StoreHost {
       },
       commit: (from, packed, note) => this.#commit(follower, from, packed, note),
       adopt: (revision) =>
-        this.#turns.take(async () => (this.#latest?.revision === revision ? store.adopt(this.#latest) : undefined)),
+        this.#queue.take(async () => (this.#latest?.revision === revision ? store.adopt(this.#latest) : undefined)),
       watch: () => this.#watch(),
       report: (serving) => this.#report(follower, serving),
       nodes: async () => (await store.nodes?.()) ?? [],
-      history: () => this.#turns.request(() => this.#turns.heed(store.history())),
+      history: () => this.#queue.request(() => this.#queue.watch(store.history())),
       treeAt: async (revision) => {
-        const tree = await this.#turns.request(() => this.#turns.heed(store.treeAt(revision)));
+        const tree = await this.#queue.request(() => this.#queue.watch(store.treeAt(revision)));
         return tree && pack(tree, follower.shared?.tree);
       },
       leave: () => {
@@ -90,7 +90,7 @@ export class StoreHost {
   }
 
   close(): Promise<void> {
-    return this.#turns.take(() => this.#store.close());
+    return this.#queue.take(() => this.#store.close());
   }
 
   async #load(follower: Follower): Promise<PackedRevision> {
@@ -101,7 +101,7 @@ export class StoreHost {
     // A commit that is spreading needs no store, and a worker that does not get it is ended.
     return this.#share(
       follower,
-      served ?? (await (this.#spreading ? this.#turns.take(read) : this.#turns.request(read))),
+      served ?? (await (this.#spreading ? this.#queue.take(read) : this.#queue.request(read))),
     );
   }
 
@@ -114,17 +114,17 @@ export class StoreHost {
 
   async #read(): Promise<Stored> {
     this.#unreadable = true;
-    this.#latest = this.#spreading ?? (await this.#turns.heed(this.#store.load(this.#latest)));
+    this.#latest = this.#spreading ?? (await this.#queue.watch(this.#store.load(this.#latest)));
     this.#unreadable = false;
     return this.#latest;
   }
 
   async #commit(author: Follower, from: number | undefined, packed: PackedTree, note: ChangeNote): Promise<number> {
-    const stored = await this.#turns.request(async () => {
+    const stored = await this.#queue.request(async () => {
       if (from !== undefined && this.#latest?.revision !== from) throw changedMeanwhile('the configuration');
       this.#spreading = undefined;
       const tree = unpack(packed, author.shared?.tree);
-      const committed = await this.#turns.heed(
+      const committed = await this.#queue.watch(
         from === undefined ? this.#overwrite(tree, note) : this.#store.commit(this.#latest!, tree, note),
       );
       this.#unreadable = false;

@@ -7,7 +7,7 @@ import { Level } from '../log/logger.ts';
 import type { Handle } from '../server/net/accept.ts';
 import { type Acceptor, type Listener, Listeners } from '../server/net/listeners.ts';
 import { ProcessFiles } from '../server/settings/process-files.ts';
-import { Pool } from './pool.ts';
+import { WorkerPool } from './pool.ts';
 import type { ProcessOptions } from './protocol.ts';
 import { StoreHost } from './store-host.ts';
 
@@ -25,7 +25,7 @@ export class Supervisor implements Acceptor {
   readonly #listeners = new Listeners();
   readonly #files: ProcessFiles;
   #store: StoreHost | undefined;
-  #pool: Pool | undefined;
+  #pool: WorkerPool | undefined;
   #options: ProcessOptions | undefined;
   /** Connections that came before there was a pool. */
   readonly #early: [Handle, Listener][] = [];
@@ -81,7 +81,12 @@ export class Supervisor implements Acceptor {
       dropPrivileges();
     }
     const store = (this.#store = new StoreHost(await openSource(options, log, false)));
-    const pool = (this.#pool = new Pool({ count, store, log, configured: (settings) => this.#configure(settings) }));
+    const pool = (this.#pool = new WorkerPool({
+      count,
+      store,
+      log,
+      configured: (settings) => this.#configure(settings),
+    }));
     await pool.start();
     if (!dropPrivileges) await this.#listeners.open(urls, family, this);
     pool.serve(this.#listeners.all);

@@ -11,7 +11,7 @@ import {
 } from './protocol.ts';
 
 /** A connection that no worker has yet. */
-export interface Arrival {
+export interface AcceptedSocket {
   readonly handle: Handle;
   readonly listener: number;
 }
@@ -22,7 +22,7 @@ export class WorkerProcess {
   /** Resolves with how it ended. */
   readonly ended: Promise<string>;
   /** Those that wait for their turn to cross. Node sends one handle at a time, so they pile up before a busy worker. */
-  readonly unsent = new Set<Arrival>();
+  readonly unsent = new Set<AcceptedSocket>();
   state: 'starting' | 'serving' | 'stopping' = 'starting';
   /** How many connections it has been given. */
   handed = 0;
@@ -55,7 +55,7 @@ export class WorkerProcess {
   }
 
   /** A connection that has crossed is the worker's alone: it may have read a bind from it, so it never goes to another. */
-  hand(arrival: Arrival): void {
+  hand(arrival: AcceptedSocket): void {
     const message: ConnectionMessage = { kind: 'connection', listener: arrival.listener };
     this.handed++;
     this.unsent.add(arrival);

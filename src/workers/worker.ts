@@ -82,7 +82,7 @@ class Worker implements WorkerMethods {
     return {
       ...assignment,
       totals: {
-        add: (gains) => this.#supervisor.tell('addToTotals', gains),
+        add: (increments) => this.#supervisor.tell('addToTotals', increments),
         read: (series) => this.#supervisor.call('readTotals', series),
       },
       answer: (topic, reply) => {

@@ -1,7 +1,7 @@
 import { describe, expect, test } from 'vitest';
 import { textValues } from '../../src/ldap/entry.ts';
 import { parseFilter } from '../../src/ldap/filter-parser.ts';
-import { Connection } from '../../src/ldap/net/connection.ts';
+import { LdapClient } from '../../src/ldap/net/client.ts';
 import { bindRequest, searchRequest } from '../../src/ldap/request.ts';
 import { EntryCollector } from '../../src/ldap/sink.ts';
 import { parseUrl } from '../../src/ldap/url.ts';
@@ -13,7 +13,7 @@ describe.skipIf(noSlapd)('a connection to slapd', () => {
     const { cert, key } = await certificate();
     const global = `TLSCertificateFile ${cert}\nTLSCertificateKeyFile ${key}`;
     const slapd = await startDirectory('dc=one', 'a', { people: 2000, global });
-    const connection = new Connection(parseUrl(slapd.url));
+    const connection = new LdapClient(parseUrl(slapd.url));
     await connection.established();
     expect((await connection.startTls({ rejectUnauthorized: false })).code).toBe(0);
     expect((await connection.perform(bindRequest('uid=a1,ou=people,dc=one', Buffer.from('pw-a1')))).code).toBe(0);
@@ -27,5 +27,5 @@ describe.skipIf(noSlapd)('a connection to slapd', () => {
 });
 
 test('a refused connection says why', async () => {
-  await expect(new Connection(parseUrl(DEAD_URL)).established()).rejects.toThrow('ECONNREFUSED');
+  await expect(new LdapClient(parseUrl(DEAD_URL)).established()).rejects.toThrow('ECONNREFUSED');
 });

@@ -5,7 +5,7 @@ import fc from 'fast-check';
 import { beforeAll, describe, expect, test } from 'vitest';
 import type { Entry } from '../../src/ldap/entry.ts';
 import { parseFilter } from '../../src/ldap/filter-parser.ts';
-import { Connection } from '../../src/ldap/net/connection.ts';
+import { LdapClient } from '../../src/ldap/net/client.ts';
 import { bindRequest, searchRequest } from '../../src/ldap/request.ts';
 import type { LdapError } from '../../src/ldap/result.ts';
 import { EntryCollector } from '../../src/ldap/sink.ts';
@@ -105,7 +105,7 @@ const ADDITIONS: Record<string, string | string[]>[] = [
 ];
 
 describe.skipIf(noSlapd)('beside slapd', () => {
-  let slapd: Connection;
+  let slapd: LdapClient;
   let stored: Entry[];
 
   async function search(dn: string, scope: 'base' | 'one', more = {}) {
@@ -116,7 +116,7 @@ describe.skipIf(noSlapd)('beside slapd', () => {
   const add = async (added: Entry) => (await slapd.perform({ kind: 'add', controls: [], ...added })).code;
 
   beforeAll(async () => {
-    slapd = new Connection(parseUrl((await startDirectory('dc=x', 'a', { people: 1 })).url));
+    slapd = new LdapClient(parseUrl((await startDirectory('dc=x', 'a', { people: 1 })).url));
     atEnd(() => slapd.close());
     await slapd.established();
     await slapd.perform(bindRequest('cn=admin,dc=x', Buffer.from('admin')));

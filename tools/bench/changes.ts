@@ -9,7 +9,7 @@ import { parseArgs } from 'node:util';
 import { getHeapSnapshot } from 'node:v8';
 import { startServer } from '../../dist/index.js';
 import { textAttribute } from '../../src/ldap/entry.ts';
-import { Connection } from '../../src/ldap/net/connection.ts';
+import { LdapClient } from '../../src/ldap/net/client.ts';
 import { bindRequest, searchRequest, type WriteRequest } from '../../src/ldap/request.ts';
 import { describeResult } from '../../src/ldap/result.ts';
 import { EntryCollector } from '../../src/ldap/sink.ts';
@@ -33,7 +33,7 @@ async function serve(folder: string, config: string) {
 }
 
 async function connect(url: string) {
-  const connection = new Connection(parseUrl(url));
+  const connection = new LdapClient(parseUrl(url));
   await connection.established();
   return connection;
 }
@@ -56,7 +56,7 @@ function change(n: number, targetUrl: string): WriteRequest {
 
 const searches = { done: 0, failed: 0, running: true };
 
-async function lookUp(connection: Connection, index: number) {
+async function lookUp(connection: LdapClient, index: number) {
   const found = new EntryCollector();
   const { code } = await connection.perform(searchRequest(`ou=t${index % TARGETS},o=virtual`, 'base'), found);
   searches[code === 0 && found.entries.length === 1 ? 'done' : 'failed']++;

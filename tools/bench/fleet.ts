@@ -9,7 +9,7 @@ import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { parseArgs } from 'node:util';
 import { textAttribute } from '../../src/ldap/entry.ts';
-import { Connection } from '../../src/ldap/net/connection.ts';
+import { LdapClient } from '../../src/ldap/net/client.ts';
 import { bindRequest, type Request, searchRequest } from '../../src/ldap/request.ts';
 import { describeResult } from '../../src/ldap/result.ts';
 import { EntryCollector } from '../../src/ldap/sink.ts';
@@ -77,12 +77,12 @@ async function startEtcd() {
 }
 
 async function connect(url: string) {
-  const connection = new Connection(parseUrl(url));
+  const connection = new LdapClient(parseUrl(url));
   await connection.established();
   return connection;
 }
 
-async function must(connection: Connection, request: Request) {
+async function must(connection: LdapClient, request: Request) {
   const result = await connection.perform(request, new EntryCollector());
   if (result.code !== 0) throw new Error(describeResult(result));
 }
@@ -114,10 +114,10 @@ async function propagation() {
   if (at(0.5) > GOAL_MILLISECONDS) process.exitCode = 1;
 }
 
-async function search(connections: Connection[], seconds: number) {
+async function search(connections: LdapClient[], seconds: number) {
   const end = performance.now() + seconds * 1000;
   let done = 0;
-  const keepSearching = async (connection: Connection) => {
+  const keepSearching = async (connection: LdapClient) => {
     for (; performance.now() < end; done++) await must(connection, searchRequest('o=virtual', 'base'));
   };
   await Promise.all(

@@ -5,7 +5,7 @@ import { once } from 'node:events';
 import { createWriteStream, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { pipeline } from 'node:stream/promises';
-import { Connection } from '../../src/ldap/net/connection.ts';
+import { LdapClient } from '../../src/ldap/net/client.ts';
 import { searchRequest } from '../../src/ldap/request.ts';
 import { parseUrl } from '../../src/ldap/url.ts';
 import { atLeast, figure, formatReport, type Goal, median } from './support/report.ts';
@@ -79,7 +79,7 @@ async function lookUp(url: string, count: number): Promise<number> {
   const deadline = performance.now() + SECONDS * 1000;
   let answered = 0;
   async function client(): Promise<void> {
-    const connection = new Connection(parseUrl(url));
+    const connection = new LdapClient(parseUrl(url));
     while (performance.now() < deadline) {
       const value = Buffer.from(`user${Math.floor(Math.random() * count)}`);
       let found = 0;

@@ -19,7 +19,7 @@ import { type AuthzRule, matchesAuthzRule, parseAuthzRule, saslDn } from './auth
 import { mayConfer, type Sources } from './source.ts';
 
 /** An operation, as far as this file needs one. */
-export interface Applicant extends Requester, Sources {
+export interface AuthzRequester extends Requester, Sources {
   readonly directory: Sources['directory'] & {
     hasRootPassword(dn: Dn): boolean;
     select(dn: Dn): { readonly rootDn: Dn | undefined; readonly access: AccessPolicy } | undefined;
@@ -96,43 +96,43 @@ export class Authorization {
   }
 
   /** Applies `authz-regexp`. A name that no rule maps to exactly one DN stays as it is. */
-  async mapDn(dn: Dn, applicant: Applicant): Promise<Dn> {
+  async mapDn(dn: Dn, requester: AuthzRequester): Promise<Dn> {
     for (const { pattern, replacement } of this.#rules) {
       const groups = pattern.exec(dn.key);
       if (!groups) continue;
       const rule = this.#tryRule(substitute(replacement, groups));
-      if (rule?.kind === 'search') return (await this.#findOne(rule.search, applicant)) ?? dn;
+      if (rule?.kind === 'search') return (await this.#findOne(rule.search, requester)) ?? dn;
       return rule?.kind === 'scope' && rule.scope === 'base' && !isAnonymous(rule.dn) ? rule.dn : dn;
     }
     return dn;
   }
 
-  async mapUser(name: string, mechanism: string | undefined, applicant: Applicant, realm?: string): Promise<Dn> {
-    return this.mapDn(saslDn(this.#schema, name, mechanism, realm), applicant);
+  async mapUser(name: string, mechanism: string | undefined, requester: AuthzRequester, realm?: string): Promise<Dn> {
+    return this.mapDn(saslDn(this.#schema, name, mechanism, realm), requester);
   }
 
   /** Reads an authzId (RFC 4513, section 5.2.1.8). */
-  async resolve(authzId: string, applicant: Applicant, mechanism?: string): Promise<Dn> {
+  async resolve(authzId: string, requester: AuthzRequester, mechanism?: string): Promise<Dn> {
     if (/^(dn:)?$/i.test(authzId)) return EMPTY_DN;
-    if (/^dn:/i.test(authzId)) return this.mapDn(this.#schema.dn(authzId.slice(3)), applicant);
-    if (/^u:./is.test(authzId)) return this.mapUser(authzId.slice(2), mechanism, applicant);
+    if (/^dn:/i.test(authzId)) return this.mapDn(this.#schema.dn(authzId.slice(3)), requester);
+    if (/^u:./is.test(authzId)) return this.mapUser(authzId.slice(2), mechanism, requester);
     throw new LdapError(Code.authorizationDenied, 'an authorization identity starts with dn: or u:');
   }
 
   /** Rejects where a look-up fails. */
-  async mayAssume(authenticated: Dn, wanted: Dn, applicant: Applicant): Promise<boolean> {
+  async mayAssume(authenticated: Dn, wanted: Dn, requester: AuthzRequester): Promise<boolean> {
     if (isAnonymous(wanted) || wanted.key === authenticated.key) return true;
     if (isAnonymous(authenticated)) return false;
-    const { directory } = applicant;
+    const { directory } = requester;
     if (directory.select(wanted)?.rootDn?.key === authenticated.key) {
       // A rootdn may have bound on a target, whose word must not reach the rootdn of another database.
       const reachesRoot = directory.isRootDn(wanted) && !directory.hasRootPassword(authenticated);
-      return !reachesRoot || mayConfer(authenticated, wanted, applicant);
+      return !reachesRoot || mayConfer(authenticated, wanted, requester);
     }
-    const asker: Applicant = {
-      sourceOf: (dn) => applicant.sourceOf(dn),
-      ...impersonate(applicant, authenticated),
-      request: applicant.request,
+    const asker: AuthzRequester = {
+      sourceOf: (dn) => requester.sourceOf(dn),
+      ...impersonate(requester, authenticated),
+      request: requester.request,
       directory,
     };
     const to = (): Promise<boolean> => this.#lists(authenticated, 'authzTo', wanted, wanted, asker);
@@ -152,7 +152,7 @@ export class Authorization {
   }
 
   /** Whether a rule in the `attribute` of the entry `holder` takes in `dn`, so that the client becomes `wanted`. */
-  async #lists(holder: Dn, attribute: string, dn: Dn, wanted: Dn, asker: Applicant): Promise<boolean> {
+  async #lists(holder: Dn, attribute: string, dn: Dn, wanted: Dn, asker: AuthzRequester): Promise<boolean> {
     const access = asker.directory.select(holder)?.access;
     if (!access) return false;
     const reader = readingOnBehalfOf(wanted, asker);
@@ -166,19 +166,19 @@ export class Authorization {
     return false;
   }
 
-  async #findOne(search: SearchRequest<Dn>, applicant: Applicant): Promise<Dn | undefined> {
-    const database = applicant.directory.select(search.dn);
+  async #findOne(search: SearchRequest<Dn>, requester: AuthzRequester): Promise<Dn | undefined> {
+    const database = requester.directory.select(search.dn);
     if (!database) return undefined;
     const { access } = database;
     const attributes = access.needs.length > 0 ? access.needs : NO_ATTRIBUTES;
-    const found = await find(applicant, { ...search, attributes });
+    const found = await find(requester, { ...search, attributes });
     if (found.length !== 1) return undefined;
     const dn = this.#schema.dn(found[0]!.dn);
     // A target can answer with any name, such as that of a rootdn or of an entry in a database below it.
     if (!isInScope(dn, search.dn, search.scope)) return undefined;
-    if (applicant.directory.select(dn) !== database) return this.#findOne({ ...search, dn, scope: 'base' }, applicant);
-    if (!(await mayConfer(dn, dn, applicant))) return undefined;
-    return access.judge === 'target' || (await mayIdentify(access, applicant, search, dn, found[0]!)) ? dn : undefined;
+    if (requester.directory.select(dn) !== database) return this.#findOne({ ...search, dn, scope: 'base' }, requester);
+    if (!(await mayConfer(dn, dn, requester))) return undefined;
+    return access.judge === 'target' || (await mayIdentify(access, requester, search, dn, found[0]!)) ? dn : undefined;
   }
 
   /** A rule that cannot be read names nobody. */
@@ -196,7 +196,7 @@ export class Authorization {
  * Rules read one entry at a time: their holder, a group, or the entry that a filter must match. This sees only those
  * that may confer `wanted`. A name that two targets hold is neither's word.
  */
-function readingOnBehalfOf(wanted: Dn, asker: Applicant): Requester {
+function readingOnBehalfOf(wanted: Dn, asker: AuthzRequester): Requester {
   return {
     ...asker,
     async lookUp(request) {

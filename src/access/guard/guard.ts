@@ -21,7 +21,7 @@ import {
   entryFor,
   fetchRights,
   mayAuthenticate,
-  screened,
+  withJudgedControls,
 } from './strict.ts';
 import { checkWrite } from './writes.ts';
 
@@ -80,7 +80,7 @@ export function guardSearch(
   }
   if (!strict) return screenSearch(policy, view, request, requester, sink, run);
   return checkAssertion(policy, requester, request).then(() =>
-    screenSearch(policy, view, screened(request), requester, sink, run),
+    screenSearch(policy, view, withJudgedControls(request), requester, sink, run),
   );
 }
 
@@ -107,7 +107,7 @@ export function guardWrite(
   }
   return checkWrite(policy, requester, request, (dn) => entryFor(policy, requester, dn))
     .then(() => checkAssertion(policy, requester, request))
-    .then(() => screenReads(policy, screened(request), requester, run));
+    .then(() => screenReads(policy, withJudgedControls(request), requester, run));
 }
 
 export function guardCompare(
@@ -117,7 +117,7 @@ export function guardCompare(
   run: Run<CompareRequest<Dn>>,
 ): Promise<Result> {
   if (policy.judge !== 'guard') return run(request);
-  return checkCompare(policy, request, requester).then(() => run(screened(request)));
+  return checkCompare(policy, request, requester).then(() => run(withJudgedControls(request)));
 }
 
 export function guardBind<Answer extends Result>(
@@ -140,6 +140,7 @@ export async function guardPassword<Request extends Addressed>(
   run: Run<Request>,
 ): Promise<Result> {
   if (policy.judge !== 'guard') return run(request);
-  if ((await fetchRights(policy, requester, request.dn)).allows('write', 'userPassword')) return run(screened(request));
+  if ((await fetchRights(policy, requester, request.dn)).allows('write', 'userPassword'))
+    return run(withJudgedControls(request));
   throw new LdapError(Code.insufficientAccessRights, 'no write access to userPassword');
 }

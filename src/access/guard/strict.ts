@@ -18,7 +18,7 @@ export interface Addressed {
 }
 
 /** Tells a proxy not to forward controls that it does not know, since they might go around the checks. */
-export function screened<Request extends Addressed>(request: Request): Request {
+export function withJudgedControls<Request extends Addressed>(request: Request): Request {
   if (request.controls.length === 0) return request;
   return { ...request, controls: request.controls.map((control) => ({ ...control, screened: true })) };
 }

@@ -14,7 +14,7 @@ interface Step {
   readonly rights: string;
 }
 
-export interface Trace {
+export interface RuleTrace {
   readonly steps: readonly Step[];
   /** Set where no rule stopped the walk, so that nothing is granted, whatever was gathered on the way. */
   readonly ranOut: boolean;
@@ -28,7 +28,7 @@ export async function tracer(
   requester: Requester,
   dn: Dn,
   entry: Entry,
-): Promise<(attribute: string, value?: Buffer) => Trace> {
+): Promise<(attribute: string, value?: Buffer) => RuleTrace> {
   // This makes the look-ups, whose answers stay with the requester.
   await policy.rightsOn(requester, dn, entry);
   const subject = new Subject(requester, dn, entry);

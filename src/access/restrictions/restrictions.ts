@@ -8,10 +8,10 @@ import { isAnonymous } from '../rules/names.ts';
 import { isAmong } from '../rules/request-kinds.ts';
 import { type OperationRule, permits } from './operation-rules.ts';
 import * as settings from './settings.ts';
-import type { Allowance, Condition, Factor, Prohibition } from './settings.ts';
+import type { Allowance, Factor, Prohibition, Requirement } from './settings.ts';
 
 /** The last bind on a connection. */
-export interface Binding {
+export interface LastBind {
   /** Whether there was one, even an anonymous or a failed one. */
   readonly bound: boolean;
   readonly version: number;
@@ -53,7 +53,7 @@ function sendsPassword(request: BindRequest<unknown>): boolean {
 export class Restrictions {
   readonly allows: ReadonlySet<Allowance>;
   readonly disallows: ReadonlySet<Prohibition>;
-  readonly #required: ReadonlySet<Condition>;
+  readonly #required: ReadonlySet<Requirement>;
   readonly #restricted: ReadonlySet<string>;
   readonly #strengths: ReadonlyMap<Factor, number>;
   readonly #readOnly: boolean;
@@ -75,7 +75,7 @@ export class Restrictions {
   }
 
   /** Throws the refusal, if there is one. */
-  check(request: AnyRequest, requester: Requester, binding: Binding): void {
+  check(request: AnyRequest, requester: Requester, lastBind: LastBind): void {
     if (request.kind === 'bind') this.#checkBind(request);
     if (this.#strengths.size > 0 && !isStartTls(request)) this.#checkStrength(request, requester.peer);
     const update = isUpdate(request);
@@ -83,7 +83,7 @@ export class Restrictions {
       refuse(Code.strongerAuthRequired, 'modifications require authentication');
     }
     if (this.#required.size > 0 && request.kind !== 'bind' && !isStartTls(request)) {
-      this.#checkConditions(requester, binding);
+      this.#checkConditions(requester, lastBind);
     }
     if ((update && this.#readOnly) || (this.#restricted.size > 0 && isAmong(request, this.#restricted))) {
       refuse(Code.unwillingToPerform, 'operation restricted');
@@ -135,7 +135,7 @@ export class Restrictions {
     demand('update_ssf', strengthOf(peer), '');
   }
 
-  #checkConditions({ identity }: Requester, { bound, version, sasl }: Binding): void {
+  #checkConditions({ identity }: Requester, { bound, version, sasl }: LastBind): void {
     const required = this.#required;
     const anonymous = isAnonymous(identity);
     if (required.has('strong') && anonymous) refuse(Code.strongerAuthRequired, 'strong(er) authentication required');

@@ -49,7 +49,7 @@ export const disallows = setting({
 });
 
 const CONDITIONS = ['bind', 'LDAPv3', 'authc', 'SASL', 'strong', 'none'] as const;
-export type Condition = (typeof CONDITIONS)[number];
+export type Requirement = (typeof CONDITIONS)[number];
 
 export const requires = setting({
   attribute: 'olcRequires',

@@ -1,5 +1,5 @@
 // What `cat`, `add` and `modify` do for database 0, as slapd's tools do, and `rollback -F`. Each is all or nothing.
-import { compile } from '../../assemble.ts';
+import { compile, type ConfigSource } from '../../assemble.ts';
 import { catalog } from '../../catalog.ts';
 import { checkTree } from '../../config/compile/compile.ts';
 import { ConfigError } from '../../config/error.ts';
@@ -10,8 +10,8 @@ import { stampChanges } from '../../config/model/stamps.ts';
 import { schemaOf } from '../../config/model/tree-schema.ts';
 import { CONFIG_DN, type ConfigNode } from '../../config/model/tree.ts';
 import { translateSlapdConf } from '../../config/slapd-conf/translate.ts';
-import { originOf } from '../../config/store/draft.ts';
 import { createStore, openStore } from '../../config/store/open.ts';
+import { originOf } from '../../config/store/parsed-entry.ts';
 import { dumpTree, treeFromRecords } from '../../config/store/records.ts';
 import type { Store } from '../../config/store/store.ts';
 import { keptTree, pendingRollback, withPendingRollback } from '../../databases/config/pending-rollback.ts';
@@ -20,11 +20,6 @@ import type { Entry } from '../../ldap/entry.ts';
 import type { LdifRecord } from '../../ldap/ldif/ldif.ts';
 import type { Schema } from '../../schema/model.ts';
 import { systemSchema } from '../../schema/schema.ts';
-
-export interface ConfigSource {
-  readonly configFile?: string | undefined;
-  readonly configDirectory?: string | undefined;
-}
 
 interface WriteOptions {
   readonly dryRun?: boolean | undefined;

@@ -4,7 +4,13 @@ import type { Command } from 'commander';
 import { catalog } from '../../catalog.ts';
 import { CONFIG_DN, type ConfigNode } from '../../config/model/tree.ts';
 import { treeFromRecords } from '../../config/store/records.ts';
-import { asRecords, MAX_CONFIRM_SECONDS, NODE_ATTRIBUTE, Steer, UNCHANGED } from '../../databases/config/steering.ts';
+import {
+  asRecords,
+  CommandAttribute,
+  MAX_CONFIRM_SECONDS,
+  NODE_ATTRIBUTE,
+  UNCHANGED,
+} from '../../databases/config/commands.ts';
 import { encodeSequence } from '../../ldap/ber-writer.ts';
 import { encodeAssertion } from '../../ldap/control-values.ts';
 import type { Control } from '../../ldap/control.ts';
@@ -52,21 +58,25 @@ export interface Served {
 
 export async function readServed(remote: Remote): Promise<Served> {
   const entries = await remote.search(searchRequest(CONFIG_DN, 'sub', { attributes: ['*', '+'] }));
-  const [revision] = entries[0] ? textValues(entries[0], Steer.revision) : [];
+  const [revision] = entries[0] ? textValues(entries[0], CommandAttribute.revision) : [];
   if (revision === undefined)
     throw usageError('the server shows no revision: it is not metadir, or this identity may not read all of cn=config');
   const stored = entries.map(({ dn, attributes }) => ({
     dn,
-    attributes: attributes.filter(({ name }) => name !== Steer.revision),
+    attributes: attributes.filter(({ name }) => name !== CommandAttribute.revision),
   }));
   return { tree: treeFromRecords(asRecords(stored, 'the server'), catalog), revision: Number(revision) };
 }
 
 /** A modify of cn=config; with a revision, only if that is still the one served. */
-export function steer(changes: readonly Modification[], revision?: number): ModifyRequest {
+export function commandRequest(changes: readonly Modification[], revision?: number): ModifyRequest {
   if (revision === undefined) return { kind: 'modify', dn: CONFIG_DN, changes, controls: [] };
-  const value = encodeAssertion({ kind: 'equal', attribute: Steer.revision, value: Buffer.from(String(revision)) });
-  return { ...steer(changes), controls: [{ oid: ControlOid.assertion, critical: true, value }] };
+  const value = encodeAssertion({
+    kind: 'equal',
+    attribute: CommandAttribute.revision,
+    value: Buffer.from(String(revision)),
+  });
+  return { ...commandRequest(changes), controls: [{ oid: ControlOid.assertion, critical: true, value }] };
 }
 
 export function replacing(name: string, text: string | number): Modification {
@@ -98,7 +108,7 @@ async function readRoot(remote: Remote, attribute: string): Promise<string[]> {
 }
 
 export async function waitForFleet(remote: Remote): Promise<void> {
-  const revision = Number((await readRoot(remote, Steer.revision))[0]);
+  const revision = Number((await readRoot(remote, CommandAttribute.revision))[0]);
   if (Number.isNaN(revision)) throw usageError('cannot wait: this identity may no longer read the revision');
   for (const since = performance.now(); ; await sleep(POLL_INTERVAL)) {
     const behind = (await readRoot(remote, NODE_ATTRIBUTE))
@@ -122,11 +132,11 @@ export function verdict({ dryRun, confirmWithin }: ChangeFlags): string {
 /** Makes the updates as one change, and says how it went. */
 export async function sendChange(remote: Remote, updates: readonly WriteRequest[], flags: ChangeFlags): Promise<void> {
   const orders = [
-    ...(flags.probe ? [replacing(Steer.probe, 'TRUE')] : []),
-    ...(flags.confirmWithin ? [replacing(Steer.rollback, flags.confirmWithin)] : []),
+    ...(flags.probe ? [replacing(CommandAttribute.probe, 'TRUE')] : []),
+    ...(flags.confirmWithin ? [replacing(CommandAttribute.rollback, flags.confirmWithin)] : []),
   ];
   const noOp = { oid: ControlOid.noOp, critical: true, value: undefined };
-  const all = orders.length > 0 ? [...updates, steer(orders)] : updates;
+  const all = orders.length > 0 ? [...updates, commandRequest(orders)] : updates;
   const result = await transact(remote, flags.dryRun ? all.map((update) => withControl(update, noOp)) : all);
   if (result.code === Code.assertionFailed && updates[0]!.dn === CONFIG_DN) {
     throw new LdapError(

@@ -3,7 +3,7 @@ import { readFileSync } from 'node:fs';
 import type { ConnectionOptions } from 'node:tls';
 import type { Command } from 'commander';
 import type { Entry } from '../../ldap/entry.ts';
-import { Connection } from '../../ldap/net/connection.ts';
+import { LdapClient } from '../../ldap/net/client.ts';
 import { bindRequest, type Request, type SearchRequest } from '../../ldap/request.ts';
 import { Code, describeResult, LdapError, type Result } from '../../ldap/result.ts';
 import { EntryCollector, type SearchSink } from '../../ldap/sink.ts';
@@ -64,10 +64,10 @@ export function succeeded(result: Result, doing: string): Result {
 
 /** A connection on which every wait ends, and every failure is an LdapError that names the server. */
 export class Remote {
-  readonly #connection: Connection;
+  readonly #connection: LdapClient;
 
   private constructor(address: Address) {
-    this.#connection = new Connection(address);
+    this.#connection = new LdapClient(address);
   }
 
   /** Connects, binds, runs `use` and hangs up. */

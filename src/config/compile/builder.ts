@@ -2,20 +2,20 @@ import { readFileSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { AbsenceError, ConfigError, locate, type Place } from '../error.ts';
 import type { Build, Resource, ResourceKind } from './build.ts';
+import type { Claim, Claims, Part } from './claims.ts';
 import { fileStamp } from './file-watch.ts';
-import type { Claim, Holdings, Part } from './holdings.ts';
 import type { Resources } from './resources.ts';
 import type { RunningConfig } from './running.ts';
 
-export interface BuildSite {
+export interface BuildEnvironment {
   readonly mode: Build['mode'];
   readonly live: RunningConfig | undefined;
   readonly resources: Resources;
 }
 
 interface Work {
-  readonly holdings: Holdings;
-  readonly previous: Holdings | undefined;
+  readonly claimed: Claims;
+  readonly previous: Claims | undefined;
   /** The files of the previous generation that have changed since. */
   readonly stale: ReadonlySet<string>;
   /** Of the part that is being compiled. */
@@ -32,18 +32,18 @@ function readsAny({ claims }: Part, paths: ReadonlySet<string>): boolean {
   );
 }
 
-/** Builds one generation, and notes in `holdings` all that it takes, even if it fails halfway. */
+/** Builds one generation, and notes in `claimed` all that it takes, even if it fails halfway. */
 export class Builder implements Build {
   readonly mode: Build['mode'];
   readonly live: RunningConfig | undefined;
   readonly #resources: Resources;
   #work: Work | undefined;
 
-  constructor({ mode, live, resources }: BuildSite, holdings: Holdings, previous?: Holdings) {
+  constructor({ mode, live, resources }: BuildEnvironment, claimed: Claims, previous?: Claims) {
     this.mode = mode;
     this.live = live;
     this.#resources = resources;
-    this.#work = { holdings, previous, stale: previous?.staleFiles() ?? new Set(), claims: [] };
+    this.#work = { claimed, previous, stale: previous?.staleFiles() ?? new Set(), claims: [] };
   }
 
   /** Compiled parts may keep the builder alive, and through it every generation would keep the one before. */
@@ -52,11 +52,11 @@ export class Builder implements Build {
   }
 
   part<T>(owner: object, label: string, inputs: readonly unknown[], compile: () => T): T {
-    const { holdings, previous, stale } = this.#current();
+    const { claimed, previous, stale } = this.#current();
     const fits = (part: Part): boolean => part.label === label && sameInputs(part.inputs, inputs);
     const reusable = (part: Part): boolean => fits(part) && !(stale.size > 0 && readsAny(part, stale));
-    let part = holdings.partsOf(owner).find(fits) ?? previous?.partsOf(owner).find(reusable);
-    if (part) holdings.inherit(part);
+    let part = claimed.partsOf(owner).find(fits) ?? previous?.partsOf(owner).find(reusable);
+    if (part) claimed.inherit(part);
     else part = { owner, label, inputs, ...this.#gather(compile) };
     this.#claim({ kind: 'part', part });
     return part.value as T;
@@ -115,8 +115,8 @@ export class Builder implements Build {
   }
 
   #claim(claim: Claim): void {
-    const { holdings, claims } = this.#current();
-    holdings.add(claim);
+    const { claimed, claims } = this.#current();
+    claimed.add(claim);
     claims.push(claim);
   }
 

@@ -6,9 +6,9 @@ import { Section } from '../settings/section.ts';
 import type { Catalog } from '../settings/setting.ts';
 import { validateTree } from '../settings/validate.ts';
 import type { Build } from './build.ts';
-import { Builder, type BuildSite } from './builder.ts';
-import { Generation } from './generation.ts';
-import { Holdings } from './holdings.ts';
+import { type BuildEnvironment, Builder } from './builder.ts';
+import { Claims } from './claims.ts';
+import { CountedConfig } from './counted.ts';
 import { Resources } from './resources.ts';
 
 export interface Compiler<G> {
@@ -19,31 +19,31 @@ export interface Compiler<G> {
 
 /** A generation or what is wrong with the tree; either way, what was claimed on the way. */
 export interface Attempt<G> {
-  readonly generation: Generation<G> | undefined;
+  readonly generation: CountedConfig<G> | undefined;
   readonly errors: ConfigError[];
-  readonly holdings: Holdings;
+  readonly claimed: Claims;
 }
 
 /** Validates and compiles. A failure gives back all that it took. */
 export function compileTree<G>(
   given: ConfigNode,
-  compiler: Compiler<G> & BuildSite,
-  previous?: Generation<G>,
+  compiler: Compiler<G> & BuildEnvironment,
+  previous?: CountedConfig<G>,
 ): Attempt<G> {
   const { catalog, compile, resources } = compiler;
   const tree = completeTree(given);
-  const holdings = new Holdings();
-  const builder = new Builder(compiler, holdings, previous?.holdings);
+  const claimed = new Claims();
+  const builder = new Builder(compiler, claimed, previous?.claimed);
   try {
     const schema = schemaOf(tree, catalog, previous?.schema);
     const errors = validateTree(tree, catalog, schema.schema);
-    if (errors.length > 0) return { generation: undefined, errors, holdings };
+    if (errors.length > 0) return { generation: undefined, errors, claimed };
     const value = compile(new Section(placeRoot(tree), schema.schema), builder);
-    return { generation: new Generation({ value, tree, schema, holdings }, resources), errors, holdings };
+    return { generation: new CountedConfig({ value, tree, schema, claimed }, resources), errors, claimed };
   } catch (thrown) {
-    resources.release(holdings.slots);
+    resources.release(claimed.slots);
     const error = locate(thrown, {});
-    if (error instanceof ConfigError) return { generation: undefined, errors: [error], holdings };
+    if (error instanceof ConfigError) return { generation: undefined, errors: [error], claimed };
     throw error;
   } finally {
     builder.finish();
@@ -56,7 +56,7 @@ export function checkTree(
   compiler: Compiler<unknown>,
 ): { errors: ConfigError[]; warnings: ConfigError[] } {
   const resources = new Resources(() => {});
-  const { generation, errors, holdings } = compileTree(tree, { ...compiler, resources, live: undefined });
+  const { generation, errors, claimed } = compileTree(tree, { ...compiler, resources, live: undefined });
   generation?.release();
-  return { errors, warnings: [...holdings.warnings.values()] };
+  return { errors, warnings: [...claimed.warnings.values()] };
 }

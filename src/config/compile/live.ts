@@ -5,13 +5,13 @@ import { ConfigError } from '../error.ts';
 import type { ConfigNode } from '../model/tree.ts';
 import type { Catalog } from '../settings/setting.ts';
 import type { FleetNode } from '../store/fleet.ts';
+import { StoreQueue } from '../store/queue.ts';
 import { isUnavailable } from '../store/refusals.ts';
-import { StoreTurns } from '../store/store-turns.ts';
 import type { ChangeNote, Revision, Store, Stored } from '../store/store.ts';
+import type { Hook } from './claims.ts';
 import { type Attempt, type Compiler, compileTree } from './compile.ts';
+import type { ConfigHandle, CountedConfig } from './counted.ts';
 import { FileWatch } from './file-watch.ts';
-import type { Generation, Lease } from './generation.ts';
-import type { Hook } from './holdings.ts';
 import { Resources } from './resources.ts';
 import type { ChangeOptions, ChangeOutcome, Edit, RunningConfig } from './running.ts';
 
@@ -25,7 +25,7 @@ export interface LiveOptions<G> extends Compiler<G> {
   readonly log: Logger;
 }
 
-function generationOf<G>({ generation, errors }: Attempt<G>): Generation<G> {
+function generationOf<G>({ generation, errors }: Attempt<G>): CountedConfig<G> {
   if (!generation) throw errors[0];
   return generation;
 }
@@ -38,9 +38,9 @@ export class LiveConfig<G = unknown> implements RunningConfig {
   readonly #log: Logger;
   readonly #resources = new Resources((error) => this.#log.error(`closing a resource failed: ${String(error)}`));
   readonly #files = new FileWatch(() => void this.refresh());
-  readonly #turns = new StoreTurns();
+  readonly #queue = new StoreQueue();
   #stored: Stored;
-  #current!: Generation<G>;
+  #current!: CountedConfig<G>;
   #fault: Error | undefined;
   /** The stored revision, if the fault is that it does not compile. */
   #rejected: Stored | undefined;
@@ -89,12 +89,12 @@ export class LiveConfig<G = unknown> implements RunningConfig {
     return this.#fault;
   }
 
-  acquire(): Lease<G> {
+  acquire(): ConfigHandle<G> {
     return this.#current.acquire();
   }
 
   change(edit: Edit, note: ChangeNote, options: ChangeOptions = {}): Promise<ChangeOutcome> {
-    return this.#turns.request(async () => {
+    return this.#queue.request(async () => {
       if (this.#closing) throw new LdapError(Code.unavailable, 'the server is shutting down');
       if (this.#fault) await this.#catchUp(options);
       for (let attempt = 1; ; attempt++) {
@@ -112,7 +112,7 @@ export class LiveConfig<G = unknown> implements RunningConfig {
 
   /** Serves what others have stored, and the files that have changed. Logs a failure, and never rejects. */
   refresh(): Promise<void> {
-    return (this.#waitingRefresh ??= this.#turns.take(async () => {
+    return (this.#waitingRefresh ??= this.#queue.take(async () => {
       this.#waitingRefresh = undefined;
       if (this.#closing) return;
       const known = this.#fault?.message;
@@ -123,11 +123,11 @@ export class LiveConfig<G = unknown> implements RunningConfig {
   }
 
   history(): Promise<Revision[]> {
-    return this.#turns.request(() => this.#turns.heed(this.#store.history()));
+    return this.#queue.request(() => this.#queue.watch(this.#store.history()));
   }
 
   treeAt(revision: number): Promise<ConfigNode | undefined> {
-    return this.#turns.request(() => this.#turns.heed(this.#store.treeAt(revision)));
+    return this.#queue.request(() => this.#queue.watch(this.#store.treeAt(revision)));
   }
 
   async nodes(): Promise<FleetNode[]> {
@@ -136,10 +136,10 @@ export class LiveConfig<G = unknown> implements RunningConfig {
 
   /** Lets the change under way finish, then closes every resource and the store. */
   close(): Promise<void> {
-    return (this.#closing ??= this.#turns.take(async () => {
-      const last = this.#current as Generation<G> | undefined;
+    return (this.#closing ??= this.#queue.take(async () => {
+      const last = this.#current as CountedConfig<G> | undefined;
       this.#files.follow([]);
-      this.#switchHooks(last?.holdings.hooks, new Set());
+      this.#switchHooks(last?.claimed.hooks, new Set());
       last?.release();
       await this.#resources.close();
       await this.#store.close();
@@ -186,8 +186,8 @@ export class LiveConfig<G = unknown> implements RunningConfig {
     return { changed: true, warnings };
   }
 
-  async #probe({ holdings }: Generation<G>): Promise<void> {
-    const fresh = [...holdings.probes].filter(([key]) => !this.#current.holdings.probes.has(key));
+  async #probe({ claimed }: CountedConfig<G>): Promise<void> {
+    const fresh = [...claimed.probes].filter(([key]) => !this.#current.claimed.probes.has(key));
     for (const outcome of await Promise.allSettled(fresh.map(([, check]) => check()))) {
       if (outcome.status === 'rejected') throw outcome.reason;
     }
@@ -199,7 +199,7 @@ export class LiveConfig<G = unknown> implements RunningConfig {
       overrule && this.#fault && !this.#rejected && store.overwrite
         ? store.overwrite(tree, note)
         : store.commit(this.#rejected ?? this.#stored, tree, note);
-    return this.#turns.heed(saving).catch((error: unknown) => {
+    return this.#queue.watch(saving).catch((error: unknown) => {
       throw error instanceof LdapError && error.result.code === Code.busy ? new StoreConflict(error) : error;
     });
   }
@@ -234,16 +234,16 @@ export class LiveConfig<G = unknown> implements RunningConfig {
   }
 
   async #serveStored(): Promise<void> {
-    const stored = await this.#turns.heed(this.#store.load(this.#stored)).catch((error: unknown) => {
+    const stored = await this.#queue.watch(this.#store.load(this.#stored)).catch((error: unknown) => {
       if (error instanceof ConfigError) [this.#fault, this.#rejected] = [error, undefined];
       throw error;
     });
     this.#fault = this.#rejected = undefined;
     const edited = stored.tree !== this.#stored.tree;
-    if (edited || this.#current.holdings.staleFiles().size > 0) {
+    if (edited || this.#current.claimed.staleFiles().size > 0) {
       const attempt = this.#compile(edited ? stored.tree : this.tree);
       // The file whose absence is the fault may yet arrive.
-      this.#files.follow([...this.#current.holdings.files, ...attempt.holdings.files]);
+      this.#files.follow([...this.#current.claimed.files, ...attempt.claimed.files]);
       if (edited && !attempt.generation) [this.#fault, this.#rejected] = [attempt.errors[0], stored];
       const known = this.#stored;
       this.#swap(generationOf(attempt), stored);
@@ -252,19 +252,19 @@ export class LiveConfig<G = unknown> implements RunningConfig {
     } else if (stored !== this.#stored) await this.#store.adopt((this.#stored = stored));
   }
 
-  #swap(next: Generation<G>, stored: Stored): void {
-    const previous = this.#current as Generation<G> | undefined;
+  #swap(next: CountedConfig<G>, stored: Stored): void {
+    const previous = this.#current as CountedConfig<G> | undefined;
     for (const warning of this.#newWarnings(next)) this.#log.warn(warning.message);
     this.#current = next;
     this.#stored = stored;
-    if (this.#options.mode === 'serve') this.#files.follow(next.holdings.files);
-    this.#switchHooks(previous?.holdings.hooks, next.holdings.hooks);
+    if (this.#options.mode === 'serve') this.#files.follow(next.claimed.files);
+    this.#switchHooks(previous?.claimed.hooks, next.claimed.hooks);
     previous?.release();
   }
 
-  #newWarnings({ holdings }: Generation<G>): ConfigError[] {
-    const known = (this.#current as Generation<G> | undefined)?.holdings.warnings;
-    return [...holdings.warnings.values()].filter(({ message }) => !known?.has(message));
+  #newWarnings({ claimed }: CountedConfig<G>): ConfigError[] {
+    const known = (this.#current as CountedConfig<G> | undefined)?.claimed.warnings;
+    return [...claimed.warnings.values()].filter(({ message }) => !known?.has(message));
   }
 
   /** The change is stored by now, so a hook that breaks its promise not to throw cannot be allowed to stop it. */

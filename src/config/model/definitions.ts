@@ -41,7 +41,7 @@ const RULES: Record<Syntax<unknown>['ldap'], string> = {
 };
 
 /** The operational attributes through which cn=config shows its history and takes whole configurations. */
-const STEERING = [
+const COMMAND_ATTRIBUTES = [
   `( MetadirAt:4.1 NAME 'olcMetadirRevision' ${RULES.integer} SINGLE-VALUE USAGE dSAOperation )`,
   `( MetadirAt:4.2 NAME 'olcMetadirState' ${RULES.octets} SINGLE-VALUE USAGE dSAOperation )`,
   `( MetadirAt:4.3 NAME 'olcMetadirRollback' ${RULES.string} SINGLE-VALUE USAGE dSAOperation )`,
@@ -87,7 +87,7 @@ export const configDefinitions = memoize(
     }
     return {
       objectIdentifiers: MACROS,
-      attributeTypes: [...attributes.values(), ...STEERING],
+      attributeTypes: [...attributes.values(), ...COMMAND_ATTRIBUTES],
       objectClasses: [
         "( OLcfgGlOc:0 NAME 'olcConfig' SUP top ABSTRACT )",
         ...classes.values(),

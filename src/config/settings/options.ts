@@ -4,7 +4,7 @@ import { parseDuration } from './syntaxes.ts';
 import { joinWords, quoteWord, splitWords } from './words.ts';
 
 /** The `key=value` words of `tls`, `idassert-bind` and `acl-bind`. Keys ignore case, and the last of a key wins. */
-export class Options {
+export class KeyValueOptions {
   readonly #values = new Map<string, string>();
 
   /** Errors give a word's position and not its text, which may be part of a password. */

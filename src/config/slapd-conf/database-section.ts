@@ -2,17 +2,17 @@ import { ConfigError, type Origin } from '../error.ts';
 import { type Shape, shapeOf } from '../model/layout.ts';
 import { overlayClass } from '../settings/fixed-settings.ts';
 import type { Catalog, EntryClass, KindTable, Setting } from '../settings/setting.ts';
-import { directivesOf, Draft } from './draft.ts';
+import { directivesOf, EntryBuilder } from './entry-builder.ts';
 import type { Statement } from './statement.ts';
 
 /** The entry that a directive goes to, and as what. */
 export interface Destination {
-  readonly entry: Draft;
+  readonly entry: EntryBuilder;
   readonly setting: Setting;
 }
 
 export function destinationIn(
-  entry: Draft | undefined,
+  entry: EntryBuilder | undefined,
   entryClass: EntryClass | undefined,
   key: string,
 ): Destination | undefined {
@@ -27,11 +27,11 @@ function classNames(...classes: (EntryClass | undefined)[]): string[] {
 /** A database or an overlay, with the latest of its targets, or the database that it keeps. */
 class Part {
   readonly kind: KindTable;
-  readonly entry: Draft;
+  readonly entry: EntryBuilder;
   readonly #catalog: Catalog;
-  #child: { entry: Draft; shape: Shape } | undefined;
+  #child: { entry: EntryBuilder; shape: Shape } | undefined;
 
-  constructor(kind: KindTable, entry: Draft, catalog: Catalog) {
+  constructor(kind: KindTable, entry: EntryBuilder, catalog: Catalog) {
     this.kind = kind;
     this.entry = entry;
     this.#catalog = catalog;
@@ -56,7 +56,7 @@ class Part {
 
   #begin(naming: string, name: string, origin: Origin): void {
     const shape = shapeOf({ naming, name }, this.entry, this.#catalog);
-    this.#child = { entry: new Draft(naming, name, classNames(...shape.classes), origin), shape };
+    this.#child = { entry: new EntryBuilder(naming, name, classNames(...shape.classes), origin), shape };
     this.entry.children.push(this.#child.entry);
   }
 }
@@ -71,14 +71,14 @@ function findIn(parts: readonly Part[], statement: Statement): Destination | und
 
 /** One `database` section of a slapd.conf, or the frontend, with its overlays. */
 export class DatabaseSection {
-  readonly entry: Draft;
+  readonly entry: EntryBuilder;
   readonly #catalog: Catalog;
   readonly #database: Part;
   /** The latest first. */
   readonly #overlays: Part[] = [];
 
   constructor(kind: KindTable, catalog: Catalog, origin?: Origin) {
-    this.entry = new Draft('olcDatabase', kind.type, classNames(catalog.database, kind.entryClass), origin);
+    this.entry = new EntryBuilder('olcDatabase', kind.type, classNames(catalog.database, kind.entryClass), origin);
     this.#catalog = catalog;
     this.#database = new Part(kind, this.entry, catalog);
   }
@@ -95,7 +95,7 @@ export class DatabaseSection {
   addOverlay(kind: KindTable, origin: Origin): void {
     const twin = this.#overlays.find((overlay) => overlay.kind === kind)?.entry.origin;
     if (twin) throw new ConfigError(`this database already has ${kind.type}, from line ${twin.line}; remove this line`);
-    const entry = new Draft('olcOverlay', kind.type, classNames(overlayClass, kind.entryClass), origin);
+    const entry = new EntryBuilder('olcOverlay', kind.type, classNames(overlayClass, kind.entryClass), origin);
     this.#overlays.unshift(new Part(kind, entry, this.#catalog));
   }
 
@@ -113,7 +113,7 @@ export class DatabaseSection {
   }
 
   /** The entry with all its children. A search returns overlays before targets. */
-  finish(): Draft {
+  finish(): EntryBuilder {
     for (const overlay of this.#overlays) this.entry.children.unshift(overlay.entry);
     return this.entry;
   }

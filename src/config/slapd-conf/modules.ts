@@ -3,12 +3,12 @@ import { moduleName, PREREQUISITES } from '../model/slapd-modules.ts';
 import type { KindTable } from '../settings/setting.ts';
 import { onlyWord } from '../settings/syntaxes.ts';
 import { joinWords } from '../settings/words.ts';
-import { Draft } from './draft.ts';
+import { EntryBuilder } from './entry-builder.ts';
 import type { Statement } from './statement.ts';
 
 /** The cn=module entries. metadir loads no module; they are kept, and completed, so that slapd can start on them. */
 export class Modules {
-  readonly entries: Draft[] = [];
+  readonly entries: EntryBuilder[] = [];
   readonly #loaded = new Set<string>();
 
   setPath({ args, origin }: Statement): void {
@@ -33,8 +33,8 @@ export class Modules {
     if (module) this.load({ args: [module], origin });
   }
 
-  #begin(origin: Origin | undefined): Draft {
-    const entry = new Draft('cn', 'module', ['olcModuleList'], origin);
+  #begin(origin: Origin | undefined): EntryBuilder {
+    const entry = new EntryBuilder('cn', 'module', ['olcModuleList'], origin);
     this.entries.push(entry);
     return entry;
   }

@@ -6,7 +6,7 @@ import type { Catalog, KindTable } from '../settings/setting.ts';
 import { onlyWord } from '../settings/syntaxes.ts';
 import { unknownDirective, unknownType, warnOfMisreading } from './advice.ts';
 import { DatabaseSection, type Destination, destinationIn } from './database-section.ts';
-import { Draft } from './draft.ts';
+import { EntryBuilder } from './entry-builder.ts';
 import { Modules } from './modules.ts';
 import { modernize } from './old-forms/modernize.ts';
 import { readStatements } from './reader.ts';
@@ -14,7 +14,7 @@ import { SCHEMA_DIRECTIVES } from './schema-files.ts';
 import { Findings, type Statement } from './statement.ts';
 import { ValueWriter } from './values.ts';
 
-export interface Translation {
+export interface TranslatedConf {
   /** Where there are errors, what could be read in spite of them. */
   readonly tree: ConfigNode;
   readonly errors: ConfigError[];
@@ -32,13 +32,13 @@ function kindNamed(what: 'database' | 'overlay', args: readonly string[], kinds:
 class Translator {
   readonly #catalog: Catalog;
   readonly #values: ValueWriter;
-  readonly #global: Draft;
+  readonly #global: EntryBuilder;
   readonly #modules = new Modules();
-  readonly #schema = new Draft('cn', 'schema', ['olcSchemaConfig']);
+  readonly #schema = new EntryBuilder('cn', 'schema', ['olcSchemaConfig']);
   readonly #frontend: DatabaseSection;
   readonly #sections: DatabaseSection[];
-  readonly #backends = new Map<KindTable, Draft>();
-  #backend: Draft | undefined;
+  readonly #backends = new Map<KindTable, EntryBuilder>();
+  #backend: EntryBuilder | undefined;
   #current: DatabaseSection;
   /** Set within a database or an overlay that was refused, whose own directives need no further error. */
   #refused = { database: false, overlay: false };
@@ -46,7 +46,7 @@ class Translator {
   constructor(catalog: Catalog, findings: Findings) {
     this.#catalog = catalog;
     this.#values = new ValueWriter(findings);
-    this.#global = new Draft('cn', 'config', [catalog.global.name]);
+    this.#global = new EntryBuilder('cn', 'config', [catalog.global.name]);
     this.#frontend = new DatabaseSection({ type: 'frontend', entryClass: catalog.frontend }, catalog);
     const config = catalog.databases.find(({ type }) => type === 'config') ?? { type: 'config' };
     this.#sections = [this.#frontend, new DatabaseSection(config, catalog)];
@@ -100,7 +100,7 @@ class Translator {
   #beginBackend({ args, origin }: Statement): void {
     const kind = this.#leaveSectionFor(args, this.#catalog.databases);
     const classes = [backendClass.name, ...(kind.type === 'mdb' ? [mdbBackendClass.name] : [])];
-    this.#backend = this.#backends.get(kind) ?? new Draft('olcBackend', kind.type, classes, origin);
+    this.#backend = this.#backends.get(kind) ?? new EntryBuilder('olcBackend', kind.type, classes, origin);
     this.#backends.set(kind, this.#backend);
     this.#current = this.#frontend;
   }
@@ -126,7 +126,7 @@ class Translator {
   #define({ key, rest, origin, schemaName = 'local' }: Statement): void {
     let entry = this.#schema.children.at(-1);
     if (entry?.name !== schemaName) {
-      entry = new Draft('cn', schemaName, ['olcSchemaConfig'], origin);
+      entry = new EntryBuilder('cn', schemaName, ['olcSchemaConfig'], origin);
       this.#schema.children.push(entry);
     }
     entry.values(SCHEMA_DIRECTIVES.get(key)!).push({ text: rest, origin });
@@ -134,7 +134,7 @@ class Translator {
 }
 
 /** Turns a slapd.conf into the entries of cn=config. It starts nothing, and writes only what the file said. */
-export function translateSlapdConf(path: string, catalog: Catalog): Translation {
+export function translateSlapdConf(path: string, catalog: Catalog): TranslatedConf {
   const findings = new Findings();
   const translator = new Translator(catalog, findings);
   const statements = readStatements(path, findings);

@@ -2,7 +2,7 @@ import { ConfigError } from '../error.ts';
 import { bestSpelling } from '../settings/respelling.ts';
 import type { Setting } from '../settings/setting.ts';
 import { joinWords } from '../settings/words.ts';
-import type { Draft } from './draft.ts';
+import type { EntryBuilder } from './entry-builder.ts';
 import type { Findings, Statement } from './statement.ts';
 
 /** Single-valued settings to which each further directive adds, where for the rest the last one wins. */
@@ -20,7 +20,7 @@ export class ValueWriter {
     this.#findings = findings;
   }
 
-  write(entry: Draft, setting: Setting, statement: Statement): void {
+  write(entry: EntryBuilder, setting: Setting, statement: Statement): void {
     const values = entry.values(setting.attribute);
     const { origin } = statement;
     const args = [...(this.#args.get(values) ?? []), ...statement.args];

@@ -17,7 +17,7 @@ export function formatRecord(record: object): string {
   return `${checksum(json)} ${json}\n`;
 }
 
-export interface Log<T> {
+export interface ParsedLog<T> {
   readonly header: string;
   /** Up to the first that a crash left incomplete. */
   readonly records: T[];
@@ -25,7 +25,7 @@ export interface Log<T> {
   readonly intact: boolean;
 }
 
-export function parseLog<T>(content: Buffer | undefined, kind: string, file: string): Log<T> {
+export function parseLog<T>(content: Buffer | undefined, kind: string, file: string): ParsedLog<T> {
   const [header = '', ...lines] = (content?.toString() ?? '').split('\n');
   const format = new RegExp(`^metadir ${kind} (\\d+)`).exec(header)?.[1];
   if (format === undefined || lines.length === 0) return { header, records: [], intact: false };

@@ -7,7 +7,7 @@ import { findAttribute } from '../model/layout.ts';
 import { type ConfigEntry, type ConfigNode, placeChildren, type PlacedNode, placeRoot } from '../model/tree.ts';
 import { OPERATIONAL_ATTRIBUTES } from '../settings/fixed-settings.ts';
 import { type Catalog, isBinary } from '../settings/setting.ts';
-import { type Draft, draftOf, finishTree, inRecord, originOf } from './draft.ts';
+import { draftOf, finishTree, inRecord, originOf, type ParsedEntry } from './parsed-entry.ts';
 
 /** The names of an entry's attributes in slapd's order: its classes, its settings, the operational ones. */
 export function attributeOrder({ attributes }: ConfigEntry): string[] {
@@ -51,46 +51,46 @@ function looseKeyOf(rdns: readonly Rdn[]): string {
 /** Builds the tree from a dump with full DNs. The entries that every configuration has may be missing. */
 export function treeFromRecords(records: readonly LdifRecord[], catalog: Catalog): ConfigNode {
   const named = records.map((record) => ({ record, rdns: inRecord(record, () => parseDn(record.request.dn)) }));
-  const exact = new Map<string, Draft>();
-  const loose = new Map<string, Draft[]>();
+  const exact = new Map<string, ParsedEntry>();
+  const loose = new Map<string, ParsedEntry[]>();
   // A child belongs to the nearest record above it that has its parent's name, since names without `{n}` can repeat.
-  const orphans: [Draft, Rdn[], LdifRecord][] = [];
+  const orphans: [ParsedEntry, Rdn[], LdifRecord][] = [];
   for (const { record, rdns } of named) {
     const fault = (reason: string): ConfigError => new ConfigError(reason, { origin: originOf(record) });
     if (keyOf(rdns.slice(-1)) !== 'cn=config') throw fault(`"${record.request.dn}" is not below cn=config`);
-    const draft = draftOf(record, rdns[0]!, keyOf(rdns), catalog);
-    const repeatable = draft.index === undefined && !FIXED_NAMES.has(keyOf(rdns));
+    const parsed = draftOf(record, rdns[0]!, keyOf(rdns), catalog);
+    const repeatable = parsed.index === undefined && !FIXED_NAMES.has(keyOf(rdns));
     if (exact.has(keyOf(rdns)) && !repeatable) throw fault(`"${record.request.dn}" is there twice; remove one`);
-    exact.set(keyOf(rdns), draft);
+    exact.set(keyOf(rdns), parsed);
     const namesakes = loose.get(looseKeyOf(rdns)) ?? [];
     loose.set(looseKeyOf(rdns), namesakes);
-    namesakes.push(draft);
+    namesakes.push(parsed);
     const parent = exact.get(keyOf(rdns.slice(1)));
-    if (parent) parent.children.push(draft);
-    else if (rdns.length > 1) orphans.push([draft, rdns.slice(1), record]);
+    if (parent) parent.children.push(parsed);
+    else if (rdns.length > 1) orphans.push([parsed, rdns.slice(1), record]);
   }
   const root = exact.get('cn=config');
   if (!root) throw new ConfigError(`${records[0]?.file ?? 'the LDIF'} has no entry "dn: cn=config"`);
-  for (const [draft, parentName, record] of orphans) {
+  for (const [parsed, parentName, record] of orphans) {
     const [parent, other] = exact.has(keyOf(parentName))
       ? [exact.get(keyOf(parentName))]
       : (loose.get(looseKeyOf(parentName)) ?? []).filter((one) => one.index === undefined || !isNumbered(parentName));
     const problem = other ? 'could be one of several; write its {n}' : 'is missing';
     if (!parent || other) throw new ConfigError(`the parent entry ${problem}`, placeOf(record));
-    parent.children.push(draft);
+    parent.children.push(parsed);
   }
   return finishTree(numbered(root));
 }
 
 /** As in slapadd, a record without `{n}` comes after its like above it, and before those that follow. */
-function numbered(draft: Draft): Draft {
+function numbered(parsed: ParsedEntry): ParsedEntry {
   const highest = new Map<string, number>();
-  const children = draft.children.map((child) => {
+  const children = parsed.children.map((child) => {
     const above = highest.get(child.entry.naming) ?? -1;
     highest.set(child.entry.naming, Math.max(above, child.index ?? above));
     return numbered({ ...child, index: child.index ?? above });
   });
-  return { ...draft, children };
+  return { ...parsed, children };
 }
 
 function isNumbered(rdns: readonly Rdn[]): boolean {

@@ -9,7 +9,7 @@ import {
 } from '../../config/model/layout.ts';
 import { type ConfigEntry, type ConfigValue, textsOf, withValues } from '../../config/model/tree.ts';
 import type { Catalog, EntryClass } from '../../config/settings/setting.ts';
-import { splitIndex } from '../../config/store/draft.ts';
+import { splitIndex } from '../../config/store/parsed-entry.ts';
 import type { Attribute } from '../../ldap/entry.ts';
 import type { Modification } from '../../ldap/request.ts';
 import { Code } from '../../ldap/result.ts';

@@ -2,7 +2,7 @@ import { CONFIG_DN } from '../../config/model/tree.ts';
 import { type Archive, type PastChange, pastChanges } from '../../config/store/archive.ts';
 import { type Entry, textAttribute, textValues } from '../../ldap/entry.ts';
 import { generalizedTime } from '../../schema/time.ts';
-import { Steer } from './steering.ts';
+import { CommandAttribute } from './commands.ts';
 
 /** Only a search that starts here finds it, so that a dump of cn=config holds nothing that slapd would refuse. */
 export const HISTORY_DN = `cn=history,${CONFIG_DN}`;
@@ -15,7 +15,7 @@ function entryOfChange({ revision, author, time, summary, diff }: PastChange): E
   const texts = {
     cn: String(revision),
     description: summary,
-    [Steer.revision]: String(revision),
+    [CommandAttribute.revision]: String(revision),
     olcMetadirAuthor: author,
     createTimestamp: generalizedTime(time),
     olcMetadirDiff: diff,
@@ -27,7 +27,7 @@ function entryOfChange({ revision, author, time, summary, diff }: PastChange): E
 export function changeOfEntry(entry: Entry): PastChange {
   const text = (name: string): string => textValues(entry, name)[0] ?? '';
   return {
-    revision: Number(text(Steer.revision)),
+    revision: Number(text(CommandAttribute.revision)),
     author: text('olcMetadirAuthor'),
     time: new Date(text('createTimestamp').replace(/^(....)(..)(..)(..)(..)/, '$1-$2-$3T$4:$5:')),
     summary: text('description'),

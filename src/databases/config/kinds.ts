@@ -6,7 +6,7 @@ import { READ_CONTROLS, REFUSING } from '../../server/helpers/answers.ts';
 import { schemaDn } from '../../server/settings/database.ts';
 import { armRollback, pendingRollback } from './pending-rollback.ts';
 import { compare, search } from './read.ts';
-import { View } from './view.ts';
+import { ConfigView } from './view.ts';
 import { transact } from './write.ts';
 
 const CONTROLS = new Set([
@@ -26,17 +26,17 @@ function compile({ build, access, schema, log, global, frontend }: CompileContex
   return {
     ...REFUSING,
     controls: CONTROLS,
-    search: (request, operation, sink) => search(new View(parts, operation), request, operation, sink),
-    compare: (request, operation) => compare(new View(parts, operation), request),
+    search: (request, operation, sink) => search(new ConfigView(parts, operation), request, operation, sink),
+    compare: (request, operation) => compare(new ConfigView(parts, operation), request),
     async transact(updates, operation) {
-      const result = await transact(new View(parts, operation), updates);
+      const result = await transact(new ConfigView(parts, operation), updates);
       // ldapmodify does not print why a transaction failed.
       if (!result.updateControls)
         log.warn(`conn=${operation.session.id} transaction on cn=config: ${describeResult(result)}`);
       return result;
     },
     async write(request, operation) {
-      const result = await transact(new View(parts, operation), [request]);
+      const result = await transact(new ConfigView(parts, operation), [request]);
       return { ...result, controls: result.updateControls?.[0] };
     },
   };

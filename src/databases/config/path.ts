@@ -1,7 +1,7 @@
 import { findAttribute, type Shape, shapeOf } from '../../config/model/layout.ts';
 import { type ConfigNode, placeChildren, type PlacedNode, placeRoot } from '../../config/model/tree.ts';
 import type { Catalog } from '../../config/settings/setting.ts';
-import { splitIndex } from '../../config/store/draft.ts';
+import { splitIndex } from '../../config/store/parsed-entry.ts';
 import { parseDn, type Rdn } from '../../ldap/dn.ts';
 import { Code, LdapError } from '../../ldap/result.ts';
 

@@ -8,13 +8,13 @@ import { ready, type SearchSink } from '../../ldap/sink.ts';
 import { Matcher } from '../../schema/matching/matcher.ts';
 import { checkAssertion, compareEntry, entrySender } from '../../server/helpers/answers.ts';
 import { searchable } from '../local/options.ts';
+import { NODE_ATTRIBUTE } from './commands.ts';
 import { HISTORY_DN, HISTORY_ENTRY, historyEntries } from './history-entries.ts';
 import { type Path, requireEntry, resolve } from './path.ts';
-import { NODE_ATTRIBUTE } from './steering.ts';
-import { noAccess, type Seen, type View } from './view.ts';
+import { type ConfigView, noAccess, type Seen } from './view.ts';
 
 /** Finds the entry that a read starts from. Whoever may not know of it, or of its absence, learns nothing. */
-async function reach(view: View, dn: Dn, allowed: (seen: Seen) => boolean): Promise<Seen & { path: Path }> {
+async function reach(view: ConfigView, dn: Dn, allowed: (seen: Seen) => boolean): Promise<Seen & { path: Path }> {
   const { tree, catalog } = view.parts.live;
   const { path, missing } = resolve(tree, dn.text, catalog);
   const seen = await view.see(path);
@@ -29,7 +29,7 @@ function inScope(base: PlacedNode, scope: Scope): readonly PlacedNode[] {
 }
 
 /** Listing the fleet asks the store, so it is not part of `+`. */
-async function withNodes(view: View, entry: Entry, { attributes }: SearchRequest<Dn>): Promise<Entry> {
+async function withNodes(view: ConfigView, entry: Entry, { attributes }: SearchRequest<Dn>): Promise<Entry> {
   if (entry.dn !== CONFIG_DN || !attributes.some((name) => name.toLowerCase() === NODE_ATTRIBUTE.toLowerCase()))
     return entry;
   const nodes = await view.parts.live.nodes();
@@ -40,7 +40,7 @@ async function withNodes(view: View, entry: Entry, { attributes }: SearchRequest
 }
 
 async function searchHistory(
-  view: View,
+  view: ConfigView,
   request: SearchRequest<Dn>,
   operation: Operation,
   sink: SearchSink,
@@ -65,7 +65,7 @@ async function searchHistory(
 }
 
 export async function search(
-  view: View,
+  view: ConfigView,
   request: SearchRequest<Dn>,
   operation: Operation,
   sink: SearchSink,
@@ -85,7 +85,7 @@ export async function search(
   return SUCCESS;
 }
 
-export async function compare(view: View, request: CompareRequest<Dn>): Promise<Result> {
+export async function compare(view: ConfigView, request: CompareRequest<Dn>): Promise<Result> {
   const { schema } = view.parts;
   const { attribute, value } = request;
   const { matchable, rights } = await reach(view, request.dn, (seen) =>

@@ -2,7 +2,7 @@ import { ConfigError, locate } from '../../config/error.ts';
 import { schemaOf } from '../../config/model/tree-schema.ts';
 import type { ConfigNode } from '../../config/model/tree.ts';
 import type { Catalog } from '../../config/settings/setting.ts';
-import { originOf } from '../../config/store/draft.ts';
+import { originOf } from '../../config/store/parsed-entry.ts';
 import { findControl } from '../../ldap/control.ts';
 import type { LdifRecord } from '../../ldap/ldif/ldif.ts';
 import { ControlOid } from '../../ldap/oids.ts';

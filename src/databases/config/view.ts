@@ -8,7 +8,7 @@ import { type Attribute, type Entry, textAttribute } from '../../ldap/entry.ts';
 import { Code, LdapError } from '../../ldap/result.ts';
 import type { Logger } from '../../log/logger.ts';
 import type { Schema } from '../../schema/model.ts';
-import { Steer } from './steering.ts';
+import { CommandAttribute } from './commands.ts';
 
 export interface ConfigDatabaseParts {
   readonly live: RunningConfig;
@@ -26,7 +26,7 @@ export interface Seen {
 }
 
 /** The entries of cn=config as LDAP shows them, and one requester's rights on them. */
-export class View {
+export class ConfigView {
   readonly parts: ConfigDatabaseParts;
   readonly requester: Operation;
 
@@ -42,7 +42,7 @@ export class View {
       textAttribute('entryDN', dn),
       textAttribute('subschemaSubentry', schemaDn),
       textAttribute('hasSubordinates', placed.children.length > 0 ? 'TRUE' : 'FALSE'),
-      ...(dn === CONFIG_DN ? [textAttribute(Steer.revision, String(live.revision))] : []),
+      ...(dn === CONFIG_DN ? [textAttribute(CommandAttribute.revision, String(live.revision))] : []),
     ];
     return { dn, attributes: [...attributes, ...computed] };
   }

@@ -7,38 +7,38 @@ import type { Dn } from '../../ldap/dn.ts';
 import { ControlOid } from '../../ldap/oids.ts';
 import type { WriteRequest } from '../../ldap/request.ts';
 import { Code, LdapError } from '../../ldap/result.ts';
-import { Change, type Step } from './change.ts';
+import { splitCommands, UNCHANGED } from './commands.ts';
+import { ConfigEditor, type Step } from './editor.ts';
 import { overrideWarnings } from './overrides.ts';
 import { keptTree } from './pending-rollback.ts';
 import { checkDefinitionsUnused } from './schema-use.ts';
-import { splitOrders, UNCHANGED } from './steering.ts';
-import { noAccess, type View } from './view.ts';
+import { type ConfigView, noAccess } from './view.ts';
 
 const MAX_SUMMARIZED = 3;
 
-async function prepare(view: View, update: WriteRequest<Dn>): Promise<Step> {
-  const { orders, rest } = splitOrders(update);
-  if (orders.length > 0 && !(await view.managesEverything()))
+async function prepare(view: ConfigView, update: WriteRequest<Dn>): Promise<Step> {
+  const { commands, rest } = splitCommands(update);
+  if (commands.length > 0 && !(await view.managesEverything()))
     throw noAccess('this takes manage access to all of cn=config');
-  const revision = orders.find((order) => order.kind === 'restore')?.revision;
+  const revision = commands.find((command) => command.kind === 'restore')?.revision;
   return {
     update: rest,
-    orders,
+    commands,
     restored: revision === undefined ? undefined : await keptTree(view.parts.live, revision),
   };
 }
 
-function describe({ update, orders }: Step): string[] {
-  const ordered = orders.flatMap((order) => {
-    if (order.kind === 'restore') return [`roll back to revision ${order.revision}`];
-    return order.kind === 'state' ? ['apply a whole configuration'] : order.kind === 'confirm' ? ['confirm'] : [];
+function describe({ update, commands }: Step): string[] {
+  const commanded = commands.flatMap((command) => {
+    if (command.kind === 'restore') return [`roll back to revision ${command.revision}`];
+    return command.kind === 'state' ? ['apply a whole configuration'] : command.kind === 'confirm' ? ['confirm'] : [];
   });
   return update.kind === 'modify' && update.changes.length === 0
-    ? ordered
-    : [...ordered, `${update.kind} ${update.dn.text}`];
+    ? commanded
+    : [...commanded, `${update.kind} ${update.dn.text}`];
 }
 
-function noteOf(view: View, steps: readonly Step[]): ChangeNote {
+function noteOf(view: ConfigView, steps: readonly Step[]): ChangeNote {
   const deeds = steps.flatMap(describe);
   const more = deeds.length > MAX_SUMMARIZED ? `; and ${deeds.length - MAX_SUMMARIZED} more` : '';
   const author = view.requester.identity.text || 'anonymous';
@@ -51,7 +51,7 @@ function inClientTerms({ reason, place, result }: ConfigError): ConfigError {
 }
 
 /** Finds the update to blame for a fault of the whole. */
-function blame(error: LdapError, change: Change): TransactionResult {
+function blame(error: LdapError, change: ConfigEditor): TransactionResult {
   if (!(error instanceof ConfigError)) return error.result;
   const { result } = inClientTerms(error);
   const failedAt = change.done.findLastIndex(({ dn }) => dn === error.place.dn);
@@ -62,29 +62,29 @@ function blame(error: LdapError, change: Change): TransactionResult {
 }
 
 /** Makes all the updates as one change, or none. With the No-Op control on any of them it only validates. */
-export async function transact(view: View, updates: readonly WriteRequest<Dn>[]): Promise<TransactionResult> {
+export async function transact(view: ConfigView, updates: readonly WriteRequest<Dn>[]): Promise<TransactionResult> {
   const { live, log } = view.parts;
   const dryRun = updates.some(({ controls }) => findControl(controls, ControlOid.noOp));
   const steps: Step[] = [];
-  let change: Change | undefined;
+  let change: ConfigEditor | undefined;
   const edit = async (tree: ConfigNode): Promise<ConfigNode> => {
-    change = new Change(view, tree);
+    change = new ConfigEditor(view, tree);
     for (const step of steps) await change.apply(step);
-    const edited = change.finish(steps.flatMap(({ orders }) => orders));
+    const edited = change.finish(steps.flatMap(({ commands }) => commands));
     await checkDefinitionsUnused(live, edited, view.requester);
     return edited;
   };
   try {
     for (const update of updates) steps.push(await prepare(view, update));
-    const ordered = new Set(steps.flatMap(({ orders }) => orders.map(({ kind }) => kind)));
-    const options = { dryRun, probe: ordered.has('probe'), overrule: ordered.has('restore') };
+    const commanded = new Set(steps.flatMap(({ commands }) => commands.map(({ kind }) => kind)));
+    const options = { dryRun, probe: commanded.has('probe'), overrule: commanded.has('restore') };
     const outcome = await live.change(edit, noteOf(view, steps), options);
     const overrides = overrideWarnings(change!.before, change!.tree);
     if (!dryRun) for (const { message } of overrides) log.warn(message);
     const warnings = [...outcome.warnings, ...overrides].map((warning) => `warning: ${inClientTerms(warning).message}`);
     return {
       code: dryRun ? Code.noOperation : Code.success,
-      message: ordered.size > 0 && !outcome.changed ? UNCHANGED : warnings.join('; '),
+      message: commanded.size > 0 && !outcome.changed ? UNCHANGED : warnings.join('; '),
       updateControls: change!.done.map(({ controls }) => controls.result().controls),
     };
   } catch (error) {

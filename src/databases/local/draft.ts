@@ -1,6 +1,6 @@
 import { type Dn, type DnKey, isWithin, parentDn } from '../../ldap/dn.ts';
 import { rebase } from './names.ts';
-import type { Change, Query, Storage, StoredEntry, Tree } from './storage.ts';
+import type { Query, Storage, StorageStep, StoredEntry, Tree } from './storage.ts';
 
 /** A tree as it looks after some entries were put and removed. */
 class Edited implements Tree {
@@ -62,7 +62,7 @@ interface Written {
  * wait for access decisions without holding a transaction, and one that fails has nothing to undo.
  */
 export class Draft implements Tree {
-  readonly changes: Change[] = [];
+  readonly changes: StorageStep[] = [];
   readonly #storage: Storage;
   #tree: Edited;
   #written: Map<string, Written> | undefined;

@@ -25,7 +25,7 @@ export function storedEntry(dn: Dn, attributes: readonly Attribute[], schema: Sc
   return { dn, role, attributes };
 }
 
-export type Change =
+export type StorageStep =
   | { readonly kind: 'put'; readonly entry: StoredEntry }
   | { readonly kind: 'remove'; readonly dn: Dn }
   /** Takes the whole subtree along. A `put` of the entry under its new name follows. */
@@ -62,7 +62,7 @@ export interface Storage extends Tree, Resource {
   /** Runs one writer at a time. */
   exclusively<T>(write: () => Promise<T>): Promise<T>;
   /** Stores all of the changes or none. False, with none stored, if another process has written since `version`. */
-  commit(changes: readonly Change[], version: number): Promise<boolean>;
+  commit(changes: readonly StorageStep[], version: number): Promise<boolean>;
 }
 
 export function plainEntry({ dn, attributes }: StoredEntry): Entry {

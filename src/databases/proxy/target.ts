@@ -13,7 +13,7 @@ import type { IdentityPolicy } from './identity/identity.ts';
 import type { LoginRule, SubtreeRule } from './values/selection.ts';
 
 /** How to reach one URI as one identity. */
-export interface Way {
+export interface PooledRoute {
   readonly route: Route;
   readonly pool: Pool;
   /** That of the pool: it changes with the URI, the account, the TLS settings and their files. */
@@ -21,18 +21,18 @@ export interface Way {
 }
 
 /** A way for each URI. The two lists differ only under `tls propagate`. */
-export interface Ways {
-  readonly clearClients: readonly Way[];
-  readonly tlsClients: readonly Way[];
+export interface Routes {
+  readonly clearClients: readonly PooledRoute[];
+  readonly tlsClients: readonly PooledRoute[];
 }
 
-export interface TargetWays {
+export interface TargetRoutes {
   /** For clients' own binds. */
-  readonly binding: Ways;
-  readonly anonymous: Ways;
+  readonly binding: Routes;
+  readonly anonymous: Routes;
   /** idassert-bind's account; anonymous where there is none. */
-  readonly service: Ways;
-  readonly privileged: Ways;
+  readonly service: Routes;
+  readonly privileged: Routes;
   /** The endpoints of `binding`, each with the position of its URI. */
   readonly replicaOf: ReadonlyMap<string, number>;
 }
@@ -78,7 +78,7 @@ export interface Target {
   readonly logins: readonly LoginRule[];
   readonly passControls: ReadonlySet<string>;
   readonly identity: IdentityPolicy;
-  readonly ways: TargetWays;
+  readonly routes: TargetRoutes;
   readonly delivery: Delivery;
   readonly searches: SearchHandling;
   readonly health: Health;
@@ -88,11 +88,11 @@ export interface Target {
   readonly rewriteScope: ScopeMaker;
 }
 
-export function everyWay(ways: TargetWays): Way[] {
-  const all = [ways.binding, ways.anonymous, ways.service, ways.privileged];
+export function everyRoute(routes: TargetRoutes): PooledRoute[] {
+  const all = [routes.binding, routes.anonymous, routes.service, routes.privileged];
   return all.flatMap(({ clearClients, tlsClients }) => [...clearClients, ...tlsClients]);
 }
 
-export function poolsOf({ ways }: Target): Pool[] {
-  return [...new Set(everyWay(ways).map(({ pool }) => pool))];
+export function poolsOf({ routes }: Target): Pool[] {
+  return [...new Set(everyRoute(routes).map(({ pool }) => pool))];
 }

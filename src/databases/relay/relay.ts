@@ -5,7 +5,7 @@ import type { Operation } from '../../api/operation.ts';
 import type { Control } from '../../ldap/control.ts';
 import type { Dn } from '../../ldap/dn.ts';
 import { Code, LdapError, type Result } from '../../ldap/result.ts';
-import { honouring } from '../../server/operations/controls.ts';
+import { withSupportedControls } from '../../server/operations/controls.ts';
 
 interface Named {
   readonly dn: Dn;
@@ -51,7 +51,9 @@ export function relay(id: string, fixed: Dn | undefined): Database {
     send: (mount: Mount, request: R) => Promise<Result>,
     nowhere = NO_DATABASE,
   ): Promise<Result> {
-    return hop(request.dn, operation, nowhere, (mount) => send(mount, honouring(request, mount.database.controls)));
+    return hop(request.dn, operation, nowhere, (mount) =>
+      send(mount, withSupportedControls(request, mount.database.controls)),
+    );
   }
 
   return {

@@ -2,7 +2,7 @@ import type { Resource } from '../../config/compile/build.ts';
 import { type Dn, isWithin } from '../../ldap/dn.ts';
 import type { Schema } from '../../schema/model.ts';
 import { QueryIndex } from './query-index.ts';
-import { type Change, isOutdated } from './query.ts';
+import { type Invalidation, isOutdated } from './query.ts';
 
 /** A password that a target has accepted. */
 export interface Credential {
@@ -39,7 +39,7 @@ export class Cache implements Resource {
   }
 
   /** Drops what a write has outdated. What it only may have outdated is kept for when the target cannot be asked. */
-  forget(change: Change, schema: Schema): void {
+  forget(change: Invalidation, schema: Schema): void {
     this.version++;
     for (const query of this.queries.all()) {
       if (!isOutdated(query, change, schema)) continue;

@@ -10,7 +10,7 @@ import { outcomeOf } from '../../server/helpers/outcome.ts';
 const BIND_AGAIN = 'the bind that the cache answered no longer holds; bind again';
 
 /** A bind that the cache answered, and that the target has therefore yet to see. */
-interface Debt {
+interface PendingBind {
   /** As the cache got it. */
   readonly request: BindRequest<Dn>;
   /** The name under which the database accepted the password, after the overlays below the cache. */
@@ -45,7 +45,7 @@ class BindState implements SessionState {
 export class DeferredBinds implements Resource {
   /** Whether the database has ever been live with a cache. */
   used = false;
-  readonly #debts = new Map<Session, Debt>();
+  readonly #pendingBinds = new Map<Session, PendingBind>();
   #liveGenerations = 0;
 
   /** The name that the database was given for the bind that is ending. */
@@ -57,17 +57,17 @@ export class DeferredBinds implements Resource {
     const state = session.state(BindState);
     state.unbind();
     const request = { ...given, credentials: Buffer.from(given.credentials), controls: [] };
-    this.#debts.set(session, { request, boundDn, refused });
+    this.#pendingBinds.set(session, { request, boundDn, refused });
     state.release = () => {
       request.credentials.fill(0);
-      this.#debts.delete(session);
+      this.#pendingBinds.delete(session);
     };
   }
 
   /** Shows the overlays below the cache the bind that they missed, since their rules may keep variables from it. */
   announce(operation: Operation, below: Pick<Database, 'bind'>): Promise<unknown> | undefined {
-    const debt = this.#debtOf(operation);
-    return debt && (debt.announced ??= below.bind(debt.request, operation));
+    const pending = this.#pendingBindOf(operation);
+    return pending && (pending.announced ??= below.bind(pending.request, operation));
   }
 
   /** The database, with each client's bind made up for before its first request. */
@@ -79,7 +79,8 @@ export class DeferredBinds implements Resource {
     return decorate(database, {
       bind: (request, operation) => {
         // Only `announce` has this very buffer.
-        if (request.credentials === this.#debtOf(operation)?.request.credentials) return Promise.resolve(SUCCESS);
+        if (request.credentials === this.#pendingBindOf(operation)?.request.credentials)
+          return Promise.resolve(SUCCESS);
         operation.session.state(BindState).reached = request.dn;
         return database.bind(request, operation);
       },
@@ -105,34 +106,34 @@ export class DeferredBinds implements Resource {
   }
 
   close(): void {
-    for (const session of this.#debts.keys()) session.disconnect(Code.unavailable, BIND_AGAIN);
-    this.#debts.clear();
+    for (const session of this.#pendingBinds.keys()) session.disconnect(Code.unavailable, BIND_AGAIN);
+    this.#pendingBinds.clear();
   }
 
-  #debtOf({ privileged, session }: Operation): Debt | undefined {
-    return privileged ? undefined : this.#debts.get(session);
+  #pendingBindOf({ privileged, session }: Operation): PendingBind | undefined {
+    return privileged ? undefined : this.#pendingBinds.get(session);
   }
 
   /** Undefined if nothing is owed. Otherwise the operation may go on only if this resolves to success. */
   #settle(database: Database, operation: Operation): Promise<Result> | undefined {
-    const debt = this.#debtOf(operation);
-    if (!debt) return undefined;
-    debt.replay ??= this.#replay(debt, database, operation).finally(() => (debt.replay = undefined));
+    const pending = this.#pendingBindOf(operation);
+    if (!pending) return undefined;
+    pending.replay ??= this.#replay(pending, database, operation).finally(() => (pending.replay = undefined));
     // The operation that was binding for all of them may have been abandoned.
-    return debt.replay.then((result) =>
+    return pending.replay.then((result) =>
       result.code === Code.canceled && !operation.stopped ? (this.#settle(database, operation) ?? result) : result,
     );
   }
 
-  async #replay(debt: Debt, database: Database, operation: Operation): Promise<Result> {
+  async #replay(pending: PendingBind, database: Database, operation: Operation): Promise<Result> {
     const { session } = operation;
     // The copy is the proxy's to keep, for rebind-as-user.
-    const request = { ...debt.request, dn: debt.boundDn, credentials: Buffer.from(debt.request.credentials) };
+    const request = { ...pending.request, dn: pending.boundDn, credentials: Buffer.from(pending.request.credentials) };
     const result = await outcomeOf(() => database.bind(request, operation));
-    if (this.#debts.get(session) !== debt) return result;
+    if (this.#pendingBinds.get(session) !== pending) return result;
     if (result.code === Code.success) session.state(BindState).unbind();
     else if (result.code === Code.invalidCredentials) {
-      debt.refused();
+      pending.refused();
       session.disconnect(Code.unavailable, BIND_AGAIN);
     }
     return result;

@@ -1,5 +1,5 @@
 import { Code, type Result } from '../../ldap/result.ts';
-import type { Query } from './query.ts';
+import type { CachedQuery } from './query.ts';
 import type { Lifetimes } from './templates.ts';
 
 /** `due` is to be asked for again, and still serves if the target cannot answer. */
@@ -16,12 +16,12 @@ export function freshness(
   return doubted || (refreshAfter > 0 && age >= refreshAfter) ? 'due' : 'fresh';
 }
 
-export function ttlOf({ limited, entries }: Pick<Query, 'limited' | 'entries'>, lifetimes: Lifetimes): number {
+export function ttlOf({ limited, entries }: Pick<CachedQuery, 'limited' | 'entries'>, lifetimes: Lifetimes): number {
   if (limited) return lifetimes.limitTtl;
   return entries.length === 0 ? lifetimes.negativeTtl : lifetimes.ttl;
 }
 
-export function queryFreshness(query: Query, lifetimes: Lifetimes, offline: boolean): Freshness {
+export function queryFreshness(query: CachedQuery, lifetimes: Lifetimes, offline: boolean): Freshness {
   return freshness(query, { ttl: ttlOf(query, lifetimes), refreshAfter: lifetimes.refreshAfter }, offline);
 }
 

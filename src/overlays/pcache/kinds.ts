@@ -10,7 +10,7 @@ import { Cache } from './cache.ts';
 import { DeferredBinds } from './deferred-binds.ts';
 import { queryFreshness } from './freshness.ts';
 import { pcache } from './pcache.ts';
-import type { Change } from './query.ts';
+import type { Invalidation } from './query.ts';
 import { CACHE_DATABASES, cacheClass, type CachePolicy, persist, readPolicy } from './settings.ts';
 import { keepInFile } from './snapshot.ts';
 
@@ -90,7 +90,7 @@ function compile(section: Section, below: Database, context: CompileContext): Da
   const cache = build.resource(Cache, `${section.entry.id} ${fingerprint}`, () => new Cache());
   const deferred = deferredBindsOf(context);
   const topic = `pcache ${fingerprint}`;
-  build.whileLive(() => activity.siblings.answer(topic, (change: Change) => cache.forget(change, schema)));
+  build.whileLive(() => activity.siblings.answer(topic, (change: Invalidation) => cache.forget(change, schema)));
   build.whileLive(() => {
     cache.atClose = undefined;
     if (file !== undefined && build.mode === 'serve') keepInFile(cache, file, fingerprint, log);
@@ -100,7 +100,7 @@ function compile(section: Section, below: Database, context: CompileContext): Da
     return () => clearInterval(timer);
   });
   const scheme = schemeOf(context);
-  const tellOthers = (change: Change): Promise<unknown> => activity.siblings.ask(topic, change);
+  const tellOthers = (change: Invalidation): Promise<unknown> => activity.siblings.ask(topic, change);
   return pcache(below, { cache, policy, schema, log, deferred, scheme, tellOthers });
 }
 

@@ -10,7 +10,7 @@ import { outcomeOf } from '../../server/helpers/outcome.ts';
 import { CachedBinds } from './binds.ts';
 import type { DeferredBinds } from './deferred-binds.ts';
 import { isOutage } from './freshness.ts';
-import { type Change, namesIn } from './query.ts';
+import { type Invalidation, namesIn } from './query.ts';
 import { CachedSearches, type CacheParts } from './searches.ts';
 
 export interface OverlayParts extends CacheParts {
@@ -18,12 +18,12 @@ export interface OverlayParts extends CacheParts {
   /** How cached passwords are hashed. */
   readonly scheme: string;
   /** Has the other workers drop what a write outdates. */
-  tellOthers(change: Change): Promise<unknown>;
+  tellOthers(change: Invalidation): Promise<unknown>;
 }
 
 type Update = WriteRequest<Dn> | PasswordRequest;
 
-function changeOf(update: Update, certain: boolean, schema: Schema): Change {
+function invalidationOf(update: Update, certain: boolean, schema: Schema): Invalidation {
   const moved = update.kind === 'rename' || update.kind === 'delete';
   const written = [update.dn];
   if (update.kind === 'rename') written.push(childDn(update.newRdn, update.newSuperior ?? parentDn(update.dn)));
@@ -58,7 +58,7 @@ export function pcache(below: Database, parts: OverlayParts): Database {
       const result = await outcomeOf(run);
       const certain = result.code === Code.success;
       if (!certain && !isOutage(result) && !operation.stopped) return result;
-      const changes = updates.map((one) => changeOf(one, certain, schema));
+      const changes = updates.map((one) => invalidationOf(one, certain, schema));
       for (const change of changes) cache.forget(change, schema);
       await Promise.all(changes.map((change) => parts.tellOthers(change)));
       return result;

@@ -1,6 +1,6 @@
 import type { Schema } from '../../schema/model.ts';
 import { filterContains, isBroad } from './containment.ts';
-import { isSameSearch, type Query, type Search } from './query.ts';
+import { type CacheableSearch, type CachedQuery, isSameSearch } from './query.ts';
 
 /** However many entries are allowed, their values may not take more. */
 const MAX_BYTES = 256 * 1024 * 1024;
@@ -8,36 +8,36 @@ const MAX_BYTES = 256 * 1024 * 1024;
 /** Bounds the work of one look-up, whatever a client has put into the cache. */
 const MAX_ALIKE = 256;
 
-function broadKey({ template, audience }: Search): string {
+function broadKey({ template, audience }: CacheableSearch): string {
   return `${template}\0${audience}`;
 }
 
-function filterKey(search: Search): string {
+function filterKey(search: CacheableSearch): string {
   return `${broadKey(search)}\0${search.filterText}`;
 }
 
-function exactKey(search: Search): string {
+function exactKey(search: CacheableSearch): string {
   return `${filterKey(search)}\0${search.scope} ${search.dn.key}`;
 }
 
-function groupKeys(query: Query): string[] {
+function groupKeys(query: CachedQuery): string[] {
   return query.refinable && isBroad(query.filter) ? [filterKey(query), broadKey(query)] : [filterKey(query)];
 }
 
 /** The cached queries, in the order of their last use. */
 export class QueryIndex {
-  readonly #queries = new Map<string, Query>();
+  readonly #queries = new Map<string, CachedQuery>();
   /** The latest queries with each filter, and the latest broad ones of each template. */
-  readonly #groups = new Map<string, Set<Query>>();
+  readonly #groups = new Map<string, Set<CachedQuery>>();
   #entries = 0;
   #bytes = 0;
 
-  all(): Iterable<Query> {
+  all(): Iterable<CachedQuery> {
     return this.#queries.values();
   }
 
   /** The queries whose filters contain that of the search, the same search first. */
-  *candidates(search: Search, schema: Schema): Generator<Query> {
+  *candidates(search: CacheableSearch, schema: Schema): Generator<CachedQuery> {
     const same = this.#queries.get(exactKey(search));
     if (same) yield same;
     for (const query of this.#groups.get(filterKey(search)) ?? []) if (!isSameSearch(query, search)) yield query;
@@ -46,7 +46,7 @@ export class QueryIndex {
     }
   }
 
-  add(query: Query): void {
+  add(query: CachedQuery): void {
     this.delete(query);
     this.#queries.set(exactKey(query), query);
     this.#entries += query.entries.length;
@@ -58,13 +58,13 @@ export class QueryIndex {
     }
   }
 
-  touch(query: Query): void {
+  touch(query: CachedQuery): void {
     const key = exactKey(query);
     if (this.#queries.delete(key)) this.#queries.set(key, query);
   }
 
   /** Removes what is held for exactly this search. */
-  delete(search: Search): void {
+  delete(search: CacheableSearch): void {
     const query = this.#queries.get(exactKey(search));
     if (!query) return;
     this.#queries.delete(exactKey(query));

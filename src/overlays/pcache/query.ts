@@ -7,7 +7,7 @@ import type { Schema } from '../../schema/model.ts';
 import { type Area, areaContains } from './containment.ts';
 
 /** A search, as the cache compares them. */
-export interface Search extends Area {
+export interface CacheableSearch extends Area {
   /** The key of its template. */
   readonly template: string;
   /** Who asked, and all else that decides what a target shows. Answers never pass from one audience to another. */
@@ -26,7 +26,7 @@ export interface Answer {
 }
 
 /** A search with what it found. */
-export interface Query extends Search, Answer {
+export interface CachedQuery extends CacheableSearch, Answer {
   /** By the monotonic clock. */
   readonly storedAt: number;
   readonly bytes: number;
@@ -36,12 +36,12 @@ export interface Query extends Search, Answer {
   doubted: boolean;
 }
 
-export function isSameSearch(a: Search, b: Search): boolean {
+export function isSameSearch(a: CacheableSearch, b: CacheableSearch): boolean {
   return a.filterText === b.filterText && a.dn.key === b.dn.key && a.scope === b.scope;
 }
 
 /** What a query says to a search whose filter it contains. Undefined where the target might say something else. */
-export function answerFrom(query: Query, search: Search, schema: Schema): Answer | undefined {
+export function answerFrom(query: CachedQuery, search: CacheableSearch, schema: Schema): Answer | undefined {
   if (isSameSearch(query, search)) return !query.limited || query.sizeLimit === search.sizeLimit ? query : undefined;
   const sameFilter = query.filterText === search.filterText;
   const sameBase = query.dn.key === search.dn.key;
@@ -67,7 +67,7 @@ export function namesIn(attributes: readonly Attribute[], schema: Schema): Dn[] 
 }
 
 /** What a write may have changed. */
-export interface Change {
+export interface Invalidation {
   /** The entry under its old and its new name. */
   readonly written: readonly Dn[];
   /** Whether all below it has moved with it. */
@@ -78,9 +78,9 @@ export interface Change {
   readonly certain: boolean;
 }
 
-const mentions = new WeakMap<Query, readonly Dn[]>();
+const mentions = new WeakMap<CachedQuery, readonly Dn[]>();
 
-export function isOutdated(query: Query, { written, moved, named }: Change, schema: Schema): boolean {
+export function isOutdated(query: CachedQuery, { written, moved, named }: Invalidation, schema: Schema): boolean {
   const inArea = (dn: Dn): boolean => isInScope(dn, query.dn, query.scope);
   const affected = (dn: Dn): boolean => written.some((top) => (moved ? isWithin(dn, top) : dn.key === top.key));
   if (written.some(inArea) || named.some(inArea) || affected(query.dn)) return true;

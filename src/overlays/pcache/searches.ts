@@ -15,7 +15,7 @@ import type { Schema } from '../../schema/model.ts';
 import { entrySender } from '../../server/helpers/answers.ts';
 import type { Cache } from './cache.ts';
 import { isOutage, queryFreshness, ttlOf } from './freshness.ts';
-import { type Answer, answerFrom, type Search } from './query.ts';
+import { type Answer, answerFrom, type CacheableSearch } from './query.ts';
 import type { CachePolicy } from './settings.ts';
 import { shapeOf, type Template } from './templates.ts';
 
@@ -100,7 +100,7 @@ function isValid({ attributes }: Entry, schema: Schema): boolean {
 /** A search that fits a template. */
 interface Cacheable {
   readonly request: SearchRequest<Dn>;
-  readonly search: Search;
+  readonly search: CacheableSearch;
   readonly template: Template;
 }
 

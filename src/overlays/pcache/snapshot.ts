@@ -5,7 +5,7 @@ import { deserialize, serialize } from 'node:v8';
 import { crc32 } from 'node:zlib';
 import type { Logger } from '../../log/logger.ts';
 import type { Cache, Credential } from './cache.ts';
-import type { Query } from './query.ts';
+import type { CachedQuery } from './query.ts';
 
 /** Changes whenever a query or a credential changes so that an older file would be misread. */
 const FORMAT = 1;
@@ -14,7 +14,7 @@ interface Snapshot {
   readonly format: number;
   /** Of the configuration that the answers came through. */
   readonly fingerprint: string;
-  readonly queries: readonly Query[];
+  readonly queries: readonly CachedQuery[];
   readonly credentials: readonly Credential[];
 }
 

@@ -1,4 +1,4 @@
-import { screened } from '../../access/guard/strict.ts';
+import { withJudgedControls } from '../../access/guard/strict.ts';
 import type { Database, PasswordRequest, RemoteSchema } from '../../api/database.ts';
 import type { CompileContext } from '../../api/module.ts';
 import type { Operation } from '../../api/operation.ts';
@@ -109,6 +109,6 @@ export class Translations {
   }
 
   #screen<R extends NamedRequest<Dn> | PasswordRequest>(request: R): R {
-    return request.controls.length > 0 && this.translator().hides ? screened(request) : request;
+    return request.controls.length > 0 && this.translator().hides ? withJudgedControls(request) : request;
   }
 }

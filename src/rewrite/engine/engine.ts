@@ -11,21 +11,21 @@ import {
 import type { SearchMap } from './value-maps.ts';
 
 /** Why a text has no rewritten form. */
-export interface Failure {
+export interface RuleFailure {
   /** By the flag `#`, by `U{n}`, by a fault, or because a search has yet to be made. */
   readonly kind: 'refused' | 'returned' | 'error' | 'waiting';
   readonly code: number;
   readonly reason: string;
 }
 
-export type Outcome = string | Failure;
+export type RuleOutcome = string | RuleFailure;
 
 /** A rule that matched. */
 export interface Step {
   readonly context: string;
   readonly rule: Rule;
   readonly input: string;
-  readonly outcome: Outcome;
+  readonly outcome: RuleOutcome;
 }
 
 /** What a run needs from the operation around it. */
@@ -33,16 +33,16 @@ export interface Environment {
   readonly program: Program;
   variable(name: string): string | undefined;
   setVariable(name: string, value: string): void;
-  search(map: SearchMap, filter: string): Outcome;
+  search(map: SearchMap, filter: string): RuleOutcome;
   fired(step: Step): void;
 }
 
 const MAX_DEPTH = 64;
 /** How much longer than its input a result may be. A recursive rule can double its text with every pass. */
 const MAX_GROWTH = 65_536;
-const REFUSED: Failure = { kind: 'refused', code: Code.unwillingToPerform, reason: 'a rewrite rule refuses it' };
+const REFUSED: RuleFailure = { kind: 'refused', code: Code.unwillingToPerform, reason: 'a rewrite rule refuses it' };
 
-export function fault(reason: string): Failure {
+export function fault(reason: string): RuleFailure {
   return { kind: 'error', code: Code.other, reason };
 }
 
@@ -63,7 +63,7 @@ class Run {
   }
 
   /** Passes are counted as slapd counts them: one for each match tried, and one more for each rule left behind. */
-  context({ name, rules }: Context, input: string): Outcome {
+  context({ name, rules }: Context, input: string): RuleOutcome {
     let text = input;
     for (let at = 0; at < rules.length && this.#passesLeft > 0; at++, this.#passesLeft--) {
       const rule = rules[at]!;
@@ -88,7 +88,7 @@ class Run {
   }
 
   /** Undefined where the rule does not match. */
-  #apply({ pattern, substitution, maxPasses }: PatternRule, input: string): Outcome | undefined {
+  #apply({ pattern, substitution, maxPasses }: PatternRule, input: string): RuleOutcome | undefined {
     let text: string | undefined;
     for (let passes = 0; passes < maxPasses && this.#passesLeft > 0; passes++) {
       this.#passesLeft--;
@@ -101,7 +101,7 @@ class Run {
     return text;
   }
 
-  #expand(parts: Substitution, match: Match): Outcome {
+  #expand(parts: Substitution, match: Match): RuleOutcome {
     let text = '';
     for (const part of parts) {
       const piece = this.#piece(part, match);
@@ -112,7 +112,7 @@ class Run {
     return text;
   }
 
-  #piece(part: Substitution[number], match: Match): Outcome {
+  #piece(part: Substitution[number], match: Match): RuleOutcome {
     const environment = this.#environment;
     if (part.kind === 'text') return part.text;
     if (part.kind === 'submatch') return match[part.index] ?? '';
@@ -136,7 +136,7 @@ class Run {
   }
 
   /** As in slapd, whatever ends a sub-context early is an error in the rule that called it. */
-  #call(context: Context, argument: string): Outcome {
+  #call(context: Context, argument: string): RuleOutcome {
     if (this.#depth >= MAX_DEPTH) return fault(`contexts call each other more than ${MAX_DEPTH} deep`);
     this.#depth++;
     const outcome = this.context(context, argument);
@@ -146,7 +146,7 @@ class Run {
 }
 
 /** What follows a rule that matched: a jump by so many rules, or the end. */
-function nextStep({ actions }: PatternRule, outcome: Outcome): number | 'stop' | Failure {
+function nextStep({ actions }: PatternRule, outcome: RuleOutcome): number | 'stop' | RuleFailure {
   let jump = 1;
   if (typeof outcome !== 'string') {
     const ignoring = actions.findIndex((action) => action.kind === 'ignoreErrors');
@@ -163,6 +163,6 @@ function nextStep({ actions }: PatternRule, outcome: Outcome): number | 'stop' |
   return jump;
 }
 
-export function runContext(context: Context, text: string, environment: Environment): Outcome {
+export function runContext(context: Context, text: string, environment: Environment): RuleOutcome {
   return context.rules.length === 0 ? text : new Run(environment, text).context(context, text);
 }

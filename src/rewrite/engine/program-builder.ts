@@ -18,7 +18,7 @@ import {
 import type { MapReference, Parts } from './substitution.ts';
 import { fileMap, passwdMap, type SearchMap, searchMap, type ValueMap } from './value-maps.ts';
 
-export interface Surroundings {
+export interface ProgramEnvironment {
   readonly build: Build;
   readonly schema: Schema;
   /** The database's. */
@@ -90,7 +90,7 @@ function forField(context: Context): FieldContext {
 /** Takes rewrite directives in their order, which decides what each means. */
 export class ProgramBuilder {
   readonly #dialect: Dialect;
-  readonly #surroundings: Surroundings;
+  readonly #environment: ProgramEnvironment;
   readonly #contexts = new Map<string, OpenContext>();
   readonly #maps = new Map<string, ValueMap>();
   readonly #parameters = new Map<string, string>();
@@ -100,9 +100,9 @@ export class ProgramBuilder {
   #on = false;
   #passes = { total: DEFAULT_PASSES, perRule: DEFAULT_PASSES };
 
-  constructor(dialect: Dialect, surroundings: Surroundings) {
+  constructor(dialect: Dialect, environment: ProgramEnvironment) {
     this.#dialect = dialect;
-    this.#surroundings = surroundings;
+    this.#environment = environment;
     this.#open('searchFilter');
     this.#current = this.#open('default');
   }
@@ -133,7 +133,7 @@ export class ProgramBuilder {
     return {
       id,
       dialect: this.#dialect,
-      schema: this.#surroundings.schema,
+      schema: this.#environment.schema,
       fields: Object.fromEntries(pairs) as Program['fields'],
       parameters: this.#parameters,
       maxPasses: this.#passes.total,
@@ -152,7 +152,7 @@ export class ProgramBuilder {
   }
 
   #review({ name, rules }: Context, used: boolean): void {
-    const { build } = this.#surroundings;
+    const { build } = this.#environment;
     const written = rules.filter((rule) => rule.kind === 'pattern');
     if (written.length === 0) return;
     const { place } = written[0]!;
@@ -182,16 +182,16 @@ export class ProgramBuilder {
 
   #map(name: string, map: ValueMap, place: Place): void {
     if (this.#maps.has(name)) throw new ConfigError(`the map ${name} is defined twice; give one another name`);
-    if (map.kind === 'slapd') this.#surroundings.schema.dn(map.url.dn ?? '');
+    if (map.kind === 'slapd') this.#environment.schema.dn(map.url.dn ?? '');
     if (map.kind === 'ldap' && map.url.filter !== undefined) {
-      this.#surroundings.build.warn("the filter in this URL is not used: the map's argument is the filter", place);
+      this.#environment.build.warn("the filter in this URL is not used: the map's argument is the filter", place);
     }
     this.#maps.set(name, map);
   }
 
-  #massage({ virtual = this.#surroundings.suffixes[0], real }: Massage, place: Place): void {
+  #massage({ virtual = this.#environment.suffixes[0], real }: Massage, place: Place): void {
     if (!virtual) throw new ConfigError('there is no suffix to massage; name the virtual DN before the real one');
-    if (this.#dialect === 'meta' && !this.#surroundings.suffixes.some((suffix) => isWithin(virtual, suffix))) {
+    if (this.#dialect === 'meta' && !this.#environment.suffixes.some((suffix) => isWithin(virtual, suffix))) {
       throw new ConfigError(`"${virtual.text}" is not within the database's suffix; the virtual DN comes first`);
     }
     const written = { kind: 'swap', text: `suffixmassage "${virtual.text}" "${real.text}"`, place } as const;
@@ -204,7 +204,7 @@ export class ProgramBuilder {
   }
 
   #rule({ written, pattern, substitution, flags }: RuleDirective, place: Place): void {
-    if (flags.unknown) this.#surroundings.build.warn(`"${flags.unknown}" is no flag, and has no effect`, place);
+    if (flags.unknown) this.#environment.build.warn(`"${flags.unknown}" is no flag, and has no effect`, place);
     this.#filled.add(this.#current);
     this.#current.rules.push({
       kind: 'pattern',
@@ -229,9 +229,9 @@ export class ProgramBuilder {
   }
 
   #resolveMap(reference: MapReference, place: Place): ValueMap {
-    if (reference.kind === 'passwd') return passwdMap(this.#surroundings.build, place);
+    if (reference.kind === 'passwd') return passwdMap(this.#environment.build, place);
     if (reference.kind === 'filterValue') return FILTER_VALUE;
-    if (reference.kind === 'file') return fileMap(this.#surroundings.build, reference.path, place);
+    if (reference.kind === 'file') return fileMap(this.#environment.build, reference.path, place);
     if (reference.kind === 'url') return searchMap('ldap', [reference.url]);
     const map = this.#maps.get(reference.name);
     if (!map) throw new ConfigError(`the map ${reference.name} is not defined; put its rewriteMap before this rule`);

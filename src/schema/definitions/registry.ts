@@ -27,7 +27,7 @@ const OPENLDAP_ARC = '1.3.6.1.4.1.4203.';
  * What becomes of a built-in definition when a file has it too, as old copies of core.schema do. A `fixed` one
  * stands. A `default` one, which slapd has only with some module loaded, gives way.
  */
-export type Standing = 'fixed' | 'default';
+export type Precedence = 'fixed' | 'default';
 
 /** Collects definitions, and resolves each against those before it. */
 export class Registry {
@@ -36,7 +36,7 @@ export class Registry {
   readonly attributeTypes: NameTable<AttributeType>;
   readonly objectClasses: NameTable<ObjectClass>;
   readonly contentRules = new Map<ObjectClass, ContentRule>();
-  readonly #builtIn: Map<AttributeType | ObjectClass, Standing>;
+  readonly #builtIn: Map<AttributeType | ObjectClass, Precedence>;
 
   constructor(base?: Registry) {
     this.macros = new OidMacros(base?.macros);
@@ -47,9 +47,9 @@ export class Registry {
   }
 
   /** Declares all that was added since the last call to be built in. */
-  seal(standing: Standing): void {
+  seal(precedence: Precedence): void {
     for (const item of [...this.attributeTypes.list(), ...this.objectClasses.list()]) {
-      if (!this.#builtIn.has(item)) this.#builtIn.set(item, standing);
+      if (!this.#builtIn.has(item)) this.#builtIn.set(item, precedence);
     }
   }
 
@@ -96,11 +96,11 @@ export class Registry {
   /** False if the definition only repeats a fixed one. */
   #makeRoom<T extends AttributeType | ObjectClass>(definition: Definition, table: NameTable<T>): boolean {
     for (const rival of table.rivals(definition)) {
-      const standing = this.#builtIn.get(rival);
-      if (standing === 'default') table.remove(rival);
+      const precedence = this.#builtIn.get(rival);
+      if (precedence === 'default') table.remove(rival);
       const sameName = definition.names.some((name) => table.find(name) === rival);
       const sameOid = definition.oid === rival.oid || definition.oid.startsWith(OPENLDAP_ARC);
-      if (standing === 'fixed' && sameName && sameOid) return false;
+      if (precedence === 'fixed' && sameName && sameOid) return false;
     }
     return true;
   }

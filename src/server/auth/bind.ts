@@ -5,7 +5,7 @@ import type { Dn } from '../../ldap/dn.ts';
 import type { BindRequest } from '../../ldap/request.ts';
 import { Code, INVALID_CREDENTIALS, LdapError, type Result, SUCCESS } from '../../ldap/result.ts';
 import type { ClientOperation } from '../operations/client-operation.ts';
-import { honouring, NO_CONTROL } from '../operations/controls.ts';
+import { NO_CONTROL, withSupportedControls } from '../operations/controls.ts';
 import { quoted } from '../operations/trace.ts';
 import { type Authentication, provenNames, rankOf } from './authentication.ts';
 import { assumesAnother, mapUser, type SaslClaim, saslFingerprint, saslIdentity } from './sasl-identity.ts';
@@ -37,16 +37,16 @@ function leavingNoTrace(outcome: Promise<Result>, { session }: ClientOperation):
 }
 
 function checkPassword(dn: Dn, request: BindRequest, operation: ClientOperation): Promise<BindResult> {
-  const { entrance } = operation.directory;
+  const { allDatabases } = operation.directory;
   const { version, credentials, controls } = request;
   const named = { kind: 'bind', dn, version, mechanism: undefined, credentials, controls } as const;
-  return entrance.bind(honouring(named, entrance.controls), operation);
+  return allDatabases.bind(withSupportedControls(named, allDatabases.controls), operation);
 }
 
 /** Undefined if no database knows names of this form. */
 async function logIn(request: BindRequest, operation: ClientOperation): Promise<BindResult | undefined> {
   const { directory } = operation;
-  const result = await directory.entrance.login?.(request, operation);
+  const result = await directory.allDatabases.login?.(request, operation);
   if (result?.code !== Code.success) return result;
   // Whoever can name an entry on a target must not become the administrator here.
   return !result.identity?.key || directory.isRootDn(result.identity) ? INVALID_CREDENTIALS : result;
@@ -74,7 +74,7 @@ function simpleBind(request: BindRequest, operation: ClientOperation): Promise<R
   if (dn.key !== '' && request.credentials.length > 0) {
     return checkPassword(dn, request, operation).then((result) => concludeSimple(result, dn, operation));
   }
-  frontend.restrictions.check(honouring({ ...request, dn }, NO_CONTROL), operation, operation.session);
+  frontend.restrictions.check(withSupportedControls({ ...request, dn }, NO_CONTROL), operation, operation.session);
   return SUCCESS;
 }
 
@@ -104,7 +104,7 @@ async function saslBind(mechanism: string, request: BindRequest, operation: Clie
   const { frontend, options } = directory;
   operation.trace?.line(`BIND dn=${quoted(request.dn)} method=163`);
   if (request.version < 3) throw new LdapError(Code.protocolError, 'SASL bind requires LDAPv3');
-  frontend.restrictions.check(honouring(request, NO_CONTROL), operation, session);
+  frontend.restrictions.check(withSupportedControls(request, NO_CONTROL), operation, session);
   const offered = mechanismsFor(session, options);
   if (!offered.includes(mechanism)) {
     if (mechanism === 'PLAIN') return { code: Code.confidentialityRequired, message: 'PLAIN needs TLS or ldapi' };

@@ -7,7 +7,7 @@ import { decorate } from '../helpers/decorate.ts';
 import * as settings from '../settings/database.ts';
 import { compileOptions, type Options } from '../settings/options.ts';
 import { glue } from './glue.ts';
-import { compileMount, FIXED_SUFFIXES, mountFrontend, type Site, withOverlays } from './mount.ts';
+import { compileMount, FIXED_SUFFIXES, mountFrontend, type ServerContext, withOverlays } from './mount.ts';
 import { ownEntries, readRootDseFiles } from './root-dse.ts';
 import { Router } from './router.ts';
 import { SuffixIndex } from './suffix-index.ts';
@@ -45,7 +45,7 @@ function checkSuffixes(visible: readonly Placed[]): void {
   }
 }
 
-function glued(visible: readonly Placed[], { build }: Site): Map<Mount, Mount> {
+function glued(visible: readonly Placed[], { build }: ServerContext): Map<Mount, Mount> {
   const subordinates = visible.filter(isSubordinate);
   for (const placed of subordinates) {
     const { section, mount } = placed;
@@ -98,13 +98,13 @@ export class Generation implements Directory {
   readonly schemaDn: Dn;
   readonly defaultSearchBase: Dn | undefined;
   /** Takes every request that names an entry: the frontend's overlays, and below them the router. */
-  readonly entrance: Database;
+  readonly allDatabases: Database;
   readonly #index = new SuffixIndex<Mount>();
   readonly #rootDns: ReadonlySet<string | undefined>;
   readonly #rootDnsWithPassword: ReadonlySet<string | undefined>;
 
-  constructor(site: Site) {
-    const { build, schema, global, frontend } = site;
+  constructor(server: ServerContext) {
+    const { build, schema, global, frontend } = server;
     this.schema = schema;
     this.options = build.part(global.entry, 'options', [], () => compileOptions(global, build));
     this.authorization = build.part(global.entry, 'authorization', [schema], () => compileAuthorization(global));
@@ -114,10 +114,10 @@ export class Generation implements Directory {
     const all = global
       .children('olcDatabase')
       .filter((section) => section.entry !== frontend.entry && !section.get(settings.disabled))
-      .map((section) => ({ section, mount: compileMount(section, site) }));
+      .map((section) => ({ section, mount: compileMount(section, server) }));
     const visible = all.filter((placed) => !isHidden(placed));
     checkSuffixes(visible);
-    const joined = glued(visible, site);
+    const joined = glued(visible, server);
     this.mounts = all.map(({ mount }) => joined.get(mount) ?? mount);
     this.visible = visible.map(({ mount }) => joined.get(mount) ?? mount);
     for (const mount of this.visible) for (const suffix of mount.suffixes) this.#index.add(suffix, mount);
@@ -132,11 +132,11 @@ export class Generation implements Directory {
         advertised.map(({ mount }) => mount),
         extra,
       ),
-      site,
+      server,
     );
     const router = new Router(this);
     const overlaid = this.frontend.overlays.length > 0;
-    this.entrance = overlaid ? withOverlays(namingWhoIsBound(router), frontend, this.frontend, site) : router;
+    this.allDatabases = overlaid ? withOverlays(namingWhoIsBound(router), frontend, this.frontend, server) : router;
   }
 
   select(dn: Dn): Mount | undefined {

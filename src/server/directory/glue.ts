@@ -8,7 +8,7 @@ import type { SearchRequest } from '../../ldap/request.ts';
 import { Code, describeResult, LdapError, type Result } from '../../ldap/result.ts';
 import { divert, ready, type SearchSink } from '../../ldap/sink.ts';
 import { decorate } from '../helpers/decorate.ts';
-import { honouring } from '../operations/controls.ts';
+import { withSupportedControls } from '../operations/controls.ts';
 
 /** The request that covers a subordinate's part of a search from above, if it has a part. */
 function requestFor({ suffixes: [dn] }: Mount, request: SearchRequest<Dn>): SearchRequest<Dn> | undefined {
@@ -33,7 +33,7 @@ async function searchPart(
   });
   let result: Result;
   try {
-    result = await database.search(honouring(request, database.controls), operation, noticing);
+    result = await database.search(withSupportedControls(request, database.controls), operation, noticing);
   } catch (error) {
     if (!(error instanceof LdapError)) throw error;
     ({ result } = error);

@@ -9,7 +9,7 @@ import { Code, describeResult, LdapError, type Result, SUCCESS } from '../../lda
 import { EntryCollector } from '../../ldap/sink.ts';
 import { generalizedTime, parseTime } from '../../schema/time.ts';
 import { lastBind, lastBindPrecision } from '../settings/database.ts';
-import type { Site } from './mount.ts';
+import type { ServerContext } from './mount.ts';
 
 const ATTRIBUTE = 'pwdLastSuccess';
 /** Only the server may write the attribute. */
@@ -37,7 +37,7 @@ function asResult(error: unknown): Result {
 }
 
 /** Under `lastbind`, a successful bind leaves its time in the entry. It succeeds even if that cannot be stored. */
-export function recordingBinds(mount: Mount, section: Section, { build, log }: Site): Mount {
+export function recordingBinds(mount: Mount, section: Section, { build, log }: ServerContext): Mount {
   if (!section.get(lastBind) || mount.readOnly) return mount;
   if (!storesEntries(mount)) {
     build.warn(

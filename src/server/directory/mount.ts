@@ -24,7 +24,10 @@ interface Rules extends Served, Pick<Mount, 'restrictions' | 'limits' | 'readOnl
 }
 
 /** What all the databases of a generation are compiled with. */
-export interface Site extends Pick<CompileContext, 'build' | 'schema' | 'log' | 'activity' | 'global' | 'frontend'> {
+export interface ServerContext extends Pick<
+  CompileContext,
+  'build' | 'schema' | 'log' | 'activity' | 'global' | 'frontend'
+> {
   readonly databaseKinds: readonly DatabaseKind[];
   readonly overlayKinds: readonly OverlayKind[];
 }
@@ -47,7 +50,12 @@ function suffixesOf(section: Section, type: string): Dn[] {
   throw section.error(`the suffix of a ${type} database is always ${fixed}; leave it out`, settings.suffix);
 }
 
-function rootPasswordOf(section: Section, rootDn: Dn | undefined, suffixes: Dn[], site: Site): Buffer | undefined {
+function rootPasswordOf(
+  section: Section,
+  rootDn: Dn | undefined,
+  suffixes: Dn[],
+  server: ServerContext,
+): Buffer | undefined {
   const given = [settings.rootPassword, settings.rootPasswordSource].filter((setting) => section.has(setting));
   if (given.length === 0) return undefined;
   if (given.length > 1) throw section.error('the password is given twice; leave rootpw out', given[1]);
@@ -55,19 +63,19 @@ function rootPasswordOf(section: Section, rootDn: Dn | undefined, suffixes: Dn[]
     // Scripts rename a database one attribute at a time, so in cn=config this is a state that must serve and restart.
     if (section.entry.origin?.directive) throw section.error(settings.ROOT_PASSWORD_RULE, given[0]);
     const reason = 'the rootdn is not under the suffix, so this password is not used';
-    site.build.warn(`${reason}; change olcRootDN or olcSuffix`, section.place(given[0]));
+    server.build.warn(`${reason}; change olcRootDN or olcSuffix`, section.place(given[0]));
     return undefined;
   }
   const source = section.get(settings.rootPasswordSource);
   const password = source
-    ? readSecret(source, site.build, section.place(given[0]))
+    ? readSecret(source, server.build, section.place(given[0]))
     : section.get(settings.rootPassword)!;
-  warnOfUnknownScheme(password, section.place(given[0]), site);
+  warnOfUnknownScheme(password, section.place(given[0]), server);
   return password.length > 0 ? password : undefined;
 }
 
 /** The warning does not name the scheme, which may be the beginning of a clear password. */
-function warnOfUnknownScheme(password: Buffer, place: Place, { build }: Site): void {
+function warnOfUnknownScheme(password: Buffer, place: Place, { build }: ServerContext): void {
   const scheme = /^\{[\w-]+\}/.exec(password.toString('latin1'))?.[0];
   try {
     if (scheme) parseScheme(scheme);
@@ -77,8 +85,8 @@ function warnOfUnknownScheme(password: Buffer, place: Place, { build }: Site): v
 }
 
 /** Reused while the entries stay the same, so that a kind's own parts can depend on the results. */
-function compileRules(section: Section, kind: DatabaseKind, site: Site): Rules {
-  const { build, schema, global, frontend } = site;
+function compileRules(section: Section, kind: DatabaseKind, server: ServerContext): Rules {
+  const { build, schema, global, frontend } = server;
   return build.part(section.entry, 'rules', [global.entry, frontend.entry, schema], () => {
     const suffixes = suffixesOf(section, kind.type);
     const named = section.get(settings.rootDn) ?? (kind.type === 'config' ? suffixes[0] : undefined);
@@ -86,7 +94,7 @@ function compileRules(section: Section, kind: DatabaseKind, site: Site): Rules {
     return {
       suffixes,
       rootDn,
-      rootPassword: rootPasswordOf(section, rootDn, suffixes, site),
+      rootPassword: rootPasswordOf(section, rootDn, suffixes, server),
       access: compileAccess(section, frontend, rootDn, build, kind.delegatesAccess ?? false),
       restrictions: compileRestrictions(global, frontend, section, rootDn),
       limits: compileLimits(global, frontend, section, rootDn),
@@ -95,7 +103,7 @@ function compileRules(section: Section, kind: DatabaseKind, site: Site): Rules {
   });
 }
 
-function compileFrontendRules({ build, schema, global, frontend }: Site): Rules {
+function compileFrontendRules({ build, schema, global, frontend }: ServerContext): Rules {
   return build.part(frontend.entry, 'rules', [global.entry, schema], () => {
     const misplaced = [settings.suffix, settings.rootDn, settings.rootPassword, settings.rootPasswordSource].find(
       (setting) => frontend.has(setting),
@@ -121,8 +129,8 @@ function compiled(section: Section, compile: () => Database): Database {
   }
 }
 
-function contextOf(database: Section, { suffixes, rootDn, access }: Served, site: Site): CompileContext {
-  const { build, schema, log, activity, global, frontend } = site;
+function contextOf(database: Section, { suffixes, rootDn, access }: Served, server: ServerContext): CompileContext {
+  const { build, schema, log, activity, global, frontend } = server;
   return { build, schema, log, activity, global, frontend, database, suffixes, rootDn, access };
 }
 
@@ -131,11 +139,11 @@ function overlaysOf(section: Section): Section[] {
 }
 
 /** The last overlay is the first to see a request. */
-export function withOverlays(database: Database, section: Section, rules: Served, site: Site): Database {
-  const context = contextOf(section, rules, site);
-  const bottom = site.overlayKinds.reduce((bare, kind) => kind.beneath?.(bare, context) ?? bare, database);
+export function withOverlays(database: Database, section: Section, rules: Served, server: ServerContext): Database {
+  const context = contextOf(section, rules, server);
+  const bottom = server.overlayKinds.reduce((bare, kind) => kind.beneath?.(bare, context) ?? bare, database);
   return overlaysOf(section).reduce(
-    (below, overlay) => compiled(overlay, () => kindOf(overlay, site.overlayKinds).compile(overlay, below, context)),
+    (below, overlay) => compiled(overlay, () => kindOf(overlay, server.overlayKinds).compile(overlay, below, context)),
     bottom,
   );
 }
@@ -157,9 +165,9 @@ function binder(database: Database, { rootDn, rootPassword, access }: Rules): Mo
   };
 }
 
-function mounted(section: Section, rules: Rules, bare: Database, unguarded: Database, site: Site): Mount {
+function mounted(section: Section, rules: Rules, bare: Database, unguarded: Database, server: ServerContext): Mount {
   const { rootPassword, ...shown } = rules;
-  const database = guarded(overlaysOf(site.frontend).length > 0 ? presented(unguarded) : unguarded, rules.access);
+  const database = guarded(overlaysOf(server.frontend).length > 0 ? presented(unguarded) : unguarded, rules.access);
   const mount: Mount = {
     id: section.entry.id,
     type: section.entry.name.toLowerCase(),
@@ -172,17 +180,17 @@ function mounted(section: Section, rules: Rules, bare: Database, unguarded: Data
     unguarded,
     bind: binder(database, rules),
   };
-  return recordingBinds(mount, section, site);
+  return recordingBinds(mount, section, server);
 }
 
-export function compileMount(section: Section, site: Site): Mount {
-  const kind = kindOf(section, site.databaseKinds);
-  const rules = compileRules(section, kind, site);
-  const bare = compiled(section, () => kind.compile(section, contextOf(section, rules, site)));
-  return mounted(section, rules, bare, withOverlays(bare, section, rules, site), site);
+export function compileMount(section: Section, server: ServerContext): Mount {
+  const kind = kindOf(section, server.databaseKinds);
+  const rules = compileRules(section, kind, server);
+  const bare = compiled(section, () => kind.compile(section, contextOf(section, rules, server)));
+  return mounted(section, rules, bare, withOverlays(bare, section, rules, server), server);
 }
 
 /** The frontend as the database of the server's own entries. Its overlays wrap the router instead. */
-export function mountFrontend(entries: Database, site: Site): Mount {
-  return mounted(site.frontend, compileFrontendRules(site), entries, entries, site);
+export function mountFrontend(entries: Database, server: ServerContext): Mount {
+  return mounted(server.frontend, compileFrontendRules(server), entries, entries, server);
 }

@@ -5,7 +5,7 @@ import { isWithin } from '../../ldap/dn.ts';
 import { Code, LdapError, type Result } from '../../ldap/result.ts';
 
 /** Of two answers that name no entry, the one to give: a failure must not read as "no such entry". */
-export function weightier(first: Result | undefined, second: Result | undefined): Result | undefined {
+export function worseResult(first: Result | undefined, second: Result | undefined): Result | undefined {
   return !first || (first.code === Code.noSuchObject && second) ? second : first;
 }
 
@@ -25,10 +25,10 @@ export async function resolveAmong(
       admit(mount);
       const answer = await database.resolve(request, operation);
       if (answer?.dn && operation.directory.select(answer.dn)?.id === mount.id) return answer;
-      miss = weightier(miss, answer?.dn ? { code: Code.noSuchObject } : answer);
+      miss = worseResult(miss, answer?.dn ? { code: Code.noSuchObject } : answer);
     } catch (error) {
       if (!(error instanceof LdapError)) throw error;
-      miss = weightier(miss, error.result);
+      miss = worseResult(miss, error.result);
     }
   }
   return miss;

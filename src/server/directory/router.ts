@@ -25,7 +25,7 @@ import { Code, INVALID_CREDENTIALS, LdapError, type Result, SUCCESS } from '../.
 import type { SearchSink } from '../../ldap/sink.ts';
 import { formatUrl } from '../../ldap/url.ts';
 import { RequestedOperation } from '../operations/base-operation.ts';
-import { honouring, NO_CONTROL } from '../operations/controls.ts';
+import { NO_CONTROL, withSupportedControls } from '../operations/controls.ts';
 import { limitsUnder, subscriptionOf } from '../operations/persistent.ts';
 import type { Generation } from './generation.ts';
 import { resolveAmong } from './resolve.ts';
@@ -74,7 +74,7 @@ export function mountForUpdate(request: WriteRequest<Dn>, operation: Operation, 
   }
   const mount = generation.select(request.dn);
   if (!mount) throw elsewhere(request, generation) ?? unwilling('no global superior knowledge');
-  honouring(request, mount.database.controls);
+  withSupportedControls(request, mount.database.controls);
   restrict(mount, request, operation);
   if (request.kind === 'rename') checkRename(request, mount, generation);
   return mount;
@@ -120,7 +120,7 @@ export class Router implements Database {
 
   bind(given: BindRequest<Dn>, operation: Operation): Promise<BindResult> {
     const mount = this.#generation.select(given.dn);
-    const request = honouring(given, mount?.database.controls ?? NO_CONTROL);
+    const request = withSupportedControls(given, mount?.database.controls ?? NO_CONTROL);
     // The password of SASL PLAIN comes here as a simple bind, and is not under the rules for those.
     const sasl = operation instanceof RequestedOperation && operation.session.sasl;
     const { frontend } = this.#generation;
@@ -145,7 +145,7 @@ export class Router implements Database {
         continue;
       }
       rememberBind(mount, operation);
-      const result = await database.login(honouring(request, database.controls), operation);
+      const result = await database.login(withSupportedControls(request, database.controls), operation);
       if (result) return result;
     }
     if (refusal) throw refusal;
@@ -160,7 +160,7 @@ export class Router implements Database {
 
   search(given: SearchRequest<Dn>, operation: Operation, sink: SearchSink): Promise<Result> {
     const mount = this.#mountToRead(given, given.scope === 'base');
-    const request = honouring(given, mount.database.controls);
+    const request = withSupportedControls(given, mount.database.controls);
     if (!(operation instanceof RequestedOperation)) return mount.database.search(request, operation, sink);
     mount.restrictions.check(request, operation, operation.session);
     const limits = mount.limits.of(request, operation, operation.pageSize);
@@ -170,21 +170,21 @@ export class Router implements Database {
 
   compare(given: CompareRequest<Dn>, operation: Operation): Promise<Result> {
     const mount = this.#mountToRead(given, true);
-    const request = honouring(given, mount.database.controls);
+    const request = withSupportedControls(given, mount.database.controls);
     restrict(mount, request, operation);
     return mount.database.compare(request, operation);
   }
 
   async write(request: WriteRequest<Dn>, operation: Operation): Promise<Result> {
     const { database } = mountForUpdate(request, operation, this.#generation);
-    return database.write(honouring(request, database.controls), operation);
+    return database.write(withSupportedControls(request, database.controls), operation);
   }
 
   async changePassword(request: PasswordRequest, operation: Operation): Promise<Result> {
     const mount = request.user ? this.#generation.select(request.dn) : homeOf(request.dn, operation, this.#generation);
     if (!mount || request.dn.key === '') throw unwilling('no database serves that user');
     restrict(mount, PASSWORD_MODIFY, operation);
-    return mount.database.changePassword(honouring(request, mount.database.controls), operation);
+    return mount.database.changePassword(withSupportedControls(request, mount.database.controls), operation);
   }
 
   async transact(updates: readonly WriteRequest<Dn>[], operation: Operation): Promise<TransactionResult> {
@@ -194,7 +194,7 @@ export class Router implements Database {
     const { database } = mount;
     if (!database.transact) throw unwilling(NO_TRANSACTIONS);
     return database.transact(
-      updates.map((update) => honouring(update, database.controls)),
+      updates.map((update) => withSupportedControls(update, database.controls)),
       operation,
     );
   }
@@ -205,7 +205,7 @@ export class Router implements Database {
     if (single && (key === '' || key === generation.schemaDn.key)) return generation.frontend;
     const mount = generation.select(request.dn);
     if (mount) return mount;
-    honouring(request, generation.frontend.database.controls);
+    withSupportedControls(request, generation.frontend.database.controls);
     throw elsewhere(request, generation) ?? new LdapError(Code.noSuchObject, '');
   }
 }

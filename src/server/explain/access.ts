@@ -1,5 +1,5 @@
 import type { AccessPolicy, Privilege, Requester } from '../../access/policy/policy.ts';
-import { type Trace, tracer } from '../../access/policy/trace.ts';
+import { type RuleTrace, tracer } from '../../access/policy/trace.ts';
 import { find } from '../../access/rules/groups.ts';
 import { filterAttributes } from '../../access/rules/what.ts';
 import type { Finding } from '../../api/explanation.ts';
@@ -13,7 +13,7 @@ type Check = readonly [privilege: Privilege, attribute: string];
 /** Stands for the attributes that no rule names. */
 const UNNAMED = '(others)';
 
-function describeTrace([privilege, attribute]: Check, trace: Trace): Finding {
+function describeTrace([privilege, attribute]: Check, trace: RuleTrace): Finding {
   const granted = trace.grants(privilege);
   const answer = granted === undefined ? 'refused, as a group or set cannot be read' : granted ? 'allowed' : 'denied';
   const details = trace.steps.map(({ rule, clause, rights }) => ({

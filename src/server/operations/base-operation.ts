@@ -1,7 +1,7 @@
 import { LOCAL, type Source, UNKNOWN } from '../../access/authorization/source.ts';
 import type { Peer } from '../../access/policy/policy.ts';
 import type { Operation, Session } from '../../api/operation.ts';
-import type { Lease } from '../../config/compile/generation.ts';
+import type { ConfigHandle } from '../../config/compile/counted.ts';
 import { type Dn, EMPTY_DN } from '../../ldap/dn.ts';
 import type { Entry } from '../../ldap/entry.ts';
 import type { Request, SearchRequest } from '../../ldap/request.ts';
@@ -9,7 +9,7 @@ import { Code, describeResult, LdapError, type Result } from '../../ldap/result.
 import { EntryCollector } from '../../ldap/sink.ts';
 import type { Logger } from '../../log/logger.ts';
 import type { Generation } from '../directory/generation.ts';
-import type { Connection } from '../session/connection.ts';
+import type { ClientConnection } from '../session/connection.ts';
 
 type StopReason = NonNullable<Operation['stopped']>;
 
@@ -97,19 +97,19 @@ export class BaseOperation<S extends Session = Session> implements Operation {
 }
 
 /** An operation that a client asked for. It holds its generation, and its place on the connection, until it retires. */
-export abstract class RequestedOperation extends BaseOperation<Connection> {
+export abstract class RequestedOperation extends BaseOperation<ClientConnection> {
   protected sizeLimit = Infinity;
   /** In milliseconds. */
   timeLimit = Infinity;
-  readonly #lease: Lease<Generation>;
+  readonly #handle: ConfigHandle<Generation>;
 
   /** Called every so often, for what has a time limit. */
   abstract sweep(now: number): void;
 
-  constructor(connection: Connection, number: number) {
-    const lease = connection.host.acquire();
-    super(connection, number, lease.value, connection.boundAs);
-    this.#lease = lease;
+  constructor(connection: ClientConnection, number: number) {
+    const handle = connection.host.acquire();
+    super(connection, number, handle.value, connection.boundAs);
+    this.#handle = handle;
     connection.scheduler.running.push(this);
   }
 
@@ -128,7 +128,7 @@ export abstract class RequestedOperation extends BaseOperation<Connection> {
   }
 
   protected retire(): void {
-    this.#lease.release();
+    this.#handle.release();
     this.session.scheduler.retired(this);
   }
 }

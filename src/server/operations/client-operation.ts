@@ -2,8 +2,8 @@ import { OperationTag, type Request, ResultTag } from '../../ldap/request.ts';
 import { writeBody, writeResult } from '../../ldap/response-codec.ts';
 import { Code, type Result } from '../../ldap/result.ts';
 import type { SearchSink } from '../../ldap/sink.ts';
-import type { Arrival } from '../session/arrival.ts';
-import type { Connection } from '../session/connection.ts';
+import type { ClientConnection } from '../session/connection.ts';
+import type { QueuedRequest } from '../session/queued-request.ts';
 import { failure, RequestedOperation } from './base-operation.ts';
 import { UPDATES } from './controls.ts';
 import { endsRefresh } from './persistent.ts';
@@ -29,7 +29,7 @@ export class ClientOperation extends RequestedOperation implements SearchSink {
   entries = 0;
   readonly #startedAt = performance.now();
 
-  constructor(connection: Connection, { messageId, number, kind, arrivedAt }: Arrival, weight: number) {
+  constructor(connection: ClientConnection, { messageId, number, kind, arrivedAt }: QueuedRequest, weight: number) {
     super(connection, number);
     this.messageId = messageId;
     this.kind = kind;

@@ -112,13 +112,13 @@ export function checkControls({ kind, controls }: Request, { disallows }: Restri
 export const NO_CONTROL: Database['controls'] = new Set<string>();
 
 /** The request with only the controls that are honoured. Throws if another is critical. */
-export function honouring<R extends { readonly controls: readonly Control[] }>(
+export function withSupportedControls<R extends { readonly controls: readonly Control[] }>(
   request: R,
-  honoured: Database['controls'],
+  supported: Database['controls'],
 ): R {
-  if (request.controls.length === 0 || honoured === 'any') return request;
+  if (request.controls.length === 0 || supported === 'any') return request;
   const controls = request.controls.filter(({ oid, critical }) => {
-    if (honoured.has(oid)) return true;
+    if (supported.has(oid)) return true;
     // A database that knows nothing of referral entries treats them as plain ones anyway.
     if (!critical || oid === ControlOid.manageDsaIt) return false;
     const reason = KNOWN.has(oid) ? 'critical control unavailable in context' : 'critical extension is not recognized';

@@ -14,7 +14,7 @@ import { Code, LdapError, type Result } from '../../ldap/result.ts';
 import { catchUp } from '../auth/authentication.ts';
 import { bind } from '../auth/bind.ts';
 import type { ClientOperation } from './client-operation.ts';
-import { checkControls, honouring, limitAttributeList } from './controls.ts';
+import { checkControls, limitAttributeList, withSupportedControls } from './controls.ts';
 import { checkWritable, extended } from './extended.ts';
 import { PagedSearches } from './paging/searches.ts';
 import { quoted } from './trace.ts';
@@ -35,7 +35,7 @@ function depthOf(filter: Filter): number {
 }
 
 function search(given: SearchRequest, operation: ClientOperation): Promise<Result> | Result {
-  const { entrance, defaultSearchBase, options } = operation.directory;
+  const { allDatabases, defaultSearchBase, options } = operation.directory;
   const { scope, filter, controls } = given;
   if (options.maxFilterDepth < MAX_FILTER_DEPTH && depthOf(filter) > options.maxFilterDepth) {
     throw new LdapError(Code.protocolError, `the filter is nested more than ${options.maxFilterDepth} deep`);
@@ -44,14 +44,14 @@ function search(given: SearchRequest, operation: ClientOperation): Promise<Resul
   const dn = given.dn === '' && scope !== 'base' ? (defaultSearchBase ?? EMPTY_DN) : nameOf(given.dn, operation);
   const request = searchAt(given, dn);
   operation.trace?.request(request);
-  if (controls.length === 0) return entrance.search(request, operation, operation);
+  if (controls.length === 0) return allDatabases.search(request, operation, operation);
   const paging = findControl(controls, ControlOid.pagedResults);
-  const rest = honouring(
+  const rest = withSupportedControls(
     { ...request, controls: withoutControl(controls, ControlOid.pagedResults) },
-    entrance.controls,
+    allDatabases.controls,
   );
   if (paging) return operation.session.state(PagedSearches).page(rest, paging, operation);
-  return entrance.search(rest, operation, operation);
+  return allDatabases.search(rest, operation, operation);
 }
 
 function namedUpdate(request: WriteRequest, operation: ClientOperation): WriteRequest<Dn> {
@@ -79,7 +79,10 @@ function update(given: WriteRequest, operation: ClientOperation): Promise<Result
   const transaction = findControl(given.controls, ControlOid.transactionSpecification);
   if (transaction)
     return session.state(Transaction).add(transaction.value!, () => checkedUpdate(given, operation), operation);
-  return directory.entrance.write(honouring(checkedUpdate(given, operation), directory.entrance.controls), operation);
+  return directory.allDatabases.write(
+    withSupportedControls(checkedUpdate(given, operation), directory.allDatabases.controls),
+    operation,
+  );
 }
 
 /** From here on the request is one on the entry's DN, so that routing, limits and access rules hold as for any other. */
@@ -89,7 +92,7 @@ async function performOn(
   operation: ClientOperation,
 ): Promise<Result> {
   const asked = { key, container: container === undefined ? undefined : nameOf(container, operation), request };
-  const found = await operation.directory.entrance.resolve?.(asked, operation);
+  const found = await operation.directory.allDatabases.resolve?.(asked, operation);
   if (operation.stopped) return { code: Code.canceled };
   if (found && !found.dn) return found;
   // Where no database knows such names, it is an invalid DN like any other.
@@ -107,10 +110,10 @@ function perform(request: Request, operation: ClientOperation): Promise<Result> 
     case 'bind':
       return bind(request, operation);
     case 'compare': {
-      const { entrance } = operation.directory;
+      const { allDatabases } = operation.directory;
       const named = { ...request, dn: nameOf(request.dn, operation) };
       operation.trace?.request(named);
-      return entrance.compare(honouring(named, entrance.controls), operation);
+      return allDatabases.compare(withSupportedControls(named, allDatabases.controls), operation);
     }
     case 'extended':
       return extended(request, operation);

@@ -6,7 +6,7 @@ import { homeOf } from '../directory/router.ts';
 import { EXPLAIN_OID, explainOperation } from '../explain/operation.ts';
 import { UNKNOWN_PEER } from '../net/transport.ts';
 import type { ClientOperation } from './client-operation.ts';
-import { honouring, NO_CONTROL } from './controls.ts';
+import { NO_CONTROL, withSupportedControls } from './controls.ts';
 import { quoted } from './trace.ts';
 import { Transaction } from './transaction.ts';
 
@@ -29,7 +29,7 @@ function admit(
   mount = operation.directory.frontend,
 ): void {
   operation.trace?.extension(name);
-  mount.restrictions.check(honouring(request, NO_CONTROL), operation, operation.session);
+  mount.restrictions.check(withSupportedControls(request, NO_CONTROL), operation, operation.session);
 }
 
 function expectNoValue({ value }: ExtendedRequest): void {
@@ -52,7 +52,7 @@ function whoAmI(request: ExtendedRequest, operation: ClientOperation): Promise<R
 
 /** RFC 3062. */
 function modifyPassword({ value, controls }: ExtendedRequest, operation: ClientOperation): Promise<Result> | Result {
-  const { schema, entrance } = operation.directory;
+  const { schema, allDatabases } = operation.directory;
   const asked = decodePasswordModify(value);
   const { user, oldPassword, newPassword } = asked;
   const parts = [user !== undefined && `id=${quoted(user)}`, oldPassword && 'old', newPassword && 'new'];
@@ -69,7 +69,10 @@ function modifyPassword({ value, controls }: ExtendedRequest, operation: ClientO
   }
   const dn = user ? schema.tryDn(user.replace(/^dn:/i, '')) : operation.identity;
   if (!dn) return { code: Code.invalidAttributeSyntax, message: 'Invalid DN' };
-  return entrance.changePassword(honouring({ kind: 'password', ...asked, dn, controls }, entrance.controls), operation);
+  return allDatabases.changePassword(
+    withSupportedControls({ kind: 'password', ...asked, dn, controls }, allDatabases.controls),
+    operation,
+  );
 }
 
 /** RFC 3909. */

@@ -12,7 +12,7 @@ import type { Schema } from '../../schema/model.ts';
 import { mountForUpdate, Router } from '../directory/router.ts';
 import type { MemoryAccount } from '../session/memory.ts';
 import type { ClientOperation } from './client-operation.ts';
-import { honouring } from './controls.ts';
+import { withSupportedControls } from './controls.ts';
 
 const MAX_UPDATES = 10_000;
 
@@ -99,9 +99,9 @@ export class Transaction implements SessionState {
     const { directory, messageId, identity, authenticated, weight } = operation;
     const request = checked();
     const controls = withoutControl(request.controls, ControlOid.transactionSpecification);
-    const update = honouring({ ...request, controls }, directory.entrance.controls);
+    const update = withSupportedControls({ ...request, controls }, directory.allDatabases.controls);
     // An overlay on the frontend may yet send the update elsewhere.
-    if (directory.entrance instanceof Router) {
+    if (directory.allDatabases instanceof Router) {
       const { database } = mountForUpdate(update, operation, directory);
       if (!database.transact) throw new LdapError(Code.unwillingToPerform, 'this database has no transactions');
     } else directory.frontend.restrictions.check(update, operation, operation.session);
@@ -156,12 +156,12 @@ export class Transaction implements SessionState {
 
   async #commit(open: Open, operation: ClientOperation): Promise<Result> {
     if (open.refusal) return { ...open.refusal.result, value: encodeOutcome(open.refusal.messageId, []) };
-    const { entrance, serial } = operation.directory;
-    if (!entrance.transact)
+    const { allDatabases, serial } = operation.directory;
+    if (!allDatabases.transact)
       return { code: Code.unwillingToPerform, message: "the frontend's overlays have no transactions" };
     if ((open.generation ?? serial) !== serial) await renew(open, operation);
     operation.identity = open.identity ?? operation.identity;
-    return outcomeOf(await entrance.transact(open.updates, operation), open);
+    return outcomeOf(await allDatabases.transact(open.updates, operation), open);
   }
 
   #named(id: Buffer): Open {

@@ -1,4 +1,4 @@
-import type { Binding } from '../../access/restrictions/restrictions.ts';
+import type { LastBind } from '../../access/restrictions/restrictions.ts';
 import type { ConnectionActivity } from '../../api/activity.ts';
 import type { Session, SessionState } from '../../api/operation.ts';
 import { BerError, BerReader } from '../../ldap/ber-reader.ts';
@@ -31,7 +31,7 @@ const TRACED = Level.stats | Level.conns;
 const KINDS = new Map((Object.keys(ResultTag) as Request['kind'][]).map((kind) => [OperationTag[kind], kind]));
 
 /** One client: who it is, and its requests as they arrive. */
-export class Connection extends Transport implements Session, Binding, ConnectionActivity {
+export class ClientConnection extends Transport implements Session, LastBind, ConnectionActivity {
   readonly host: Host;
   readonly id: number;
   readonly memory: MemoryAccount;
@@ -42,7 +42,7 @@ export class Connection extends Transport implements Session, Binding, Connectio
   /** Whether anything has happened since the last sweep. */
   active = false;
   received = 0;
-  /** In the host's roster. */
+  /** In the host's list. */
   place = -1;
   /** Undefined for anonymous. */
   authentication: Authentication | undefined;
@@ -159,7 +159,7 @@ export class Connection extends Transport implements Session, Binding, Connectio
     if (messageId < 0) throw new BerError('the message ID is negative');
     const kind = KINDS.get(reader.peek());
     if (kind) this.#submit(messageId, kind, reader, size);
-    else this.#heed(readRequest(reader) as Notice);
+    else this.#takeNotice(readRequest(reader) as Notice);
     this.received++;
   }
 
@@ -220,7 +220,7 @@ export class Connection extends Transport implements Session, Binding, Connectio
     this.scheduler.submit({ messageId, number: this.received, kind, reader, size, weight, arrivedAt: 0 });
   }
 
-  #heed(notice: Notice): void {
+  #takeNotice(notice: Notice): void {
     const count = this.host.activity.operations[notice.kind];
     count.initiated++;
     count.completed++;

@@ -1,14 +1,14 @@
 import { setTimeout as delay } from 'node:timers/promises';
-import type { Lease } from '../../config/compile/generation.ts';
+import type { ConfigHandle } from '../../config/compile/counted.ts';
 import type { Logger } from '../../log/logger.ts';
 import type { Generation } from '../directory/generation.ts';
 import type { Handle } from '../net/accept.ts';
 import { type Acceptor, type Listener, Listeners } from '../net/listeners.ts';
 import type { Options } from '../settings/options.ts';
 import type { ProcessActivity } from '../status/activity.ts';
-import { Connection } from './connection.ts';
+import { ConnectionList } from './connection-list.ts';
+import { ClientConnection } from './connection.ts';
 import { ALLOWANCE, inMib, ServerMemory } from './memory.ts';
-import { Roster } from './roster.ts';
 
 const SWEEP_MS = 250;
 const DRAIN_POLL_MS = 10;
@@ -16,7 +16,7 @@ const DRAIN_POLL_MS = 10;
 const FIRST_CONNECTION = 1000;
 
 interface Source {
-  acquire(): Lease<Generation>;
+  acquire(): ConfigHandle<Generation>;
 }
 
 /** The listeners and the client connections, which outlive every generation. */
@@ -29,7 +29,7 @@ export class Host implements Acceptor {
   options!: Options;
   /** `readOnly` after a gentle SIGHUP, and `closing` during a shutdown. */
   phase: 'serving' | 'readOnly' | 'closing' = 'serving';
-  readonly #connections = new Roster<Connection>();
+  readonly #connections = new ConnectionList<ClientConnection>();
   #source: Source | undefined;
   /** Connections that came between `listen` and `serve`. */
   #early: [Handle, Listener][] = [];
@@ -55,7 +55,7 @@ export class Host implements Acceptor {
     for (const [handle, listener] of this.#early.splice(0)) this.accept(handle, listener);
   }
 
-  acquire(): Lease<Generation> {
+  acquire(): ConfigHandle<Generation> {
     return this.#source!.acquire();
   }
 
@@ -63,7 +63,7 @@ export class Host implements Acceptor {
     if (!this.#source) return void this.#early.push([handle, listener]);
     const { count, number, earlierConnections } = this.activity.siblings;
     const id = FIRST_CONNECTION + (earlierConnections + this.activity.totalConnections++) * count + number;
-    const connection = new Connection(this, id, handle, listener);
+    const connection = new ClientConnection(this, id, handle, listener);
     this.#connections.add(connection);
     connection.open();
   }
@@ -74,7 +74,7 @@ export class Host implements Acceptor {
     this.log.error(`cannot accept on ${url}: ${code}${code === 'EMFILE' ? '; raise the limit on open files' : ''}`);
   }
 
-  departed(connection: Connection): void {
+  departed(connection: ClientConnection): void {
     this.#connections.delete(connection);
     if (this.#connections.size === 0) this.#emptied?.();
   }

@@ -7,9 +7,9 @@ import { nextSlice, sliceIsOver } from '../../util/time-slice.ts';
 import type { RequestedOperation } from '../operations/base-operation.ts';
 import { ClientOperation } from '../operations/client-operation.ts';
 import { dispatch } from '../operations/dispatch.ts';
-import { type Arrival, cancelledBy } from './arrival.ts';
-import type { Connection } from './connection.ts';
+import type { ClientConnection } from './connection.ts';
 import { ALLOWANCE } from './memory.ts';
+import { cancelledBy, type QueuedRequest } from './queued-request.ts';
 
 /** `conn_max_pending` also says how many operations may run at once, within these bounds. */
 const FEWEST_RUNNING = 8;
@@ -34,8 +34,8 @@ export class Scheduler {
   executing = 0;
   completed = 0;
   queuedBytes = 0;
-  readonly #connection: Connection;
-  #queue: Arrival[] = [];
+  readonly #connection: ClientConnection;
+  #queue: QueuedRequest[] = [];
   /** A bind, a StartTLS or the look-up of the client's name, behind which all else waits. */
   #exclusive: ClientOperation | Promise<void> | undefined;
   #advancing = false;
@@ -45,7 +45,7 @@ export class Scheduler {
   #hurried = 0;
   #grace: NodeJS.Timeout | undefined;
 
-  constructor(connection: Connection) {
+  constructor(connection: ClientConnection) {
     this.#connection = connection;
   }
 
@@ -53,12 +53,12 @@ export class Scheduler {
     return this.#queue.length;
   }
 
-  submit(arrival: Arrival): void {
-    if (this.#queue.length === 0 && this.#mayStart(arrival)) return this.#start(arrival);
-    if (this.#mayOvertake(arrival)) return this.#start(arrival);
-    arrival.arrivedAt = performance.now();
-    this.#queue.push(arrival);
-    this.queuedBytes += arrival.size;
+  submit(queued: QueuedRequest): void {
+    if (this.#queue.length === 0 && this.#mayStart(queued)) return this.#start(queued);
+    if (this.#mayOvertake(queued)) return this.#start(queued);
+    queued.arrivedAt = performance.now();
+    this.#queue.push(queued);
+    this.queuedBytes += queued.size;
     // A burst is not an offence. It waits in the kernel, and is judged only if nothing moves.
     if (this.#overfull() || this.queuedBytes > LARGEST_QUEUE_BYTES) this.#connection.pauseReading();
   }
@@ -81,7 +81,7 @@ export class Scheduler {
   abandon(messageId: number): void {
     const operation = this.find(messageId);
     if (operation && operation !== this.#exclusive) operation.stop('abandoned');
-    const at = this.#queue.findIndex((arrival) => arrival.messageId === messageId && arrival.kind !== 'bind');
+    const at = this.#queue.findIndex((queued) => queued.messageId === messageId && queued.kind !== 'bind');
     if (at >= 0) this.queuedBytes -= this.#queue.splice(at, 1)[0]!.size;
   }
 
@@ -123,7 +123,7 @@ export class Scheduler {
   }
 
   /** Where the answer is no, something is under way that will ask again. */
-  #mayStart({ kind, weight }: Arrival): boolean {
+  #mayStart({ kind, weight }: QueuedRequest): boolean {
     if (this.#exclusive || this.#awaitingSlice) return false;
     const { executing } = this;
     const connection = this.#connection;
@@ -137,8 +137,8 @@ export class Scheduler {
   }
 
   /** What a cancel would wait for may be the very operation that it is to end. */
-  #mayOvertake(arrival: Arrival): boolean {
-    const messageId = this.#exclusive || this.#hurried >= MOST_RUNNING ? undefined : cancelledBy(arrival);
+  #mayOvertake(queued: QueuedRequest): boolean {
+    const messageId = this.#exclusive || this.#hurried >= MOST_RUNNING ? undefined : cancelledBy(queued);
     return messageId !== undefined && this.find(messageId) !== undefined;
   }
 
@@ -177,23 +177,23 @@ export class Scheduler {
     this.#advancing = true;
     queueMicrotask(() => {
       while (this.#queue.length > 0 && this.#mayStart(this.#queue[0]!)) {
-        const arrival = this.#queue.shift()!;
-        this.queuedBytes -= arrival.size;
-        this.#start(arrival);
+        const queued = this.#queue.shift()!;
+        this.queuedBytes -= queued.size;
+        this.#start(queued);
       }
       this.#advancing = false;
       if (this.#queue.length === 0 && this.#connection.paused) this.#connection.resumeReading();
     });
   }
 
-  #start(arrival: Arrival): void {
+  #start(queued: QueuedRequest): void {
     const connection = this.#connection;
     let charged = 0;
     let request: Request | LdapError;
     try {
-      connection.memory.start(arrival.weight);
-      charged = arrival.weight;
-      request = readRequest(arrival.reader) as Request;
+      connection.memory.start(queued.weight);
+      charged = queued.weight;
+      request = readRequest(queued.reader) as Request;
     } catch (error) {
       if (!(error instanceof LdapError)) {
         connection.memory.finish(charged);
@@ -202,16 +202,16 @@ export class Scheduler {
       request = error;
     }
     if (connection.lagging) this.#hurried++;
-    this.#run(arrival, request, charged);
+    this.#run(queued, request, charged);
   }
 
-  #run(arrival: Arrival, request: Request | LdapError, weight: number): void {
-    const { kind } = arrival;
+  #run(queued: QueuedRequest, request: Request | LdapError, weight: number): void {
+    const { kind } = queued;
     clearTimeout(this.#grace);
     this.#grace = undefined;
     const wasBound = this.#connection.boundAs.key !== '';
     if (kind === 'bind') this.#connection.forgetIdentity();
-    const operation = new ClientOperation(this.#connection, arrival, weight);
+    const operation = new ClientOperation(this.#connection, queued, weight);
     if (kind === 'bind' && wasBound)
       operation.trace?.line(`BIND anonymous mech=implicit bind_ssf=0 ssf=${strengthOf(this.#connection)}`);
     this.executing++;

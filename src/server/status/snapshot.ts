@@ -2,7 +2,7 @@ import type { Activity, ConnectionActivity, ListenerActivity } from '../../api/a
 import type { Directory, Mount } from '../../api/database.ts';
 import type { Reading, ServerCounts, TargetState, TargetStatus, Traffic } from '../../api/status.ts';
 import { packageVersion } from '../../package-files.ts';
-import { handInGains, Series, seriesOf } from './gains.ts';
+import { reportIncrements, Series, seriesOf } from './increments.ts';
 import { combine } from './totals.ts';
 
 /** Read now: later there may be no descriptor to spare, or an upgrade may have replaced the file. */
@@ -79,7 +79,7 @@ function residentBytes(): number {
 
 /** The counts go to the totals. */
 function report(activity: Activity, directory: Directory): State {
-  handInGains(activity, directory);
+  reportIncrements(activity, directory);
   return {
     accepting: activity.accepting,
     process: { count: 1, residentBytes: residentBytes() },
@@ -156,6 +156,6 @@ export function answerSiblings(activity: Activity, directory: Directory): () => 
   return () => {
     for (const stop of stops) stop();
     // The next generation may lack some of these targets.
-    handInGains(activity, directory);
+    reportIncrements(activity, directory);
   };
 }

@@ -26,7 +26,7 @@ export class OwnTotals implements Totals {
 
   add({ server, traffic }: Counts): void {
     this.#server = combine(this.#server, server);
-    for (const [name, gain] of traffic) this.#touch(name, gain);
+    for (const [name, increment] of traffic) this.#touch(name, increment);
     this.#inUse = Math.max(this.#inUse, traffic.size);
     this.#forgetOldest();
   }
@@ -38,8 +38,8 @@ export class OwnTotals implements Totals {
     return { server: this.#server!, traffic, startedAt: this.#startedAt, uptime: performance.now() - this.#since };
   }
 
-  #touch(name: string, gain?: Traffic): Traffic {
-    const total = combine(this.#traffic.get(name) ?? noTraffic(), gain);
+  #touch(name: string, increment?: Traffic): Traffic {
+    const total = combine(this.#traffic.get(name) ?? noTraffic(), increment);
     this.#traffic.delete(name);
     this.#traffic.set(name, total);
     return total;

@@ -5,7 +5,7 @@ import type { Scope } from '../../../src/ldap/dn.ts';
 import { type Entry, textValues } from '../../../src/ldap/entry.ts';
 import { parseFilter } from '../../../src/ldap/filter-parser.ts';
 import { parseLdif } from '../../../src/ldap/ldif/ldif.ts';
-import { Connection } from '../../../src/ldap/net/connection.ts';
+import { LdapClient } from '../../../src/ldap/net/client.ts';
 import { bindRequest, type Request, type SearchRequest, searchRequest } from '../../../src/ldap/request.ts';
 import { decodeEntry, decodeReference } from '../../../src/ldap/response-codec.ts';
 import { parseUrl } from '../../../src/ldap/url.ts';
@@ -46,7 +46,7 @@ function requests(ldif: string) {
 
 /** A client that can send any request, with any bytes. */
 export async function wire(url: string, dn = '', password = '') {
-  const connection = new Connection(parseUrl(url));
+  const connection = new LdapClient(parseUrl(url));
   atEnd(() => connection.close());
   async function ask(request: Request) {
     const entries: Entry[] = [];

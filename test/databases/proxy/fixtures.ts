@@ -1,7 +1,7 @@
 import { BerReader } from '../../../src/ldap/ber-reader.ts';
 import { decodePage, pageControl } from '../../../src/ldap/control-values.ts';
 import { parseFilter } from '../../../src/ldap/filter-parser.ts';
-import { Connection } from '../../../src/ldap/net/connection.ts';
+import { LdapClient } from '../../../src/ldap/net/client.ts';
 import { bindRequest, searchRequest } from '../../../src/ldap/request.ts';
 import { EntryCollector } from '../../../src/ldap/sink.ts';
 import { parseUrl } from '../../../src/ldap/url.ts';
@@ -27,7 +27,7 @@ export function replace(dn: string, attribute: string, ...values: string[]) {
 
 /** A client on our own codec, which shows what ldapjs hides: diagnostics, controls, references and binary values. */
 export async function plainClient(url: string, dn?: string, password = '') {
-  const connection = new Connection(parseUrl(url));
+  const connection = new LdapClient(parseUrl(url));
   await connection.established();
   atEnd(() => connection.close());
   const client = {

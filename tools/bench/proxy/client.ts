@@ -1,6 +1,6 @@
 // For the few requests that need no load generator.
 import type { Entry } from '../../../src/ldap/entry.ts';
-import { Connection } from '../../../src/ldap/net/connection.ts';
+import { LdapClient } from '../../../src/ldap/net/client.ts';
 import type { Request } from '../../../src/ldap/request.ts';
 import { Code, describeResult, type Result } from '../../../src/ldap/result.ts';
 import { EntryCollector } from '../../../src/ldap/sink.ts';
@@ -9,13 +9,13 @@ import type { Server } from './server.ts';
 
 const PATIENCE_SECONDS = 60;
 
-export async function connect({ url }: Server): Promise<Connection> {
-  const connection = new Connection(parseUrl(url));
+export async function connect({ url }: Server): Promise<LdapClient> {
+  const connection = new LdapClient(parseUrl(url));
   await connection.established();
   return connection;
 }
 
-export async function succeed(connection: Connection, request: Request): Promise<{ result: Result; entries: Entry[] }> {
+export async function succeed(connection: LdapClient, request: Request): Promise<{ result: Result; entries: Entry[] }> {
   const giveUp = (): void => connection.destroy(new Error(`no answer for ${PATIENCE_SECONDS} seconds`));
   const timer = setTimeout(giveUp, PATIENCE_SECONDS * 1000);
   const collector = new EntryCollector();

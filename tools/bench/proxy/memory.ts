@@ -4,7 +4,7 @@ import { maxFileDescriptors } from '../../../src/databases/monitor/file-limit.ts
 import { decodePage, pageControl } from '../../../src/ldap/control-values.ts';
 import { findControl } from '../../../src/ldap/control.ts';
 import { textAttribute } from '../../../src/ldap/entry.ts';
-import type { Connection } from '../../../src/ldap/net/connection.ts';
+import type { LdapClient } from '../../../src/ldap/net/client.ts';
 import { bindRequest, searchRequest } from '../../../src/ldap/request.ts';
 import { atMost, figure, type Goal, median, type Report } from '../support/report.ts';
 import { connect, succeed } from './client.ts';
@@ -62,7 +62,7 @@ export async function idle(lab: Lab): Promise<Report> {
 }
 
 /** Returns how many changes it made. Each sets a value that differs from the one before. */
-async function keepChanging(admin: Connection, seconds: number, madeBefore: number): Promise<number> {
+async function keepChanging(admin: LdapClient, seconds: number, madeBefore: number): Promise<number> {
   let made = 0;
   for (const end = performance.now() + seconds * 1000; performance.now() < end; made++) {
     const timeout = textAttribute('olcDbNetworkTimeout', String(10 + madeBefore + made));
@@ -103,7 +103,7 @@ export async function soak(lab: Lab): Promise<Report> {
 }
 
 /** Reads both targets to the end, and checks that no page is too large and that each entry comes once. */
-async function pageThrough(connection: Connection, expected: number): Promise<void> {
+async function pageThrough(connection: LdapClient, expected: number): Promise<void> {
   const seen = new Set<string>();
   let cookie: Buffer = Buffer.alloc(0);
   let pages = 0;

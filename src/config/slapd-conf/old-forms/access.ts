@@ -1,6 +1,6 @@
 import { parseDn } from '../../../ldap/dn.ts';
 import type { Findings, Statement } from '../statement.ts';
-import { drop, respell, type Rewrite, type Section } from './section.ts';
+import { drop, respell, type Rewrite, type StatementBlock } from './section.ts';
 
 /** Up to OpenLDAP 2.1, `dn=` took a pattern. */
 const PATTERN_AS_DN = /^dn=(\^|.*(\.[*+]|\[\^))/i;
@@ -70,9 +70,9 @@ export const features: Rewrite = ({ statements }, findings) =>
  * `defaultaccess` becomes the last rule. A database's rules are tried before the global ones, so where the default
  * is one database's, the global rules are repeated in front of it.
  */
-export function defaultAccess(sections: readonly Section[], findings: Findings): Section[] {
+export function defaultAccess(sections: readonly StatementBlock[], findings: Findings): StatementBlock[] {
   const globals = sections.filter(({ type }) => type === 'frontend');
-  const among = (some: readonly Section[], wanted: string): Statement[] =>
+  const among = (some: readonly StatementBlock[], wanted: string): Statement[] =>
     some.flatMap(({ statements }) => statements.filter(({ key }) => key === wanted));
   const globalRules = among(globals, 'access');
   return sections.map((section) => {

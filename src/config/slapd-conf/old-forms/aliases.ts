@@ -1,5 +1,5 @@
 import { type Findings, implied, type Statement } from '../statement.ts';
-import { isOverlay, respell, type Section } from './section.ts';
+import { isOverlay, respell, type StatementBlock } from './section.ts';
 
 const RESULT_CONTEXTS = ['searchEntryDN', 'searchAttrDN', 'matchedDN'];
 
@@ -18,7 +18,7 @@ function faultOf({ args }: Statement, hasOverlay: boolean): string | undefined {
  * Up to OpenLDAP 2.1, `suffixAlias` swapped a request's suffix before a database was chosen, and left results alone.
  * rwm on the frontend does the same, and the database's own rules and limits go on judging real names.
  */
-export function suffixAliases(sections: readonly Section[], findings: Findings): readonly Section[] {
+export function suffixAliases(sections: readonly StatementBlock[], findings: Findings): readonly StatementBlock[] {
   const isAlias = ({ key }: Statement): boolean => key === 'suffixalias';
   const aliases = sections.flatMap(({ statements }) => statements.filter(isAlias));
   if (aliases.length === 0) return sections;

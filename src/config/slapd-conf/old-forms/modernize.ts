@@ -12,7 +12,7 @@ import {
 } from './general.ts';
 import { serviceAccounts } from './identities.ts';
 import { backslashReferences, rewritingOverlay } from './rewriting.ts';
-import { firstArgument, type Rewrite, type Section, splitBefore } from './section.ts';
+import { firstArgument, type Rewrite, splitBefore, type StatementBlock } from './section.ts';
 import { defaultTarget, uriLists } from './targets.ts';
 
 /** In order: each sees what the ones before it wrote. */
@@ -34,7 +34,7 @@ const REWRITES: readonly Rewrite[] = [
   backslashReferences,
 ];
 
-function modernizeSection(original: readonly Statement[], findings: Findings): Section {
+function modernizeSection(original: readonly Statement[], findings: Findings): StatementBlock {
   const type = original[0]?.key === 'database' ? firstArgument(original[0]) : 'frontend';
   let statements = original;
   for (const rewrite of REWRITES) statements = rewrite({ type, statements }, findings);

@@ -3,16 +3,16 @@ import { maskArguments } from '../secrets.ts';
 import { type Findings, implied, type Statement } from '../statement.ts';
 
 /** The directives from one `database` line to the next. Those before the first are the frontend's. */
-export interface Section {
+export interface StatementBlock {
   /** In lower case. */
   readonly type: string;
   readonly statements: readonly Statement[];
 }
 
 /** Gives a section's directives in today's spelling. */
-export type Rewrite = (section: Section, findings: Findings) => readonly Statement[];
+export type Rewrite = (section: StatementBlock, findings: Findings) => readonly Statement[];
 
-export function isProxy({ type }: Section): boolean {
+export function isProxy({ type }: StatementBlock): boolean {
   return type === 'ldap' || hasTargets(type);
 }
 

@@ -7,7 +7,7 @@ import { formatHeader, formatRecord, parseLog } from '../log-format.ts';
 import type { StoreLog } from '../refusals.ts';
 import type { Stored } from '../store.ts';
 import type { EtcdAddress } from './address.ts';
-import { Chore } from './chore.ts';
+import { BackgroundWork } from './background-work.ts';
 
 interface Copy {
   readonly hosts: readonly string[];
@@ -28,7 +28,7 @@ export class LocalCopy {
   readonly #address: EtcdAddress;
   readonly #log: StoreLog;
   readonly #name: string;
-  readonly #saving = new Chore(() => this.#write());
+  readonly #saving = new BackgroundWork(() => this.#write());
   #latest: Stored | undefined;
   #failing = false;
 

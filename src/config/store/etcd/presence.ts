@@ -2,7 +2,7 @@ import { hostname } from 'node:os';
 import type { Etcd3, IRequestStream } from 'etcd3';
 import type { FleetNode, Serving } from '../fleet.ts';
 import type { StoreLog } from '../refusals.ts';
-import { Chore } from './chore.ts';
+import { BackgroundWork } from './background-work.ts';
 import { type Cluster, REQUEST_MS } from './cluster.ts';
 
 const BEAT_MS = 1000;
@@ -39,8 +39,8 @@ export class Presence {
   readonly #log: StoreLog;
   readonly #onHead: (head: string | undefined) => void;
   readonly #name: string;
-  readonly #beat = new Chore(() => this.#keepInTouch());
-  readonly #announce = new Chore(() => this.#publish().catch(() => {}));
+  readonly #beat = new BackgroundWork(() => this.#keepInTouch());
+  readonly #announce = new BackgroundWork(() => this.#publish().catch(() => {}));
   readonly #timer = setInterval(() => this.#beat.request(), BEAT_MS).unref();
   #watch: { client: Etcd3; stream: IRequestStream<unknown> } | undefined;
   #lease: string | undefined;

@@ -1,14 +1,14 @@
 import { randomUUID } from 'node:crypto';
 import { dirname } from 'node:path';
 import type { Folder } from '../folder.ts';
-import { formatHeader, formatRecord, type Log, parseLog } from '../log-format.ts';
+import { formatHeader, formatRecord, type ParsedLog, parseLog } from '../log-format.ts';
 import { bootId, type Commit, type FileChange, type JournalRecord } from './replay.ts';
 import { OWN_FOLDER } from './scan.ts';
 
 const JOURNAL = `${OWN_FOLDER}/journal`;
 const STAGE = `${OWN_FOLDER}/stage`;
 
-export function readJournal(folder: Folder): Log<JournalRecord> {
+export function readJournal(folder: Folder): ParsedLog<JournalRecord> {
   return parseLog(folder.read(JOURNAL), 'journal', folder.path(JOURNAL));
 }
 

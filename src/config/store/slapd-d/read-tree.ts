@@ -5,8 +5,8 @@ import { ConfigError } from '../../error.ts';
 import { isNamed } from '../../model/layout.ts';
 import { type ConfigEntry, type ConfigNode, withValues } from '../../model/tree.ts';
 import type { Catalog } from '../../settings/setting.ts';
-import { asConfigError, type Draft, draftOf, finishTree, inRecord, splitIndex } from '../draft.ts';
 import { checksum } from '../log-format.ts';
+import { asConfigError, draftOf, finishTree, inRecord, type ParsedEntry, splitIndex } from '../parsed-entry.ts';
 import { MARKED } from '../stand-ins.ts';
 import { type Files, ROOT_STEM } from './scan.ts';
 
@@ -35,49 +35,54 @@ function withEditedCsn(entry: ConfigEntry): ConfigEntry {
   return { ...withValues(entry, { entryCSN: [{ ...csn, text }] }), origin: entry.origin };
 }
 
-function readDraft(root: string, path: string, content: Buffer, catalog: Catalog): { draft: Draft; tidy: boolean } {
+function readDraft(
+  root: string,
+  path: string,
+  content: Buffer,
+  catalog: Catalog,
+): { parsed: ParsedEntry; tidy: boolean } {
   const record = parseEntryFile(content, join(root, path));
   const rdns = inRecord(record, () => parseDn(record.request.dn));
-  const draft = draftOf(record, rdns[0] ?? [], path, catalog);
+  const parsed = draftOf(record, rdns[0] ?? [], path, catalog);
   // As in slapd the file's name decides the order, so renaming a file moves its entry.
-  const { index = draft.index } = splitIndex(basename(stemOf(path)).replace(/^[^=]*=/, ''));
+  const { index = parsed.index } = splitIndex(basename(stemOf(path)).replace(/^[^=]*=/, ''));
   const text = content.toString('latin1');
   const tidy =
-    rdns.length === 1 && index === draft.index && PLAIN.test(text) && !BLANK_LINE.test(text) && !MARKED.test(text);
-  const entry = isUnedited(content) ? draft.entry : withEditedCsn(draft.entry);
-  return { draft: { ...draft, entry, index }, tidy };
+    rdns.length === 1 && index === parsed.index && PLAIN.test(text) && !BLANK_LINE.test(text) && !MARKED.test(text);
+  const entry = isUnedited(content) ? parsed.entry : withEditedCsn(parsed.entry);
+  return { parsed: { ...parsed, entry, index }, tidy };
 }
 
 /** Throws a ConfigError with file and line. */
 export function readTree(root: string, files: Files, catalog: Catalog): ReadTree {
-  const drafts = new Map<string, Draft>();
+  const parsedEntries = new Map<string, ParsedEntry>();
   const strays: string[] = [];
   const tidy = new Map<string, string>();
   // A parent's path is the shorter; and among names without a number, the alphabet decides.
   const depth = (path: string): number => path.split('/').length;
   for (const path of [...files.keys()].sort((a, b) => depth(a) - depth(b) || (a < b ? -1 : 1))) {
-    const parent = drafts.get(dirname(path));
+    const parent = parsedEntries.get(dirname(path));
     if (!parent && stemOf(path) !== ROOT_STEM) {
       strays.push(path);
       continue;
     }
     try {
       const read = readDraft(root, path, files.get(path)!, catalog);
-      drafts.set(stemOf(path), read.draft);
-      parent?.children.push(read.draft);
-      if (read.tidy) tidy.set(path, read.draft.entry.id);
+      parsedEntries.set(stemOf(path), read.parsed);
+      parent?.children.push(read.parsed);
+      if (read.tidy) tidy.set(path, read.parsed.entry.id);
     } catch (error) {
       throw asConfigError(error);
     }
   }
-  return { tree: finishTree(checkRoot(drafts.get(ROOT_STEM), root)), strays, tidy };
+  return { tree: finishTree(checkRoot(parsedEntries.get(ROOT_STEM), root)), strays, tidy };
 }
 
-function checkRoot(draft: Draft | undefined, root: string): Draft {
-  if (!draft) {
+function checkRoot(parsed: ParsedEntry | undefined, root: string): ParsedEntry {
+  if (!parsed) {
     const fix = `convert a slapd.conf with: metadir test -f slapd.conf -F ${root}`;
     throw new ConfigError(`${root} holds no configuration, for it has no ${ROOT_STEM}${ENTRY_FILE_SUFFIX}; ${fix}`);
   }
-  if (isNamed(draft.entry, 'cn', 'config')) return draft;
-  throw new ConfigError('expected "dn: cn=config"', { origin: draft.entry.origin });
+  if (isNamed(parsed.entry, 'cn', 'config')) return parsed;
+  throw new ConfigError('expected "dn: cn=config"', { origin: parsed.entry.origin });
 }

@@ -1,6 +1,6 @@
 import { dirname, resolve } from 'node:path';
 import { Code, LdapError } from '../../../ldap/result.ts';
-import { Turns } from '../../../util/turns.ts';
+import { SerialQueue } from '../../../util/serial-queue.ts';
 import type { ConfigNode } from '../../model/tree.ts';
 import type { Catalog } from '../../settings/setting.ts';
 import { reuse } from '../flat-tree.ts';
@@ -36,7 +36,7 @@ export class SlapdDStore implements Store {
   #unparsed: Files | undefined;
   #latestRevision = 0;
   /** Timers and the watcher work on the files too. */
-  readonly #turns = new Turns();
+  readonly #queue = new SerialQueue();
   #restTimer: NodeJS.Timeout | undefined;
   #watcher: Watcher | undefined;
   #closing: Promise<void> | undefined;
@@ -58,7 +58,7 @@ export class SlapdDStore implements Store {
   }
 
   load(known?: Stored): Promise<Stored> {
-    return this.#turns.take(() => {
+    return this.#queue.take(() => {
       this.#broken = true;
       this.#unparsed = undefined;
       const files = (this.#unparsed = this.#files.read());
@@ -98,14 +98,14 @@ export class SlapdDStore implements Store {
   }
 
   adopt(stored: Stored): Promise<void> {
-    return this.#turns.take(() => this.#recordFound(stored));
+    return this.#queue.take(() => this.#recordFound(stored));
   }
 
   watch(changed: () => void): void {
     // Only a server watches, and only once it has started: what it loaded is worth a revision.
     if (this.#seen) void this.adopt(this.#seen.stored);
     const foreignState = (): Promise<Files | undefined> =>
-      this.#turns
+      this.#queue
         .take(() => {
           const files = this.#files.read();
           return this.#seen && !this.#broken && sameFiles(files, this.#seen.files) ? undefined : files;
@@ -120,11 +120,11 @@ export class SlapdDStore implements Store {
   }
 
   history(): Promise<Revision[]> {
-    return this.#turns.take(() => this.#currentHistory().revisions());
+    return this.#queue.take(() => this.#currentHistory().revisions());
   }
 
   treeAt(revision: number): Promise<ConfigNode | undefined> {
-    return this.#turns.take(() => this.#currentHistory().treeAt(revision, this.#seen?.stored.tree));
+    return this.#queue.take(() => this.#currentHistory().treeAt(revision, this.#seen?.stored.tree));
   }
 
   close(): Promise<void> {
@@ -133,7 +133,7 @@ export class SlapdDStore implements Store {
 
   async #close(): Promise<void> {
     await this.#watcher?.close();
-    await this.#turns.take(() => {
+    await this.#queue.take(() => {
       clearTimeout(this.#restTimer);
       return this.#files instanceof FilesWriter ? this.#files.close() : undefined;
     });
@@ -164,7 +164,7 @@ export class SlapdDStore implements Store {
   }
 
   #writing(write: (writer: FilesWriter) => Promise<Stored>): Promise<Stored> {
-    return this.#turns.take(async () => {
+    return this.#queue.take(async () => {
       const writer = this.#files;
       if (writer instanceof FilesReader) throw notWritable(this.#root, this.#whyReadOnly);
       try {
@@ -184,7 +184,7 @@ export class SlapdDStore implements Store {
     this.#seen = { stored, files: applyChanges(new Map(seen.files), changes), strays: seen.strays, settled };
     [this.#broken, this.#unparsed] = [false, undefined];
     clearTimeout(this.#restTimer);
-    this.#restTimer = setTimeout(() => void this.#turns.take(() => this.#rest()), REST_MS).unref();
+    this.#restTimer = setTimeout(() => void this.#queue.take(() => this.#rest()), REST_MS).unref();
     return stored;
   }
 

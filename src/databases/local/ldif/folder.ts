@@ -2,13 +2,13 @@ import { closeSync, openSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Resource } from '../../../config/compile/build.ts';
 import { tryLock } from '../../../native.ts';
-import { Turns } from '../../../util/turns.ts';
+import { SerialQueue } from '../../../util/serial-queue.ts';
 import { finishSteps, hasUnfinishedSteps } from './journal.ts';
 
 /** What all generations that serve one folder share. */
 export class LdifFolder implements Resource {
   readonly path: string;
-  readonly #writers = new Turns();
+  readonly #writers = new SerialQueue();
 
   constructor(path: string) {
     this.path = path;

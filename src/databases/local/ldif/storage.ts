@@ -7,7 +7,7 @@ import { Code, LdapError } from '../../../ldap/result.ts';
 import type { Schema } from '../../../schema/model.ts';
 import { mergeAttributes } from '../modifications.ts';
 import { rdnOf } from '../names.ts';
-import { type Change, type Query, type Storage, type StoredEntry, storedEntry } from '../storage.ts';
+import { type Query, type Storage, type StorageStep, type StoredEntry, storedEntry } from '../storage.ts';
 import type { LdifFolder } from './folder.ts';
 import { hasUnfinishedSteps, type Step, takeSteps } from './journal.ts';
 
@@ -72,7 +72,7 @@ export class LdifStorage implements Storage {
     return this.#folder.exclusively(write);
   }
 
-  commit(changes: readonly Change[]): Promise<boolean> {
+  commit(changes: readonly StorageStep[]): Promise<boolean> {
     const steps = changes.map((change) => this.#step(change));
     try {
       takeSteps(this.#folder.path, steps);
@@ -133,7 +133,7 @@ export class LdifStorage implements Storage {
     return storedEntry(dn, mergeAttributes(request.attributes, this.#schema), this.#schema);
   }
 
-  #step(change: Change): Step {
+  #step(change: StorageStep): Step {
     if (change.kind === 'remove') return { kind: 'remove', stem: this.#stem(change.dn)! };
     if (change.kind === 'move') return { kind: 'move', stem: this.#stem(change.from)!, to: this.#newStem(change.to) };
     const { dn, attributes } = change.entry;

@@ -3,7 +3,7 @@ import type { Filter, FilterItem } from '../../../ldap/filter.ts';
 import type { AttributeType, Schema } from '../../../schema/model.ts';
 import type { IndexKind } from '../index-setting.ts';
 import type { Query } from '../storage.ts';
-import { type Catalog, ROLE_INDEX } from './catalog.ts';
+import { type IndexCatalog, ROLE_INDEX } from './catalog.ts';
 import { readPostings } from './postings.ts';
 import type { Reader } from './reader.ts';
 import type { Tables, Term } from './tables.ts';
@@ -84,7 +84,7 @@ function intersection(parts: readonly Candidates[], effort: Effort): Candidates 
 /** Turns a filter into candidates. Undefined means that no index helps. */
 class Planner {
   readonly #tables: Tables;
-  readonly #catalog: Catalog;
+  readonly #catalog: IndexCatalog;
   readonly #schema: Schema;
   readonly #effort: Effort;
 

@@ -36,7 +36,7 @@ function meaningOf(kind: WordKind, name: string, schema: Schema): string {
 }
 
 /** Which indexes the file holds, and what they assume of the schema. Changes count once they are saved. */
-export class Catalog {
+export class IndexCatalog {
   readonly #tables: Tables;
   readonly #contents: Contents;
   #known: Record<WordKind, Set<string>> | undefined;

@@ -1,8 +1,8 @@
 import { childDn, type Dn, EMPTY_DN } from '../../../ldap/dn.ts';
 import type { Role, StoredEntry, Tree } from '../storage.ts';
-import { Catalog, ROLE_INDEX } from './catalog.ts';
+import { IndexCatalog, ROLE_INDEX } from './catalog.ts';
 import { readPostings } from './postings.ts';
-import { type EntryRecord, NamedRecord, readRecord, type Snapshot } from './record.ts';
+import { type EntryRecord, type HeldTransaction, NamedRecord, readRecord } from './record.ts';
 import { nameKey, type Size, type Tables, TOP } from './tables.ts';
 
 const MOST_REMEMBERED = 10_000;
@@ -30,22 +30,22 @@ export class Reader implements Tree {
   readonly #parentIds = new Map<string, number>();
   readonly #parentNames = new Map<number, Dn>();
   readonly #roles: Partial<Record<Role, boolean>> = {};
-  readonly #snapshot: Snapshot | undefined;
+  readonly #snapshot: HeldTransaction | undefined;
   /** A group of thousands is read at every login, and is costly to decode. */
   readonly #large = new Map<number, EntryRecord>();
   #largeBytes = 0;
   #lastFound: StoredEntry | undefined;
   #lastBase: Base | undefined;
-  #catalog: Catalog | undefined;
+  #catalog: IndexCatalog | undefined;
 
-  constructor(tables: Tables, version: number, snapshot?: Snapshot) {
+  constructor(tables: Tables, version: number, snapshot?: HeldTransaction) {
     this.#snapshot = snapshot;
     this.tables = tables;
     this.version = version;
   }
 
-  get catalog(): Catalog {
-    return (this.#catalog ??= new Catalog(this.tables));
+  get catalog(): IndexCatalog {
+    return (this.#catalog ??= new IndexCatalog(this.tables));
   }
 
   get(dn: Dn): StoredEntry | undefined {

@@ -68,16 +68,16 @@ export class NamedRecord implements StoredEntry {
 }
 
 /** Reads from a transaction that is being held, and not from the latest. */
-export interface Snapshot {
+export interface HeldTransaction {
   readonly transaction: Transaction;
 }
 
 /** The library's types leave out the second parameter. */
 interface FastReads {
-  getBinaryFast(id: number, snapshot?: Snapshot): Buffer | undefined;
+  getBinaryFast(id: number, snapshot?: HeldTransaction): Buffer | undefined;
 }
 
-export function readRecord({ records }: Tables, id: number, snapshot?: Snapshot): EntryRecord | undefined {
+export function readRecord({ records }: Tables, id: number, snapshot?: HeldTransaction): EntryRecord | undefined {
   // The library reuses this buffer, and fakes its length. A copy from Node's pool is cheaper than its own copy.
   const borrowed = (records as FastReads).getBinaryFast(id, snapshot);
   if (!borrowed) return undefined;

@@ -4,10 +4,10 @@ import { ConfigError } from '../../../config/error.ts';
 import type { Dn } from '../../../ldap/dn.ts';
 import { Code, LdapError } from '../../../ldap/result.ts';
 import { Level, type Logger } from '../../../log/logger.ts';
-import { Turns } from '../../../util/turns.ts';
+import { SerialQueue } from '../../../util/serial-queue.ts';
 import { flushFolder } from '../folder.ts';
-import type { Change, Query, Storage, StoredEntry } from '../storage.ts';
-import type { Catalog } from './catalog.ts';
+import type { Query, Storage, StorageStep, StoredEntry } from '../storage.ts';
+import type { IndexCatalog } from './catalog.ts';
 import type { LmdbOptions } from './options.ts';
 import { Reader } from './reader.ts';
 import { dump, exceeds, scan } from './scan.ts';
@@ -32,7 +32,7 @@ export function refuseSlapdData(folder: string): void {
 /** One LMDB file, which several processes may share. Until the first write there is no file, and it reads as empty. */
 export class LmdbStorage implements Storage {
   readonly #path: string;
-  readonly #writers = new Turns();
+  readonly #writers = new SerialQueue();
   #options: LmdbOptions;
   #tables: Tables | undefined;
   #reader: Reader | undefined;
@@ -58,7 +58,7 @@ export class LmdbStorage implements Storage {
   }
 
   /** Makes the file's list of indexes the configured one. `more` may change it further. */
-  planIndexes(more?: (catalog: Catalog) => void): void {
+  planIndexes(more?: (catalog: IndexCatalog) => void): void {
     const { schema, indexes } = this.#options;
     const tables = this.#tables;
     if (!tables) return;
@@ -109,7 +109,7 @@ export class LmdbStorage implements Storage {
     return this.#writers.take(write);
   }
 
-  async commit(changes: readonly Change[], version: number): Promise<boolean> {
+  async commit(changes: readonly StorageStep[], version: number): Promise<boolean> {
     const tables = this.#tables ?? this.#create();
     const { schema, durable } = this.#options;
     try {

@@ -1,5 +1,5 @@
 import type { Schema } from '../../../schema/model.ts';
-import { Catalog } from './catalog.ts';
+import { IndexCatalog } from './catalog.ts';
 import { reindex } from './postings.ts';
 import { readRecord, writeRecord } from './record.ts';
 import { nameKey, raiseVersion, type Tables } from './tables.ts';
@@ -25,20 +25,20 @@ function rekeyNames(tables: Tables, schema: Schema): void {
 }
 
 /** The catalog, after giving up whatever was made under other definitions than those of `schema`. */
-export function catalogFor(tables: Tables, schema: Schema): Catalog {
-  const catalog = new Catalog(tables);
+export function catalogFor(tables: Tables, schema: Schema): IndexCatalog {
+  const catalog = new IndexCatalog(tables);
   if (catalog.fits(schema)) return catalog;
   if (!catalog.agrees('naming', schema)) rekeyNames(tables, schema);
   catalog.adopt(schema);
   return catalog;
 }
 
-export function needsWork({ indexes, dropped }: Catalog): boolean {
+export function needsWork({ indexes, dropped }: IndexCatalog): boolean {
   return dropped.length > 0 || indexes.some(({ resumeAt }) => resumeAt !== undefined);
 }
 
 /** Returns the id to go on from, if there is one. */
-function buildSome(tables: Tables, catalog: Catalog, schema: Schema, milliseconds: number): number | undefined {
+function buildSome(tables: Tables, catalog: IndexCatalog, schema: Schema, milliseconds: number): number | undefined {
   const building = catalog.indexes.filter(({ resumeAt }) => resumeAt !== undefined);
   const last = tables.counters.get('lastId') ?? 0;
   const deadline = performance.now() + milliseconds;
@@ -53,7 +53,7 @@ function buildSome(tables: Tables, catalog: Catalog, schema: Schema, millisecond
   return resumeAt;
 }
 
-function clearSome({ postings }: Tables, catalog: Catalog, index: number): void {
+function clearSome({ postings }: Tables, catalog: IndexCatalog, index: number): void {
   const keys = [...postings.getKeys({ start: [index], end: [index + 1], limit: KEYS_A_STEP })];
   for (const key of keys) postings.removeSync(key);
   if (keys.length < KEYS_A_STEP) catalog.forget(index);
@@ -64,7 +64,7 @@ function clearSome({ postings }: Tables, catalog: Catalog, index: number): void 
  * that is done, or undefined when nothing is left to do under this schema.
  */
 export function workOnIndexes(tables: Tables, schema: Schema, milliseconds = STEP_MILLISECONDS): number | undefined {
-  const catalog = new Catalog(tables);
+  const catalog = new IndexCatalog(tables);
   if (!needsWork(catalog) || !catalog.fits(schema)) return undefined;
   let resumeAt: number | undefined;
   if (catalog.indexes.some((index) => index.resumeAt !== undefined)) {

@@ -2,8 +2,8 @@ import { type Dn, type DnKey, parentDn } from '../../../ldap/dn.ts';
 import { type Attribute, typeOf } from '../../../ldap/entry.ts';
 import type { Schema } from '../../../schema/model.ts';
 import { rdnOf } from '../names.ts';
-import type { Change, StoredEntry } from '../storage.ts';
-import { type Catalog, ROLE_INDEX } from './catalog.ts';
+import type { StorageStep, StoredEntry } from '../storage.ts';
+import { type IndexCatalog, ROLE_INDEX } from './catalog.ts';
 import { NOTHING, reindex } from './postings.ts';
 import { type EntryRecord, readRecord, writeRecord } from './record.ts';
 import { nameKey, type Size, type Tables, TOP } from './tables.ts';
@@ -11,21 +11,21 @@ import { nameKey, type Size, type Tables, TOP } from './tables.ts';
 /** Applies changes inside one write transaction. */
 export class Writer {
   readonly #tables: Tables;
-  readonly #catalog: Catalog;
+  readonly #catalog: IndexCatalog;
   readonly #schema: Schema;
   /** For each parent's name, its id and those of its ancestors, nearest first. */
   readonly #lineages = new Map<DnKey, readonly number[]>();
   readonly #sizes = new Map<number, Size>();
   #lastId: number;
 
-  constructor(tables: Tables, catalog: Catalog, schema: Schema) {
+  constructor(tables: Tables, catalog: IndexCatalog, schema: Schema) {
     this.#tables = tables;
     this.#catalog = catalog;
     this.#schema = schema;
     this.#lastId = tables.counters.get('lastId') ?? TOP;
   }
 
-  apply(changes: readonly Change[]): void {
+  apply(changes: readonly StorageStep[]): void {
     for (const change of changes) {
       if (change.kind === 'put') this.#put(change.entry);
       else if (change.kind === 'remove') this.#remove(change.dn);

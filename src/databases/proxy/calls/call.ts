@@ -6,11 +6,11 @@ import { divert, type SearchSink } from '../../../ldap/sink.ts';
 import { Exchange, type Outcome } from '../../../upstream/exchange.ts';
 import { type Failure, identityLost, STOPPED, timedOut, unreachable } from '../../../upstream/failure.ts';
 import { AS_NEW_BIND, type Credentials } from '../identity/credentials.ts';
-import type { Held } from '../identity/lease.ts';
+import type { PooledLink } from '../identity/lease.ts';
 import { isPersistent, sessionTrackingControl, suitsAnyLink } from '../operations/request-controls.ts';
 import type { Target } from '../target.ts';
 import { Attempts, type Sharing } from './attempts.ts';
-import { type Caller, Connector, type Engaged } from './connector.ts';
+import { type Caller, Connector, type LinkInUse } from './connector.ts';
 
 const REPEATABLE: ReadonlySet<Request['kind']> = new Set(['bind', 'search', 'compare']);
 /** slapd hangs up on an anonymous request of 256 KiB, which must not cost other clients theirs. */
@@ -45,8 +45,8 @@ export class Call implements Caller {
   }
 
   /** The link of the last request, until `end`. */
-  get engaged(): Engaged | undefined {
-    return this.#connector.engaged;
+  get inUse(): LinkInUse | undefined {
+    return this.#connector.inUse;
   }
 
   /** Whatever goes wrong is returned as a `Failure` that names the target. */
@@ -77,20 +77,20 @@ export class Call implements Caller {
   /** Sends what only makes sense on the link of the last request, such as a paging cookie. */
   async sendOnSameLink(request: Request, sink: SearchSink): Promise<Result> {
     if (this.stopped) return STOPPED;
-    const engaged = this.#connector.engaged!;
-    const outcome = await this.#start(request, engaged, sink).outcome;
+    const inUse = this.#connector.inUse!;
+    const outcome = await this.#start(request, inUse, sink).outcome;
     if (outcome.kind === 'answered') return outcome.result;
-    return outcome.kind === 'stopped' ? STOPPED : this.#failure(outcome, engaged);
+    return outcome.kind === 'stopped' ? STOPPED : this.#failure(outcome, inUse);
   }
 
-  async bindAnew(request: BindRequest): Promise<{ result: Result; held: Held | undefined }> {
+  async bindAnew(request: BindRequest): Promise<{ result: Result; held: PooledLink | undefined }> {
     const call = new Call(this.target, this.operation, AS_NEW_BIND);
     const result = await call.#deliver({ ...request, version: this.target.delivery.version || 3 }, 'nobody', undefined);
     return { result, held: call.keepIfBound(result) };
   }
 
   /** Ends a call that sent a bind, and hands over its link if the bind succeeded. */
-  keepIfBound({ code }: Result): Held | undefined {
+  keepIfBound({ code }: Result): PooledLink | undefined {
     if (code === Code.success) return this.#connector.detach();
     this.end();
     return undefined;
@@ -108,8 +108,8 @@ export class Call implements Caller {
 
   /** The URI in use; or, where none could be had, the one that is tried first. */
   #url(): string {
-    const { ways, health } = this.target;
-    return (this.#connector.engaged?.link ?? ways.binding.clearClients[health.replicas.preferred]!).route.url;
+    const { routes, health } = this.target;
+    return (this.#connector.inUse?.link ?? routes.binding.clearClients[health.replicas.preferred]!).route.url;
   }
 
   /** The first entry decides a trial, since a long answer must not keep everybody else out. */
@@ -126,20 +126,20 @@ export class Call implements Caller {
     const attempts = new Attempts(this.target.health, sharing);
     for (;;) {
       const acquired = this.#connector.acquire(attempts);
-      const engaged = acquired instanceof Promise ? await acquired : acquired;
-      if (!('link' in engaged)) return engaged === attempts.failure ? attempts.verdict() : engaged;
+      const inUse = acquired instanceof Promise ? await acquired : acquired;
+      if (!('link' in inUse)) return inUse === attempts.failure ? attempts.verdict() : inUse;
       if (this.stopped) return STOPPED;
-      if (engaged.standIn && request.controls.some((each) => each.critical && !suitsAnyLink(each, this.target))) {
+      if (inUse.standIn && request.controls.some((each) => each.critical && !suitsAnyLink(each, this.target))) {
         return identityLost(this.target.name, "a critical control may not go on the service account's");
       }
-      const { link, replica, leased } = engaged;
+      const { link, replica, leased } = inUse;
       const { heard } = link;
       const largest = attempts.sharing === 'anybody' && !leased ? LARGEST_SHARED_REQUEST : Infinity;
-      const exchange = this.#start(request, engaged, sink, largest);
+      const exchange = this.#start(request, inUse, sink, largest);
       const outcome = await exchange.outcome;
       if (outcome.kind === 'answered') {
         attempts.answered(replica, request.kind === 'bind');
-        return this.#explained(outcome.result, engaged);
+        return this.#explained(outcome.result, inUse);
       }
       if (outcome.kind === 'too large') {
         attempts.sharing = 'client';
@@ -147,12 +147,12 @@ export class Call implements Caller {
       }
       const silent = link.heard === heard;
       if (outcome.kind === 'stopped') {
-        if (silent && !isPersistent(request.controls)) this.#connector.leave(engaged, request.kind, exchange.silence);
+        if (silent && !isPersistent(request.controls)) this.#connector.leave(inUse, request.kind, exchange.silence);
         return STOPPED;
       }
-      attempts.failure = this.#failure(outcome, engaged);
+      attempts.failure = this.#failure(outcome, inUse);
       if (outcome.kind === 'lost') attempts.lost(replica, link.route, this.target.delivery.repeats);
-      const hopeful = outcome.kind === 'lost' ? attempts.hasUrisLeft : this.#afterTimeout(engaged, attempts, silent);
+      const hopeful = outcome.kind === 'lost' ? attempts.hasUrisLeft : this.#afterTimeout(inUse, attempts, silent);
       const repeatable = REPEATABLE.has(request.kind);
       if (repeatable && hopeful && exchange.delivered === 0) continue;
       const failure = await attempts.verdict();
@@ -162,7 +162,7 @@ export class Call implements Caller {
 
   #start(
     request: Request,
-    { link, leased, standIn }: Engaged,
+    { link, leased, standIn }: LinkInUse,
     sink: SearchSink | undefined,
     largest = Infinity,
   ): Exchange {
@@ -184,7 +184,7 @@ export class Call implements Caller {
   }
 
   /** Adds what only the proxy knows to a target's refusal of an asserted identity. */
-  #explained(result: Result, { standIn }: Engaged): Result {
+  #explained(result: Result, { standIn }: LinkInUse): Result {
     if (standIn) return this.#checkStandIn(result);
     if (result.code !== Code.authorizationDenied || this.credentials.kind !== 'service') return result;
     if (this.target.identity.assertion?.mode !== 'legacy') return result;
@@ -197,13 +197,13 @@ export class Call implements Caller {
     return identityLost(this.target.name, `the service account may not act for it: ${describeResult(result)}`);
   }
 
-  #failure(outcome: Outcome, { link }: Engaged): Failure {
+  #failure(outcome: Outcome, { link }: LinkInUse): Failure {
     const where = `${this.target.name}: ${link.route.url}`;
     return outcome.kind === 'lost' ? unreachable(`${where}: ${outcome.reason}`) : timedOut(`${where} did not answer`);
   }
 
   /** A server that answers others is only slow on this request, and the next URI would be too. */
-  #afterTimeout({ link, replica, leased }: Engaged, attempts: Attempts, silent: boolean): boolean {
+  #afterTimeout({ link, replica, leased }: LinkInUse, attempts: Attempts, silent: boolean): boolean {
     if (!leased && (silent || ++link.timeouts === this.target.delivery.maxTimeouts)) link.retired = true;
     if (!silent) return false;
     attempts.giveUp(replica, 'server');

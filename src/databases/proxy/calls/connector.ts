@@ -15,13 +15,13 @@ import type { Link, OpenFailure } from '../../../upstream/link.ts';
 import { TELLING_WAIT } from '../../../upstream/uri-watch.ts';
 import type { Credentials } from '../identity/credentials.ts';
 import { assertionControl, authzIdOf, canStandIn } from '../identity/identity.ts';
-import type { Held, Lease } from '../identity/lease.ts';
-import type { Target, Way, Ways } from '../target.ts';
+import type { Lease, PooledLink } from '../identity/lease.ts';
+import type { PooledRoute, Routes, Target } from '../target.ts';
 import type { Attempts } from './attempts.ts';
 import { noteUnanswered } from './unanswered.ts';
 
 /** A link in use, with the position of its URI. */
-export interface Engaged extends Held {
+export interface LinkInUse extends PooledLink {
   readonly replica: number;
   /** Whether it is the link that the client bound. */
   readonly leased: boolean;
@@ -36,11 +36,11 @@ export interface Caller {
   readonly credentials: Credentials;
   readonly stopped: boolean;
   /** Sends a bind on a link of its own, which is handed over if the bind succeeds. */
-  bindAnew(request: BindRequest): Promise<{ result: Result; held: Held | undefined }>;
+  bindAnew(request: BindRequest): Promise<{ result: Result; held: PooledLink | undefined }>;
 }
 
 /** A promise only where a link has to be opened or bound first. */
-type Acquiring = Engaged | Result | Promise<Engaged | Result>;
+type Acquiring = LinkInUse | Result | Promise<LinkInUse | Result>;
 
 function failureToOpen(where: string, { reason, timedOut: silent, refusal }: OpenFailure): Failure {
   const message = `${where}: ${reason}`;
@@ -52,7 +52,7 @@ function failureToOpen(where: string, { reason, timedOut: silent, refusal }: Ope
 /** Gets and holds the link of one call. Nobody is served under the wrong identity: that is decided here. */
 export class Connector {
   readonly #caller: Caller;
-  engaged: Engaged | undefined;
+  inUse: LinkInUse | undefined;
   /** Ends the wait for a link that is opening. */
   interrupt: (() => void) | undefined;
 
@@ -64,7 +64,7 @@ export class Connector {
   acquire(attempts: Attempts): Acquiring {
     const { credentials, target } = this.#caller;
     this.release();
-    if (credentials.kind !== 'client') return this.#connect(target.ways[credentials.kind], attempts);
+    if (credentials.kind !== 'client') return this.#connect(target.routes[credentials.kind], attempts);
     if (credentials.mustBindAgain) return this.#refuse(attempts, 'another target now serves its name');
     return this.#joinLease(credentials.lease) ?? this.#restore(credentials.lease, attempts);
   }
@@ -79,11 +79,16 @@ export class Connector {
   }
 
   /** The client has given a request up, and nothing came on its link in the milliseconds that it `waited`. */
-  leave({ link, replica, leased }: Engaged, kind: Request['kind'], waited: number): void {
+  leave({ link, replica, leased }: LinkInUse, kind: Request['kind'], waited: number): void {
     const { target, credentials } = this.#caller;
     const { replicas } = target.health;
-    const ways = this.#waysOf(target.ways[credentials.kind === 'client' ? 'binding' : credentials.kind]);
-    noteUnanswered(target, ways, { replica, isBind: kind === 'bind', waited, timeout: target.delivery.timeouts[kind] });
+    const routes = this.#routesFor(target.routes[credentials.kind === 'client' ? 'binding' : credentials.kind]);
+    noteUnanswered(target, routes, {
+      replica,
+      isBind: kind === 'bind',
+      waited,
+      timeout: target.delivery.timeouts[kind],
+    });
     if (waited < TELLING_WAIT) return;
     // A firewall may have dropped this one connection, which would be the next to be used again.
     if (!leased) link.retired = true;
@@ -91,73 +96,80 @@ export class Connector {
   }
 
   /** Hands the link over instead of giving it back. */
-  detach(): Engaged {
-    const engaged = this.engaged!;
-    this.#caller.target.health.replicas.pending[engaged.replica]!--;
-    this.engaged = undefined;
-    return engaged;
+  detach(): LinkInUse {
+    const inUse = this.inUse!;
+    this.#caller.target.health.replicas.pending[inUse.replica]!--;
+    this.inUse = undefined;
+    return inUse;
   }
 
   release(): void {
-    if (!this.engaged) return;
+    if (!this.inUse) return;
     const { link, pool } = this.detach();
     pool.release(link);
   }
 
-  #waysOf(ways: Ways): readonly Way[] {
-    return this.#caller.operation.session.tlsSsf > 0 ? ways.tlsClients : ways.clearClients;
+  #routesFor(routes: Routes): readonly PooledRoute[] {
+    return this.#caller.operation.session.tlsSsf > 0 ? routes.tlsClients : routes.clearClients;
   }
 
-  #engage({ link, pool }: Held, replica: number, leased: boolean): Engaged {
+  #use({ link, pool }: PooledLink, replica: number, leased: boolean): LinkInUse {
     this.#caller.target.health.replicas.pending[replica]!++;
-    return (this.engaged = { link, pool, replica, leased, standIn: undefined });
+    return (this.inUse = { link, pool, replica, leased, standIn: undefined });
   }
 
-  #joinLease({ held, endpoint }: Lease): Engaged | undefined {
-    const replica = this.#caller.target.ways.replicaOf.get(endpoint);
+  #joinLease({ held, endpoint }: Lease): LinkInUse | undefined {
+    const replica = this.#caller.target.routes.replicaOf.get(endpoint);
     if (!held || replica === undefined) return undefined;
     held.link.users++;
-    return this.#engage(held, replica, true);
+    return this.#use(held, replica, true);
   }
 
   /** Takes a link from the pool of the best URI that can be reached. */
-  #connect(ways: Ways, attempts: Attempts): Acquiring {
+  #connect(routes: Routes, attempts: Attempts): Acquiring {
     const { target, stopped } = this.#caller;
     if (stopped) return STOPPED;
     const replica = target.health.replicas.choose(target.delivery.balance, attempts.givenUp);
     if (replica === undefined) return attempts.failure!;
-    const way = this.#waysOf(ways)[replica]!;
+    const pooled = this.#routesFor(routes)[replica]!;
     const link =
-      ways === target.ways.binding ? way.pool.take(way.route, !!attempts.failure) : this.#borrow(way, attempts);
+      routes === target.routes.binding
+        ? pooled.pool.take(pooled.route, !!attempts.failure)
+        : this.#borrow(pooled, attempts);
     if (!link) return busy(target.name);
-    const engaged = this.#engage({ link, pool: way.pool }, replica, false);
-    return link.opening ? this.#onceOpen(engaged, ways, attempts) : engaged;
+    const inUse = this.#use({ link, pool: pooled.pool }, replica, false);
+    return link.opening ? this.#onceOpen(inUse, routes, attempts) : inUse;
   }
 
-  async #onceOpen(engaged: Engaged, ways: Ways, attempts: Attempts): Promise<Engaged | Result> {
+  async #onceOpen(inUse: LinkInUse, routes: Routes, attempts: Attempts): Promise<LinkInUse | Result> {
     const { target } = this.#caller;
-    const { link, replica } = engaged;
+    const { link, replica } = inUse;
     const began = performance.now();
     const fault = await new Promise<OpenFailure | undefined>((resolve) => {
       this.interrupt = () => resolve(undefined);
       void link.opening!.then(resolve);
     });
-    if (!fault && !link.opening) return engaged;
+    if (!fault && !link.opening) return inUse;
     this.release();
     if (!fault) {
       const { connectTimeout, bindTimeout } = link.route.settings;
       const timeout = connectTimeout + (link.route.bind ? bindTimeout : 0);
       const waited = performance.now() - began;
-      noteUnanswered(target, this.#waysOf(ways), { replica, isBind: ways === target.ways.binding, waited, timeout });
+      noteUnanswered(target, this.#routesFor(routes), {
+        replica,
+        isBind: routes === target.routes.binding,
+        waited,
+        timeout,
+      });
       return STOPPED;
     }
     attempts.failure = failureToOpen(`${target.name}: ${link.route.url}`, fault);
     if (attempts.failure.failure === 'refused') return attempts.failure;
     attempts.giveUp(replica, fault.culprit);
-    return this.#connect(ways, attempts);
+    return this.#connect(routes, attempts);
   }
 
-  #borrow({ pool, route }: Way, { sharing, failure }: Attempts): Link | undefined {
+  #borrow({ pool, route }: PooledRoute, { sharing, failure }: Attempts): Link | undefined {
     const { target, operation } = this.#caller;
     const fresh = failure !== undefined;
     if (sharing === 'anybody' && !target.delivery.neverShare) return pool.share(route, fresh);
@@ -176,32 +188,32 @@ export class Connector {
   }
 
   /** Replaces a lost link by one on which the client is still itself, or fails. */
-  async #restore(lease: Lease, attempts: Attempts): Promise<Engaged | Result> {
+  async #restore(lease: Lease, attempts: Attempts): Promise<LinkInUse | Result> {
     const password = this.#passwordOf(lease);
     if (password) return this.#bindAgain(lease, password, attempts);
     if (!this.#canStandIn(lease)) return this.#refuse(attempts, 'rebind-as-user did not keep its password');
-    const engaged = await this.#connect(this.#caller.target.ways.service, attempts);
-    if ('link' in engaged) engaged.standIn = assertionControl(authzIdOf(lease.binding.realDn), true);
-    return engaged;
+    const inUse = await this.#connect(this.#caller.target.routes.service, attempts);
+    if ('link' in inUse) inUse.standIn = assertionControl(authzIdOf(lease.binding.realDn), true);
+    return inUse;
   }
 
   /** A target that is down is merely unreachable, and a search may pass over it; so we look before we blame the bind. */
   async #refuse(attempts: Attempts, reason: string): Promise<Result> {
     const { target } = this.#caller;
-    const engaged = await this.#connect(target.ways.binding, attempts);
+    const inUse = await this.#connect(target.routes.binding, attempts);
     this.release();
-    return 'link' in engaged ? identityLost(target.name, reason) : engaged;
+    return 'link' in inUse ? identityLost(target.name, reason) : inUse;
   }
 
-  async #bindAgain(lease: Lease, password: Buffer, attempts: Attempts): Promise<Engaged | Result> {
+  async #bindAgain(lease: Lease, password: Buffer, attempts: Attempts): Promise<LinkInUse | Result> {
     if (!attempts.hasUrisLeft) return attempts.failure!;
     const result = await (lease.restoring ??= this.#rebind(lease, password));
     if (this.#caller.stopped) return STOPPED;
     // The operation that was binding for all of them was stopped.
     if (result === STOPPED) return this.#restore(lease, attempts);
     if (failureOf(result)) return result;
-    const engaged = result.code === Code.success ? this.#joinLease(lease) : undefined;
-    return engaged ?? identityLost(this.#caller.target.name, `binding again gave ${describeResult(result)}`);
+    const inUse = result.code === Code.success ? this.#joinLease(lease) : undefined;
+    return inUse ?? identityLost(this.#caller.target.name, `binding again gave ${describeResult(result)}`);
   }
 
   async #rebind(lease: Lease, password: Buffer): Promise<Result> {

@@ -9,17 +9,17 @@ export async function probe(route: Route): Promise<string | undefined> {
 }
 
 /** metadir-health-check. The probes are anonymous, so that they cannot lock an account. Returns what stops them. */
-export function startHealthCheck({ name, ways, health }: Target, seconds: number): () => void {
-  const routes = ways.anonymous.clearClients.map(({ route }) => route);
+export function startHealthCheck({ name, routes, health }: Target, seconds: number): () => void {
+  const probed = routes.anonymous.clearClients.map(({ route }) => route);
   let timer: NodeJS.Timeout | undefined;
   const check = async (): Promise<void> => {
-    const faults = await Promise.all(routes.map((route) => new Probe(route).fault));
+    const faults = await Promise.all(probed.map((route) => new Probe(route).fault));
     if (!timer) return;
     timer.refresh();
     if (faults.some((fault) => fault?.culprit === 'proxy')) return;
     health.replicas.checked(faults.map((fault) => fault === undefined));
     if (faults.includes(undefined)) health.answered();
-    else health.failed(`${name}: ${routes[0]!.url}: ${faults[0]!.reason}`);
+    else health.failed(`${name}: ${probed[0]!.url}: ${faults[0]!.reason}`);
   };
   timer = setTimeout(() => void check(), Math.min(seconds * 1000, LONGEST_TIMER)).unref();
   return () => {

@@ -1,6 +1,6 @@
 // Clients seldom wait as long as the proxy would. What they give up must still lead it away from a server that hangs.
 import type { OpenFailure } from '../../../upstream/link.ts';
-import type { Target, Way } from '../target.ts';
+import type { PooledRoute, Target } from '../target.ts';
 
 /** A request, or a connection for it, that got no answer until its client gave up. */
 export interface Unanswered {
@@ -12,24 +12,28 @@ export interface Unanswered {
 }
 
 /** If the URI fails a probe, the others are probed too: with none left, the target is down. */
-async function investigate({ name, health, delivery }: Target, ways: readonly Way[], replica: number): Promise<void> {
+async function investigate(
+  { name, health, delivery }: Target,
+  routes: readonly PooledRoute[],
+  replica: number,
+): Promise<void> {
   const examine = async (position: number): Promise<OpenFailure | undefined> => {
-    const fault = await health.watches[position]!.examine(ways[position]!.route);
+    const fault = await health.watches[position]!.examine(routes[position]!.route);
     if (fault && fault.culprit !== 'proxy') health.replicas.failed(position);
     return fault;
   };
   const fault = await examine(replica);
   if (fault?.culprit !== 'server') return;
-  const others = await Promise.all([...ways.keys()].filter((position) => position !== replica).map(examine));
+  const others = await Promise.all([...routes.keys()].filter((position) => position !== replica).map(examine));
   if (!others.every((other) => other?.culprit === 'server')) return;
-  health.failed(`${name}: ${ways[replica]!.route.url}: ${fault.reason}`);
+  health.failed(`${name}: ${routes[replica]!.route.url}: ${fault.reason}`);
   // Silence begins no quarantine when a client waits it out either.
   if (![fault, ...others].some((each) => each?.timedOut)) health.unavailable(delivery.quarantine, false);
 }
 
-export function noteUnanswered(target: Target, ways: readonly Way[], request: Unanswered): void {
+export function noteUnanswered(target: Target, routes: readonly PooledRoute[], request: Unanswered): void {
   const { replica, isBind, waited, timeout } = request;
   const finding = target.health.watches[replica]!.unanswered(isBind, waited, timeout);
   if (finding === 'silent') target.health.replicas.failed(replica);
-  else if (finding === 'worth a probe') void investigate(target, ways, replica);
+  else if (finding === 'worth a probe') void investigate(target, routes, replica);
 }

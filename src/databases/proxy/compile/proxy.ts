@@ -6,7 +6,7 @@ import { DnCache } from '../routing/dn-cache.ts';
 import { Routing } from '../routing/routing.ts';
 import { defaultTarget, dnCacheTtl, onError, virtualRoot } from '../settings/routing.ts';
 import type { Target } from '../target.ts';
-import type { Backend } from './tables.ts';
+import type { ProxyType } from './tables.ts';
 import { compileTarget } from './target.ts';
 
 /** The position of the default target, which the database or any target may name. */
@@ -31,12 +31,12 @@ function findDefault(database: Section, targets: readonly Section[]): number | u
   return chosen;
 }
 
-function targetSections(database: Section, backend: Backend): Section[] {
+function targetSections(database: Section, backend: ProxyType): Section[] {
   if (backend.children) return database.children(backend.children.naming.attribute);
   return database.has(backend.uri) ? [database] : [];
 }
 
-export function compileProxy(database: Section, backend: Backend, context: CompileContext): Proxy {
+export function compileProxy(database: Section, backend: ProxyType, context: CompileContext): Proxy {
   const { build, schema, suffixes, rootDn, access, log } = context;
   const sections = targetSections(database, backend);
   if (sections.length === 0) build.warn('the database has no uri yet, so it serves nothing', database.place());

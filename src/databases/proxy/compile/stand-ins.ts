@@ -11,8 +11,8 @@ function targetsOf({ children }: ConfigNode): ConfigEntry[] {
 function handedDown(database: ConfigEntry, targets: readonly ConfigEntry[], { attribute }: Setting): StandIn[] {
   const [text] = textsOf(database, attribute);
   if (text === undefined) return [];
-  const heirs = targets.filter(({ attributes }) => !attributes.has(attribute));
-  return [{ entry: database, attribute }, ...heirs.map((entry) => ({ entry, attribute, text }))];
+  const successors = targets.filter(({ attributes }) => !attributes.has(attribute));
+  return [{ entry: database, attribute }, ...successors.map((entry) => ({ entry, attribute, text }))];
 }
 
 /** slapd reads a target's number before it knows the targets. It takes the bare setting on that target instead. */

@@ -8,7 +8,7 @@ import * as routing from '../settings/routing.ts';
 import type { TargetUri } from '../values/uri.ts';
 import { asyncMetaStandIns, metaStandIns } from './stand-ins.ts';
 
-export interface Backend extends KindTable {
+export interface ProxyType extends KindTable {
   readonly type: 'meta' | 'asyncmeta' | 'ldap';
   readonly uri: Setting<TargetUri>;
   readonly chaseReferrals: SettingWithDefault<boolean>;
@@ -71,7 +71,7 @@ function targetNaming(attribute: string, oid: string): Setting<string> {
 const metaSettings = joining(...TIMES, connection.retries);
 const metaNaming = targetNaming('olcMetaSub', 'OLcfgDbAt:3.100');
 
-export const meta: Backend = {
+export const meta: ProxyType = {
   type: 'meta',
   module: 'back_meta',
   uri: connection.uri,
@@ -98,7 +98,7 @@ export const meta: Backend = {
 const asyncSettings = joining(connection.asyncNetworkTimeout, connection.asyncLifetime, connection.asyncRetries);
 const asyncNaming = targetNaming('olcAsyncMetaSub', 'OLcfgDbAt:3.116');
 
-export const asyncMeta: Backend = {
+export const asyncMeta: ProxyType = {
   type: 'asyncmeta',
   module: 'back_asyncmeta',
   uri: connection.uri,
@@ -127,7 +127,7 @@ export const asyncMeta: Backend = {
   },
 };
 
-export const ldap: Backend = {
+export const ldap: ProxyType = {
   type: 'ldap',
   module: 'back_ldap',
   uri: connection.ldapUri,

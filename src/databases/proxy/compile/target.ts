@@ -15,12 +15,12 @@ import { Discovery } from '../discovery/discovery.ts';
 import { healthCheck } from '../settings/connection.ts';
 import * as identity from '../settings/identity.ts';
 import * as routing from '../settings/routing.ts';
-import { type Delivery, everyWay, type SearchHandling, type Target, type TargetWays } from '../target.ts';
+import { type Delivery, everyRoute, type SearchHandling, type Target, type TargetRoutes } from '../target.ts';
 import { TargetSection } from './inheritance.ts';
-import type { Backend } from './tables.ts';
+import { compileRoutes, fingerprint } from './routes.ts';
+import type { ProxyType } from './tables.ts';
 import { compileDelivery, compileLinkSettings } from './timing.ts';
-import { warnOfTraps } from './traps.ts';
-import { compileWays, fingerprint } from './ways.ts';
+import { warnOfMistakes } from './warnings.ts';
 
 function compileSubtrees(own: Section, context: Dn): Target['subtrees'] {
   const { subtreeExclude, subtreeInclude } = routing;
@@ -37,7 +37,7 @@ function compileSubtrees(own: Section, context: Dn): Target['subtrees'] {
   return rules.length > 0 ? { include, rules } : undefined;
 }
 
-function compileSearchHandling(section: TargetSection, backend: Backend): SearchHandling {
+function compileSearchHandling(section: TargetSection, backend: ProxyType): SearchHandling {
   const absolute = section.get(routing.absoluteFilters);
   return {
     chaseReferrals: section.get(backend.chaseReferrals),
@@ -70,10 +70,10 @@ function translatorSource(
   };
 }
 
-function healthOf(name: string, ways: TargetWays, { timeouts }: Delivery, { build, log }: CompileContext): Health {
-  const urls = ways.binding.clearClients.map(({ route }) => route.url);
+function healthOf(name: string, routes: TargetRoutes, { timeouts }: Delivery, { build, log }: CompileContext): Health {
+  const urls = routes.binding.clearClients.map(({ route }) => route.url);
   const lasting = build.resource(TargetRecord, [name, ...urls].join(' '), () => new TargetRecord(urls.length));
-  const reach = everyWay(ways).map(({ key, route: { settings } }) => [
+  const reach = everyRoute(routes).map(({ key, route: { settings } }) => [
     key,
     settings.connectTimeout,
     settings.bindTimeout,
@@ -83,15 +83,15 @@ function healthOf(name: string, ways: TargetWays, { timeouts }: Delivery, { buil
 
 /** These closures live as long as the target, so they get no Section: one would keep a whole old tree alive. */
 function startBackgroundWork(target: Target, interval: number | undefined, place: Place, build: Build): void {
-  const { health, discovery, delivery, ways } = target;
+  const { health, discovery, delivery, routes } = target;
   build.whileLive(() => {
     health.quarantine.reconfigured(delivery.quarantine);
     if (!health.isBarred(delivery.quarantine)) void discovery.refresh();
     return interval ? startHealthCheck(target, interval) : undefined;
   });
-  const { pacedRenewal } = ways.binding.clearClients[0]!.route.settings;
+  const { pacedRenewal } = routes.binding.clearClients[0]!.route.settings;
   if (pacedRenewal) build.whileLive(() => startRenewal(target, pacedRenewal));
-  for (const { route } of new Set([ways.service, ways.privileged].flatMap(({ clearClients }) => clearClients))) {
+  for (const { route } of new Set([routes.service, routes.privileged].flatMap(({ clearClients }) => clearClients))) {
     build.probe(fingerprint(route), async () => {
       const fault = await probe(route);
       if (fault) throw new ConfigError(`the probe of ${route.url} failed: ${fault}`, place, Code.unavailable);
@@ -99,7 +99,7 @@ function startBackgroundWork(target: Target, interval: number | undefined, place
   }
 }
 
-export function compileTarget(own: Section, backend: Backend, context: CompileContext): Target {
+export function compileTarget(own: Section, backend: ProxyType, context: CompileContext): Target {
   const { build, suffixes } = context;
   const section = new TargetSection(own, context.database);
   const { addresses, context: dn, childrenOnly } = own.get(backend.uri)!;
@@ -110,12 +110,12 @@ export function compileTarget(own: Section, backend: Backend, context: CompileCo
   const name = `target "${(backend.children ? dn : (suffixes[0] ?? dn)).text}"`;
   const delivery = compileDelivery(section, backend);
   const settings = compileLinkSettings(section, backend, delivery, context.activity.siblings.count);
-  const ways = compileWays(section, addresses, { settings, version: delivery.version }, context);
-  const routes = ways.privileged.clearClients.map(({ route }) => route);
+  const routes = compileRoutes(section, addresses, { settings, version: delivery.version }, context);
+  const privilegedRoutes = routes.privileged.clearClients.map(({ route }) => route);
   const discovery = build.resource(
     Discovery,
-    routes.map((route) => fingerprint(route)).join(),
-    () => new Discovery(routes),
+    privilegedRoutes.map((route) => fingerprint(route)).join(),
+    () => new Discovery(privilegedRoutes),
   );
   const rewriting = compileRewriting(own, 'meta', context);
   const target: Target = {
@@ -133,15 +133,15 @@ export function compileTarget(own: Section, backend: Backend, context: CompileCo
       assertFrom: own.all(identity.assertFrom),
       passThrough: own.all(identity.passThrough),
     },
-    ways,
+    routes,
     delivery,
     searches: compileSearchHandling(section, backend),
-    health: healthOf(name, ways, delivery, context),
+    health: healthOf(name, routes, delivery, context),
     discovery,
     translator: translatorSource(section, rewriting, discovery, context.frontend.get(schemaDn).text),
     rewriteScope: compileScopes(rewriting.program, context),
   };
-  warnOfTraps(target, section, backend, build);
+  warnOfMistakes(target, section, backend, build);
   startBackgroundWork(target, section.get(healthCheck), own.place(backend.uri), build);
   return target;
 }

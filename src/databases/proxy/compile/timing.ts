@@ -4,7 +4,7 @@ import * as settings from '../settings/connection.ts';
 import { rebindAsUser, sessionTracking } from '../settings/identity.ts';
 import type { Delivery } from '../target.ts';
 import type { TargetSection } from './inheritance.ts';
-import type { Backend } from './tables.ts';
+import type { ProxyType } from './tables.ts';
 
 // Few people set timeouts, and every wait must end. In seconds.
 const DEFAULT_CONNECT = 5;
@@ -26,7 +26,7 @@ function pollingTime(section: TargetSection): number {
   return polls === Infinity ? Infinity : 100 + (polls * microseconds) / 1000;
 }
 
-function timeouts(section: TargetSection, { type }: Backend): Record<Request['kind'], number> {
+function timeouts(section: TargetSection, { type }: ProxyType): Record<Request['kind'], number> {
   const written = Object.assign({}, ...section.both(settings.timeout)) as Record<string, number | undefined>;
   const of = (operation: string, otherwise = DEFAULT_OTHER): number =>
     1000 *
@@ -47,7 +47,7 @@ function timeouts(section: TargetSection, { type }: Backend): Record<Request['ki
   };
 }
 
-export function compileDelivery(section: TargetSection, backend: Backend): Delivery {
+export function compileDelivery(section: TargetSection, backend: ProxyType): Delivery {
   return {
     timeouts: timeouts(section, backend),
     repeats: backend.type === 'asyncmeta' ? Math.min(section.get(settings.asyncRetries), MAX_REPEATS) : 1,
@@ -63,12 +63,12 @@ export function compileDelivery(section: TargetSection, backend: Backend): Deliv
   };
 }
 
-function connectTimeout(section: TargetSection, { type }: Backend): number {
+function connectTimeout(section: TargetSection, { type }: ProxyType): number {
   if (type === 'asyncmeta') return section.get(settings.asyncNetworkTimeout)?.milliseconds ?? 0;
   return 1000 * (section.get(settings.networkTimeout) ?? 0);
 }
 
-function renewal(section: TargetSection, { type }: Backend): Renewal | undefined {
+function renewal(section: TargetSection, { type }: ProxyType): Renewal | undefined {
   if (type === 'asyncmeta') return section.get(settings.asyncLifetime);
   const seconds = section.get(settings.connectionLifetime);
   return seconds ? { age: 1000 * seconds, interval: 0 } : undefined;
@@ -76,7 +76,7 @@ function renewal(section: TargetSection, { type }: Backend): Renewal | undefined
 
 export function compileLinkSettings(
   section: TargetSection,
-  backend: Backend,
+  backend: ProxyType,
   delivery: Delivery,
   workers: number,
 ): LinkSettings {

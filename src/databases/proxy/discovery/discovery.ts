@@ -6,7 +6,7 @@ import { searchRequest } from '../../../ldap/request.ts';
 import { EntryCollector } from '../../../ldap/sink.ts';
 import type { Learned } from '../../../rewrite/vocabulary.ts';
 import type { Route } from '../../../upstream/route.ts';
-import { Visit } from '../../../upstream/visit.ts';
+import { SingleConnection } from '../../../upstream/single-connection.ts';
 import { readRemoteTypes } from './remote-types.ts';
 
 /** The longest that operations wait for a schema, counted from when it was asked for. */
@@ -20,9 +20,9 @@ const RETRY_AFTER = 30_000;
 const SUPPORT = ['supportedControl', 'supportedExtension', 'supportedFeatures', 'supportedCapabilities'];
 const NOTHING: Learned = () => undefined;
 
-async function readOne(visit: Visit, dn: string, filter: Filter, attributes: string[]): Promise<Entry> {
+async function readOne(connection: SingleConnection, dn: string, filter: Filter, attributes: string[]): Promise<Entry> {
   const found = new EntryCollector(1);
-  await visit.send(searchRequest(dn, 'base', { filter, attributes }), found);
+  await connection.send(searchRequest(dn, 'base', { filter, attributes }), found);
   return found.entries[0] ?? { dn, attributes: [] };
 }
 
@@ -41,7 +41,7 @@ export class Discovery implements Resource {
   types: Learned = NOTHING;
   #supported: ReadonlySet<string> = new Set();
   #routes: readonly Route[];
-  readonly #visits = new Set<Visit>();
+  readonly #connections = new Set<SingleConnection>();
   #running = false;
   /** Set while operations should wait. */
   #waiting: Promise<void> | undefined;
@@ -89,8 +89,8 @@ export class Discovery implements Resource {
   }
 
   #endVisits(): void {
-    for (const visit of this.#visits) visit.close();
-    this.#visits.clear();
+    for (const connection of this.#connections) connection.close();
+    this.#connections.clear();
   }
 
   async #withPatience(learning: Promise<void>): Promise<void> {
@@ -124,19 +124,19 @@ export class Discovery implements Resource {
 
   /** False if the next URI should be asked instead. */
   async #ask(route: Route): Promise<boolean> {
-    const visit = new Visit(route, SILENCE);
-    this.#visits.add(visit);
+    const connection = new SingleConnection(route, SILENCE);
+    this.#connections.add(connection);
     try {
-      await visit.opened();
+      await connection.opened();
     } catch (error) {
       // Sending a refused password with every operation would lock the account.
       return (error as Error).cause !== undefined;
     }
     try {
-      const root = await readOne(visit, '', EVERYTHING, ['subschemaSubentry', ...SUPPORT]);
+      const root = await readOne(connection, '', EVERYTHING, ['subschemaSubentry', ...SUPPORT]);
       this.#supported = new Set(SUPPORT.flatMap((name) => textValues(root, name)));
       const [dn = 'cn=Subschema'] = textValues(root, 'subschemaSubentry');
-      const subschema = await readOne(visit, dn, parseFilter('(objectClass=subschema)'), ['attributeTypes']);
+      const subschema = await readOne(connection, dn, parseFilter('(objectClass=subschema)'), ['attributeTypes']);
       const definitions = textValues(subschema, 'attributeTypes');
       if (definitions.length > 0) this.types = readRemoteTypes(definitions);
       return true;

@@ -4,9 +4,9 @@ import { Code } from '../../../ldap/result.ts';
 import { type Failure, identityLost } from '../../../upstream/failure.ts';
 import type { Proxy } from '../proxy.ts';
 import type { Target } from '../target.ts';
+import { bindStatusOf } from './bind-status.ts';
 import { assertionControl, authzIdOf, chooseIdentity, type Identity } from './identity.ts';
 import { type Lease, leaseOf } from './lease.ts';
-import { standingOf } from './standing.ts';
 
 /** As whom a call to a target runs. */
 export type Credentials = (
@@ -26,8 +26,8 @@ export function credentialsFor(
   operation: Operation,
 ): Credentials | Failure | Promise<Credentials | Failure> {
   const lease = leaseOf(operation);
-  const standing = standingOf(lease, target, proxy, operation);
-  const equip = (identity: Identity): Credentials | Failure => {
+  const status = bindStatusOf(lease, target, proxy, operation);
+  const asCredentials = (identity: Identity): Credentials | Failure => {
     switch (identity.kind) {
       case 'refused': {
         const message = `${target.name}: idassert-authzFrom does not admit this client`;
@@ -43,12 +43,12 @@ export function credentialsFor(
         // A client that acts for somebody else must not be served as itself, so the target may not ignore this.
         const proxied = operation.identity.key !== operation.authenticated.key;
         const assertion = proxied ? assertionControl(authzIdOf(operation.identity.text), true) : undefined;
-        return { kind: 'client', lease, mustBindAgain: standing === 'replaced', assertion };
+        return { kind: 'client', lease, mustBindAgain: status === 'replaced', assertion };
       }
       default:
         return identity;
     }
   };
-  const identity = chooseIdentity(target.identity, operation, standing !== 'elsewhere');
-  return identity instanceof Promise ? identity.then(equip) : equip(identity);
+  const identity = chooseIdentity(target.identity, operation, status !== 'elsewhere');
+  return identity instanceof Promise ? identity.then(asCredentials) : asCredentials(identity);
 }

@@ -7,19 +7,19 @@ import type { Pool } from '../../../upstream/pool.ts';
 const EXPIRY_CHECK_INTERVAL = 1000;
 
 /** A link that somebody holds, with the pool to give it back to. */
-export interface Held {
+export interface PooledLink {
   readonly link: Link;
   readonly pool: Pool;
 }
 
 /** What a target accepted. It names targets by id, so that it keeps no generation alive. */
-export interface Binding {
+export interface AcceptedBind {
   /** The id and the first suffix of the database; either finds it again after a change. */
   readonly databaseId: string;
   readonly suffix: Dn | undefined;
   readonly targetId: string;
   /** The other targets that served the name at the time, and did not get the bind. */
-  readonly rivalIds: readonly string[];
+  readonly otherTargetIds: readonly string[];
   readonly dn: Dn;
   /** The name as the target got it. */
   readonly realDn: string;
@@ -29,7 +29,7 @@ export interface Binding {
 
 /** A client's bound connection to a target, which is that client's alone until it binds again or leaves. */
 export class Lease {
-  readonly binding: Binding;
+  readonly binding: AcceptedBind;
   /** Kept only under rebind-as-user. */
   password: Buffer | undefined;
   /** Where the bind was last accepted. It stays known when the link is lost. */
@@ -37,21 +37,21 @@ export class Lease {
   /** Set while the lost link is being replaced, for other operations to wait on. */
   restoring: Promise<Result> | undefined;
   ended = false;
-  #held: Held | undefined;
+  #held: PooledLink | undefined;
   #expiry: NodeJS.Timeout | undefined;
 
-  constructor(binding: Binding, held: Held, password: Buffer | undefined) {
+  constructor(binding: AcceptedBind, held: PooledLink, password: Buffer | undefined) {
     this.binding = binding;
     this.password = password;
     this.attach(held);
   }
 
   /** Undefined once the link is lost. */
-  get held(): Held | undefined {
+  get held(): PooledLink | undefined {
     return this.#held?.link.connection.closed ? undefined : this.#held;
   }
 
-  attach(held: Held): void {
+  attach(held: PooledLink): void {
     this.drop();
     this.#held = held;
     this.endpoint = held.link.route.endpoint;

@@ -11,12 +11,16 @@ import { authzIdOf } from '../identity/identity.ts';
 import { grantLease, Lease } from '../identity/lease.ts';
 import type { Proxy } from '../proxy.ts';
 import { locate } from '../routing/locate.ts';
-import { type Errand, prepare } from './prepare.ts';
+import { prepare, type TargetContext } from './prepare.ts';
 
-const NO_RIVALS: readonly string[] = [];
+const NO_OTHERS: readonly string[] = [];
 
 /** Sends a bind that is in the target's terms. If it succeeds, the client keeps the link, and is known there as `dn`. */
-export async function bindOn({ proxy, target, operation }: Errand, request: BindRequest, dn: Dn): Promise<Result> {
+export async function bindOn(
+  { proxy, target, operation }: TargetContext,
+  request: BindRequest,
+  dn: Dn,
+): Promise<Result> {
   // With an empty name some servers report success whatever the password.
   if (request.dn === '') return INVALID_CREDENTIALS;
   const { version, rebindAsUser, reuseBoundLinks } = target.delivery;
@@ -37,7 +41,8 @@ export async function bindOn({ proxy, target, operation }: Errand, request: Bind
     databaseId: proxy.id,
     suffix: proxy.suffixes[0],
     targetId: target.id,
-    rivalIds: candidates.length > 1 ? candidates.filter((other) => other !== target).map(({ id }) => id) : NO_RIVALS,
+    otherTargetIds:
+      candidates.length > 1 ? candidates.filter((other) => other !== target).map(({ id }) => id) : NO_OTHERS,
     dn,
     realDn: request.dn,
     reusable: reuseBoundLinks,
@@ -51,11 +56,11 @@ export async function bind(proxy: Proxy, request: BindRequest<Dn>, operation: Op
   const target = located instanceof Promise ? await located : located;
   // Whether a name exists is not for the unauthenticated to learn.
   if ('code' in target) return target.code === Code.noSuchObject ? INVALID_CREDENTIALS : target;
-  const errand = { proxy, target, operation, soleTarget: true, credentials: AS_NEW_BIND };
-  const preparing = prepare(errand, request);
+  const context = { proxy, target, operation, soleTarget: true, credentials: AS_NEW_BIND };
+  const preparing = prepare(context, request);
   const prepared = preparing instanceof Promise ? await preparing : preparing;
   if (prepared.kind === 'refusal') return prepared.result;
-  const result = await bindOn(errand, prepared.request, request.dn);
+  const result = await bindOn(context, prepared.request, request.dn);
   if (result.code !== Code.success) proxy.dnCache.forget(request.dn);
   return prepared.translation.result(result);
 }

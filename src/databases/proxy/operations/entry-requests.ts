@@ -9,12 +9,12 @@ import { Code, type Result } from '../../../ldap/result.ts';
 import { Call } from '../calls/call.ts';
 import { credentialsFor } from '../identity/credentials.ts';
 import type { Proxy } from '../proxy.ts';
-import { census, locate } from '../routing/locate.ts';
+import { findHolders, locate } from '../routing/locate.ts';
 import { withMatchedDn } from '../routing/missing.ts';
 import { compareVirtualEntry, virtualEntry } from '../search/virtual-root.ts';
 import type { Target } from '../target.ts';
 import { controlsFor, prepare } from './prepare.ts';
-import { Chase } from './referrals.ts';
+import { ReferralChaser } from './referrals.ts';
 
 async function forward(
   proxy: Proxy,
@@ -27,7 +27,7 @@ async function forward(
   const call = new Call(target, operation, prepared.credentials);
   let result = await call.once(prepared.request);
   if (result.code === Code.referral && target.searches.chaseReferrals)
-    result = await new Chase(call).follow(prepared.request, result);
+    result = await new ReferralChaser(call).follow(prepared.request, result);
   if (result.code === Code.noSuchObject || request.kind === 'delete' || request.kind === 'rename')
     proxy.dnCache.forget(request.dn);
   return withMatchedDn(proxy, request.dn, await prepared.translation.result(result));
@@ -50,7 +50,7 @@ async function staysOn(
   const candidates = proxy.routing.candidates(childDn(request.newRdn, request.newSuperior ?? parentDn(request.dn)));
   if (!candidates.includes(target)) return false;
   if (candidates.length === 1 || !request.newSuperior) return true;
-  const { holders } = await census(proxy, candidates, request.newSuperior, operation, 'change');
+  const { holders } = await findHolders(proxy, candidates, request.newSuperior, operation, 'change');
   return holders.length === 0 || holders.includes(target);
 }
 

@@ -106,9 +106,9 @@ export async function login(
   const complete = findings.every(({ result }) => result.code === Code.success || result.code === Code.noSuchObject);
   const identity = match && !another && complete && (await virtualName(proxy, match.target, match.realDn, operation));
   if (!identity) return INVALID_CREDENTIALS;
-  const errand = { proxy, target: match.target, operation, soleTarget: true };
-  const controls = controlsFor(errand, AS_NEW_BIND, request.controls);
-  const result = await bindOn(errand, { ...request, dn: match.realDn, controls }, identity);
+  const context = { proxy, target: match.target, operation, soleTarget: true };
+  const controls = controlsFor(context, AS_NEW_BIND, request.controls);
+  const result = await bindOn(context, { ...request, dn: match.realDn, controls }, identity);
   if (result.code === Code.success) return { code: result.code, controls: result.controls, identity };
   return failureOf(result) ? result : refusal(result, identity);
 }

@@ -19,7 +19,7 @@ export interface Prepared<R> {
   readonly translation: Translation;
 }
 
-export interface Errand {
+export interface TargetContext {
   readonly proxy: Proxy;
   readonly target: Target;
   readonly operation: Operation;
@@ -34,8 +34,8 @@ function isRefusal(outcome: { readonly kind: string }): outcome is Refusal {
   return outcome.kind === 'refusal';
 }
 
-export function controlsFor(errand: Errand, credentials: Credentials, controls: readonly Control[]): Control[] {
-  const { proxy, target, operation, soleTarget } = errand;
+export function controlsFor(context: TargetContext, credentials: Credentials, controls: readonly Control[]): Control[] {
+  const { proxy, target, operation, soleTarget } = context;
   const transparent =
     credentials.kind === 'binding' ||
     (credentials.kind === 'client' && !target.translator().hides && proxy.access.readsEverything(operation));
@@ -45,15 +45,15 @@ export function controlsFor(errand: Errand, credentials: Credentials, controls: 
 type Preparing<R extends NamedRequest<Dn>> = Prepared<Translated<R>> | Refusal;
 
 function translate<R extends NamedRequest<Dn>>(
-  errand: Errand,
+  context: TargetContext,
   request: R,
   credentials: Credentials | Failure,
 ): Preparing<R> | Promise<Preparing<R>> {
   if ('failure' in credentials) return { kind: 'refusal', result: credentials, skip: false };
-  const { target, operation, trace } = errand;
+  const { target, operation, trace } = context;
   const { controls } = request;
   const admitted =
-    controls.length === 0 ? request : { ...request, controls: controlsFor(errand, credentials, controls) };
+    controls.length === 0 ? request : { ...request, controls: controlsFor(context, credentials, controls) };
   const translation = target.translator().begin(target.rewriteScope(operation, trace));
   const pack = (translated: Translated<R> | Refusal): Preparing<R> =>
     isRefusal(translated) ? translated : { kind: 'prepared', request: translated, credentials, translation };
@@ -61,18 +61,24 @@ function translate<R extends NamedRequest<Dn>>(
   return translating instanceof Promise ? translating.then(pack) : pack(translating);
 }
 
-function identify<R extends NamedRequest<Dn>>(errand: Errand, request: R): Preparing<R> | Promise<Preparing<R>> {
-  const chosen = errand.credentials ?? credentialsFor(errand.proxy, errand.target, errand.operation);
+function identify<R extends NamedRequest<Dn>>(
+  context: TargetContext,
+  request: R,
+): Preparing<R> | Promise<Preparing<R>> {
+  const chosen = context.credentials ?? credentialsFor(context.proxy, context.target, context.operation);
   return chosen instanceof Promise
-    ? chosen.then((found) => translate(errand, request, found))
-    : translate(errand, request, chosen);
+    ? chosen.then((found) => translate(context, request, found))
+    : translate(context, request, chosen);
 }
 
 /**
  * The steps that every request takes before it is sent: schema, identity, controls, rewriting.
  * Each of them seldom has to wait, and only then is the result a promise.
  */
-export function prepare<R extends NamedRequest<Dn>>(errand: Errand, request: R): Preparing<R> | Promise<Preparing<R>> {
-  const learning = whenKnown(errand.target, errand.proxy.schema, request);
-  return learning ? learning.then(() => identify(errand, request)) : identify(errand, request);
+export function prepare<R extends NamedRequest<Dn>>(
+  context: TargetContext,
+  request: R,
+): Preparing<R> | Promise<Preparing<R>> {
+  const learning = whenKnown(context.target, context.proxy.schema, request);
+  return learning ? learning.then(() => identify(context, request)) : identify(context, request);
 }

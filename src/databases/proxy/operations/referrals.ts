@@ -12,7 +12,7 @@ import { divert, type SearchSink, sendReference } from '../../../ldap/sink.ts';
 import { formatAddress, type LdapUrl, parseUrl } from '../../../ldap/url.ts';
 import { unreachable } from '../../../upstream/failure.ts';
 import type { Route } from '../../../upstream/route.ts';
-import { Visit } from '../../../upstream/visit.ts';
+import { SingleConnection } from '../../../upstream/single-connection.ts';
 import { Call } from '../calls/call.ts';
 
 type Chased = SearchRequest | CompareRequest | WriteRequest;
@@ -32,15 +32,15 @@ function redirect(request: Chased, url: LdapUrl, isReference: boolean): Chased {
 }
 
 /** Follows the referrals and references that one request meets. Service accounts never leave their target. */
-export class Chase {
+export class ReferralChaser {
   readonly #call: Call;
   readonly #seen = new Set<string>();
   #references: string[][] = [];
-  #visit: Visit | undefined;
+  #connection: SingleConnection | undefined;
 
   constructor(call: Call) {
     this.#call = call;
-    call.operation.onStop(() => this.#visit?.close());
+    call.operation.onStop(() => this.#connection?.close());
   }
 
   /** Holds references back for `follow`. */
@@ -99,7 +99,7 @@ export class Chase {
 
   #isHome({ address }: Route): boolean {
     const url = formatAddress(address);
-    return this.#call.target.ways.binding.clearClients.some(({ route }) => formatAddress(route.address) === url);
+    return this.#call.target.routes.binding.clearClients.some(({ route }) => formatAddress(route.address) === url);
   }
 
   /** Where a target refers to itself, the client stays who it is there. */
@@ -113,16 +113,16 @@ export class Chase {
 
   async #send(route: Route, request: Chased, sink: SearchSink | undefined): Promise<Result | undefined> {
     const { target } = this.#call;
-    const visit = (this.#visit = new Visit(route, target.delivery.timeouts[request.kind]));
+    const connection = (this.#connection = new SingleConnection(route, target.delivery.timeouts[request.kind]));
     try {
-      await visit.opened();
-      return await visit
+      await connection.opened();
+      return await connection
         .send(request, sink)
         .catch((error: Error) => unreachable(`${target.name}: the referral to ${route.url}: ${error.message}`));
     } catch {
       return undefined;
     } finally {
-      visit.close();
+      connection.close();
     }
   }
 
@@ -140,7 +140,7 @@ export class Chase {
 
   #routeTo(address: LdapUrl): Route {
     const { target, credentials, operation } = this.#call;
-    const { clearClients, tlsClients } = target.ways.binding;
+    const { clearClients, tlsClients } = target.routes.binding;
     const { route } = (operation.session.tlsSsf > 0 ? tlsClients : clearClients)[target.health.replicas.preferred]!;
     const lease = credentials.kind === 'client' && !credentials.assertion ? credentials.lease : undefined;
     const password = target.delivery.rebindAsUser ? lease?.password : undefined;

@@ -4,7 +4,7 @@ import { formatIdentifier } from '../../../ldap/identifier.ts';
 import { searchRequest } from '../../../ldap/request.ts';
 import { Code, type Result } from '../../../ldap/result.ts';
 import { EntryCollector } from '../../../ldap/sink.ts';
-import { weightier } from '../../../server/directory/resolve.ts';
+import { worseResult } from '../../../server/directory/resolve.ts';
 import { Call } from '../calls/call.ts';
 import { credentialsFor } from '../identity/credentials.ts';
 import type { Proxy } from '../proxy.ts';
@@ -58,7 +58,7 @@ export async function resolve(
   for (const target of targets.filter(mayBeController)) {
     const answer = await ask(proxy, target, request, operation);
     if (answer?.dn) return answer;
-    miss = weightier(miss, answer);
+    miss = worseResult(miss, answer);
   }
   return miss;
 }

@@ -14,7 +14,7 @@ import { noSuchObject } from './missing.ts';
 
 export type Purpose = 'bind' | 'compare' | 'add' | 'change';
 
-interface Census {
+interface Holders {
   readonly holders: Target[];
   /** From the first target that could not say. */
   readonly error: Result | undefined;
@@ -42,13 +42,13 @@ async function holds(
   return found.entries.length > 0 || (isError(result) && result);
 }
 
-export async function census(
+export async function findHolders(
   proxy: Proxy,
   targets: readonly Target[],
   dn: Dn,
   operation: Operation,
   purpose: Purpose,
-): Promise<Census> {
+): Promise<Holders> {
   const answers = await Promise.all(targets.map((target) => holds(proxy, target, dn, operation, purpose)));
   return {
     holders: targets.filter((_, i) => answers[i] === true),
@@ -78,7 +78,7 @@ async function ask(
   purpose: Purpose,
 ): Promise<Target | Result> {
   const { defaultTarget, dnCache } = proxy;
-  const { holders, error } = await census(proxy, candidates, dn, operation, purpose);
+  const { holders, error } = await findHolders(proxy, candidates, dn, operation, purpose);
   if (holders.length > 0) {
     const holder = decide(proxy, holders, purpose);
     // What was decided among several, or without one target's word, holds for this request only.
@@ -88,7 +88,8 @@ async function ask(
   // The entry may be on the target that is away, and a new one must not land on another for that reason.
   if (error && (purpose === 'add' || error.code === Code.unavailable || error.code === Code.adminLimitExceeded))
     return error;
-  const parents = purpose === 'add' ? await census(proxy, candidates, parentDn(dn), operation, purpose) : undefined;
+  const parents =
+    purpose === 'add' ? await findHolders(proxy, candidates, parentDn(dn), operation, purpose) : undefined;
   if (parents && parents.holders.length > 0) return decide(proxy, parents.holders, purpose);
   return candidates.find((target) => target === defaultTarget) ?? innermost(candidates) ?? noSuchObject(proxy, dn);
 }

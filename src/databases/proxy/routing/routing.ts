@@ -13,7 +13,7 @@ export interface Branch {
 }
 
 /** A target's context, or a name above one. Both lists are in the order of the configuration. */
-interface Junction {
+interface RoutingNode {
   readonly dn: Dn;
   /** The targets whose context is this name or lies above it. */
   readonly covering: Target[];
@@ -51,16 +51,16 @@ function branchAt(target: Target, dn: Dn, scope: Scope): Branch | undefined {
 /** Finds the targets of a name in as many steps as the name has RDNs, however many targets there are. */
 export class Routing {
   readonly targets: readonly Target[];
-  readonly #junctions = new Map<DnKey, Junction>();
+  readonly #nodes = new Map<DnKey, RoutingNode>();
   readonly #longestKey: number;
 
   constructor(targets: readonly Target[]) {
     this.targets = targets;
     this.#longestKey = targets.reduce((longest, { context }) => Math.max(longest, context.key.length), 0);
-    for (const { context } of targets) this.#junction(context);
+    for (const { context } of targets) this.#node(context);
     for (const target of targets) {
       this.#cover(target.context, target);
-      for (let dn = target.context; dn.key !== '';) this.#junction((dn = parentDn(dn))).below.push(target);
+      for (let dn = target.context; dn.key !== '';) this.#node((dn = parentDn(dn))).below.push(target);
     }
   }
 
@@ -79,45 +79,45 @@ export class Routing {
 
   /** Without a filter, the targets' `filter` patterns are not consulted. */
   branches(base: Dn, scope: Scope, filter: Filter | undefined, schema: Schema): Branch[] {
-    const junction = this.#nearest(base);
+    const node = this.#nearest(base);
     const branches: Branch[] = [];
     const add = (branch: Branch | undefined): void => {
       if (branch && !subtreeVeto(branch.target, base, scope) && !(filter && filterVeto(branch.target, filter, schema)))
         branches.push(branch);
     };
-    for (const target of junction?.covering ?? NONE) add(branchAt(target, base, scope));
-    if (scope === 'base' || junction?.dn.key !== base.key || junction.below.length === 0) return branches;
-    for (const target of junction.below) add(branchBelow(target, base, scope));
-    if (junction.covering.length === 0) return branches;
+    for (const target of node?.covering ?? NONE) add(branchAt(target, base, scope));
+    if (scope === 'base' || node?.dn.key !== base.key || node.below.length === 0) return branches;
+    for (const target of node.below) add(branchBelow(target, base, scope));
+    if (node.covering.length === 0) return branches;
     return branches.sort((a, b) => this.targets.indexOf(a.target) - this.targets.indexOf(b.target));
   }
 
   /** For a name on the way to a target that no target serves: the next names on that way. */
   gapBelow(dn: Dn): readonly Dn[] | undefined {
-    const junction = this.#junctions.get(dn.key);
-    const served = junction?.covering.some((target) => !target.childrenOnly || target.context.key !== dn.key);
-    return served ? undefined : junction?.children;
+    const node = this.#nodes.get(dn.key);
+    const served = node?.covering.some((target) => !target.childrenOnly || target.context.key !== dn.key);
+    return served ? undefined : node?.children;
   }
 
-  #nearest({ key }: Dn): Junction | undefined {
+  #nearest({ key }: Dn): RoutingNode | undefined {
     for (let at = 0; ;) {
-      const junction = key.length - at > this.#longestKey ? undefined : this.#junctions.get(key.slice(at) as DnKey);
-      if (junction || at === key.length) return junction;
+      const node = key.length - at > this.#longestKey ? undefined : this.#nodes.get(key.slice(at) as DnKey);
+      if (node || at === key.length) return node;
       at = key.indexOf(',', at) + 1 || key.length;
     }
   }
 
-  #junction(dn: Dn): Junction {
-    let junction = this.#junctions.get(dn.key);
-    if (junction) return junction;
-    this.#junctions.set(dn.key, (junction = { dn, covering: [], below: [], children: [] }));
-    if (dn.key !== '') this.#junction(parentDn(dn)).children.push(dn);
-    return junction;
+  #node(dn: Dn): RoutingNode {
+    let node = this.#nodes.get(dn.key);
+    if (node) return node;
+    this.#nodes.set(dn.key, (node = { dn, covering: [], below: [], children: [] }));
+    if (dn.key !== '') this.#node(parentDn(dn)).children.push(dn);
+    return node;
   }
 
   #cover(dn: Dn, target: Target): void {
-    const junction = this.#junction(dn);
-    junction.covering.push(target);
-    for (const child of junction.children) this.#cover(child, target);
+    const node = this.#node(dn);
+    node.covering.push(target);
+    for (const child of node.children) this.#cover(child, target);
   }
 }

@@ -6,12 +6,12 @@ import { divert, type SearchSink } from '../../../ldap/sink.ts';
 import type { Refusal } from '../../../rewrite/translator.ts';
 import { type Failure, failureOf, STOPPED, unreachable } from '../../../upstream/failure.ts';
 import { Call } from '../calls/call.ts';
-import { type Errand, prepare } from '../operations/prepare.ts';
-import { Chase } from '../operations/referrals.ts';
+import { prepare, type TargetContext } from '../operations/prepare.ts';
+import { ReferralChaser } from '../operations/referrals.ts';
 import { isDirSync, isListView, setsOwnPace } from '../operations/request-controls.ts';
 import type { Target } from '../target.ts';
+import { keepListView } from './clean-up.ts';
 import { FEW_ENTRIES, isPartlyUndefined, narrowedBy, withoutAbsolutes } from './filters.ts';
-import { keepListView } from './leftovers.ts';
 import { isError } from './merge.ts';
 import { OwnEntries } from './own-entries.ts';
 import { searchInPages, wantsPages } from './paging.ts';
@@ -54,17 +54,17 @@ export function adapt(request: SearchRequest, { searches, discovery }: Target): 
 export class BranchSearch {
   /** Whether the target has begun to answer: after that, its failure leaves half an answer. */
   begun = false;
-  readonly #errand: Errand;
+  readonly #context: TargetContext;
   #call: Call | undefined;
   #stopped = false;
 
-  constructor(errand: Errand) {
-    this.#errand = errand;
+  constructor(context: TargetContext) {
+    this.#context = context;
   }
 
   async run(original: SearchRequest<Dn>, sink: SearchSink): Promise<Result> {
-    const { proxy, target, operation } = this.#errand;
-    const preparing = prepare(this.#errand, original);
+    const { proxy, target, operation } = this.#context;
+    const preparing = prepare(this.#context, original);
     const prepared = preparing instanceof Promise ? await preparing : preparing;
     if (prepared.kind === 'refusal') return unsent(prepared, target);
     if (this.#stopped) return STOPPED;
@@ -72,7 +72,7 @@ export class BranchSearch {
     if (noUndefinedFilter && isPartlyUndefined(prepared.request.filter, target, proxy)) return SUCCESS;
     const request = adapt(prepared.request, target);
     const call = (this.#call = new Call(target, operation, prepared.credentials));
-    const translating = prepared.translation.sink(new OwnEntries(this.#errand, original.dn, sink));
+    const translating = prepared.translation.sink(new OwnEntries(this.#context, original.dn, sink));
     const next = noReferences || operation.version === 2 ? withoutReferences(translating) : translating;
     let result: Result;
     try {
@@ -98,8 +98,8 @@ export class BranchSearch {
     const { chaseReferrals, fetchRanges } = call.target.searches;
     // DirSync's ranges are no parts of a whole: 1-1 holds the values that were added, and 0-0 those removed.
     const ranges = fetchRanges && !isDirSync(request.controls) ? new RangeFetcher(call, request, sink) : undefined;
-    const chase = chaseReferrals ? new Chase(call) : undefined;
-    const receiver = chase?.gather(ranges?.sink ?? sink) ?? ranges?.sink ?? sink;
+    const chaser = chaseReferrals ? new ReferralChaser(call) : undefined;
+    const receiver = chaser?.gather(ranges?.sink ?? sink) ?? ranges?.sink ?? sink;
     const afterPage = (): Promise<Result | undefined> | undefined => {
       this.begun = true;
       return ranges?.flush();
@@ -110,8 +110,8 @@ export class BranchSearch {
     if (isListView(request.controls)) keepListView(call);
     call.end();
     const result = (ranges && (await ranges.flush())) ?? fetched;
-    if (!chase) return result;
-    return chase.follow(request, result, result.code === Code.referral ? this.#noticing(sink) : sink);
+    if (!chaser) return result;
+    return chaser.follow(request, result, result.code === Code.referral ? this.#noticing(sink) : sink);
   }
 
   #noticing(sink: SearchSink): SearchSink {

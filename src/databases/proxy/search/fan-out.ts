@@ -8,8 +8,8 @@ import { admitControls, isPersistent } from '../operations/request-controls.ts';
 import type { Proxy } from '../proxy.ts';
 import type { Branch } from '../routing/routing.ts';
 import { BranchSearch } from './branch.ts';
-import { Lane } from './lane.ts';
 import { type BranchResult, isError } from './merge.ts';
+import { OrderedSink } from './ordered-sink.ts';
 
 /** How long before the time limit the entries that are held back leave, in milliseconds. */
 const LAST_CALL = 200;
@@ -26,7 +26,7 @@ export class FanOut {
   readonly #searches: readonly BranchSearch[];
   readonly #results: BranchResult[] = [];
   /** For each target but the first. */
-  readonly #lanes: Lane[] = [];
+  readonly #waiting: OrderedSink[] = [];
   /** How many targets, from the first on, have ended. */
   #ended = 0;
   #finished = false;
@@ -48,10 +48,10 @@ export class FanOut {
       };
       if (!isPersistent(request.controls)) this.#keepOrder(request, sink, fail);
       this.#branches.forEach((branch, position) => {
-        const lane = position > 0 ? this.#lanes[position - 1] : undefined;
-        this.#searches[position]!.run(partOf(request, branch), lane ?? sink).then((result) => {
+        const ordered = position > 0 ? this.#waiting[position - 1] : undefined;
+        this.#searches[position]!.run(partOf(request, branch), ordered ?? sink).then((result) => {
           if (this.#finished || (!this.#endsWith(position, result) && !this.#advance())) return;
-          this.#openLanes();
+          this.#releaseAll();
           resolve(this.#finish());
         }, fail);
       });
@@ -71,21 +71,21 @@ export class FanOut {
     const limit = timeLimit > 0 ? timeLimit * 1000 : Infinity;
     let outlasted = false;
     for (let position = 1; position < this.#branches.length; position++) {
-      this.#lanes.push(new Lane(sink, fail));
+      this.#waiting.push(new OrderedSink(sink, fail));
       outlasted ||= limit <= this.#branches[position - 1]!.target.delivery.timeouts.search;
     }
     // What has been found by the time limit belongs to the answer, although an earlier target is still silent.
-    if (outlasted && limit < LONGEST_TIMER) this.#timer = setTimeout(() => this.#openLanes(), limit - LAST_CALL);
+    if (outlasted && limit < LONGEST_TIMER) this.#timer = setTimeout(() => this.#releaseAll(), limit - LAST_CALL);
   }
 
   /** Lets the next targets through, and says whether all have ended. */
   #advance(): boolean {
-    while (this.#results[this.#ended] && !this.#finished) this.#lanes[this.#ended++]?.open();
+    while (this.#results[this.#ended] && !this.#finished) this.#waiting[this.#ended++]?.open();
     return this.#ended === this.#branches.length;
   }
 
-  #openLanes(): void {
-    for (const lane of this.#lanes) if (!this.#finished) lane.open();
+  #releaseAll(): void {
+    for (const ordered of this.#waiting) if (!this.#finished) ordered.open();
   }
 
   /** A control that one target may not get is refused before any of them has sent an entry. */

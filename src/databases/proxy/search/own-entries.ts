@@ -3,7 +3,7 @@ import { type Dn, isWithin } from '../../../ldap/dn.ts';
 import { OperationTag } from '../../../ldap/request.ts';
 import type { SearchSink } from '../../../ldap/sink.ts';
 import { quoted } from '../../../server/operations/trace.ts';
-import type { Errand } from '../operations/prepare.ts';
+import type { TargetContext } from '../operations/prepare.ts';
 import type { Target } from '../target.ts';
 
 const COMMA = 0x2c;
@@ -26,17 +26,17 @@ function endsWith(bytes: Buffer, start: number, end: number, tail: string): bool
  * database. Names that belong to nobody pass, as in slapd: rules need not rewrite what comes back.
  */
 export class OwnEntries implements SearchSink {
-  readonly #errand: Errand;
+  readonly #context: TargetContext;
   readonly #next: SearchSink;
   /** The target's DN. That of `database ldap` has none, and under rwm not even the suffix; there it is the base. */
   readonly #top: Dn;
   /** `#top` as the target spells it, so that nearly every name is judged without being parsed. */
   #tail: string;
 
-  constructor(errand: Errand, base: Dn, next: SearchSink) {
-    this.#errand = errand;
+  constructor(context: TargetContext, base: Dn, next: SearchSink) {
+    this.#context = context;
     this.#next = next;
-    this.#top = errand.proxy.joinsTargets ? errand.target.context : base;
+    this.#top = context.proxy.joinsTargets ? context.target.context : base;
     this.#tail = this.#top.text;
   }
 
@@ -61,7 +61,7 @@ export class OwnEntries implements SearchSink {
   }
 
   #admits(name: string): boolean {
-    const dn = this.#errand.proxy.schema.dn(name);
+    const dn = this.#context.proxy.schema.dn(name);
     if (isWithin(dn, this.#top)) {
       const spelled = name.split(',').slice(-this.#top.key.split(',').length).join(',');
       this.#tail = Buffer.from(spelled).toString('latin1');
@@ -73,14 +73,14 @@ export class OwnEntries implements SearchSink {
   }
 
   #ownerOf(dn: Dn): string | undefined {
-    const { proxy, operation } = this.#errand;
+    const { proxy, operation } = this.#context;
     const mount = operation.directory.select(dn);
     if (mount && mount.id !== proxy.id) return `database {${mount.index}}${mount.type}`;
     return proxy.joinsTargets ? proxy.routing.covering(dn)[0]?.name : undefined;
   }
 
   #warn(text: string): void {
-    const { proxy, target } = this.#errand;
+    const { proxy, target } = this.#context;
     const now = performance.now();
     if (now - (warnedAt.get(target.health) ?? -Infinity) < WARNING_INTERVAL) return;
     warnedAt.set(target.health, now);

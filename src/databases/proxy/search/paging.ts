@@ -9,8 +9,8 @@ import { ready, type SearchSink } from '../../../ldap/sink.ts';
 import { failureOf, STOPPED, unreachable } from '../../../upstream/failure.ts';
 import type { Call } from '../calls/call.ts';
 import { setsOwnPace } from '../operations/request-controls.ts';
-import { Bookmark, CookieTurns } from './cookie-turns.ts';
-import { distrustLink, endPages } from './leftovers.ts';
+import { distrustLink, endPages } from './clean-up.ts';
+import { Bookmark, CookieLock } from './cookie-lock.ts';
 import { isError } from './merge.ts';
 
 const NO_COOKIE = Buffer.alloc(0);
@@ -60,17 +60,17 @@ class Pages {
   readonly #request: SearchRequest;
   readonly #size: number;
   readonly #sink: SearchSink;
-  readonly #turns: CookieTurns | undefined;
+  readonly #lock: CookieLock | undefined;
   /** Not empty while the target expects another request. */
   #cookie: Buffer = NO_COOKIE;
 
-  constructor(call: Call, request: SearchRequest, sink: SearchSink, turns?: CookieTurns) {
+  constructor(call: Call, request: SearchRequest, sink: SearchSink, lock?: CookieLock) {
     const { target, operation } = call;
     this.#call = call;
     this.#request = request;
     this.#size = target.searches.pageSize > 0 ? target.searches.pageSize : (operation.pageSize ?? 0);
     this.#sink = sink;
-    this.#turns = turns;
+    this.#lock = lock;
   }
 
   async fetch(between?: AfterPage): Promise<Result> {
@@ -116,7 +116,7 @@ class Pages {
 
   async #ask(send: () => Promise<Result>): Promise<Result> {
     this.count++;
-    const result = await (this.#turns?.page(send) ?? send());
+    const result = await (this.#lock?.page(send) ?? send());
     if (result === STOPPED || failureOf(result)) distrustLink(this.#call);
     else this.#cookie = cookieOf(result);
     return result;
@@ -145,15 +145,15 @@ export async function searchInPages(
     return fault;
   };
   if (call.credentials.kind !== 'client') return new Pages(call, request, sink).fetch(between);
-  const turns = CookieTurns.of(call.credentials.lease);
-  const { busy, pages: before } = turns;
+  const lock = CookieLock.of(call.credentials.lease);
+  const { busy, pages: before } = lock;
   const bookmark = new Bookmark();
-  const pages = new Pages(call, request, bookmark.follow(sink), turns);
+  const pages = new Pages(call, request, bookmark.follow(sink), lock);
   const result = await pages.fetch(between);
-  const hadRival = busy || turns.pages - before > pages.count;
-  if (!pages.lostCookie || !hadRival) return result;
+  const hadCompetitor = busy || lock.pages - before > pages.count;
+  if (!pages.lostCookie || !hadCompetitor) return result;
   const rest = bookmark.resume(sink);
-  const again = await turns.alone(() => new Pages(call, request, rest.sink).fetch());
+  const again = await lock.alone(() => new Pages(call, request, rest.sink).fetch());
   if (rest.found() || isError(again)) return again;
   const reason =
     'another paged search of this client took the cookie, and the entries have changed since; search again';

@@ -7,7 +7,7 @@ import { Code, type Result, SUCCESS } from '../../../ldap/result.ts';
 import type { SearchSink } from '../../../ldap/sink.ts';
 import { evaluate } from '../../../schema/matching/evaluate.ts';
 import { checkAssertion, compareEntry, entrySender, READ_CONTROLS } from '../../../server/helpers/answers.ts';
-import { honouring } from '../../../server/operations/controls.ts';
+import { withSupportedControls } from '../../../server/operations/controls.ts';
 import { setsOwnPace } from '../operations/request-controls.ts';
 import type { Proxy } from '../proxy.ts';
 
@@ -42,7 +42,7 @@ export function virtualEntry(proxy: Proxy, dn: Dn): Entry | undefined {
 }
 
 export function compareVirtualEntry({ schema }: Proxy, request: CompareRequest<Dn>, entry: Entry): Result {
-  checkAssertion(honouring(request, READ_CONTROLS).controls, entry, schema);
+  checkAssertion(withSupportedControls(request, READ_CONTROLS).controls, entry, schema);
   return compareEntry(request, entry, schema);
 }
 
@@ -65,7 +65,7 @@ export async function searchFromVirtualEntry(
   sink: SearchSink,
   searchTargets: ((request: SearchRequest<Dn>) => Promise<Result>) | undefined,
 ): Promise<Result> {
-  if (!searchTargets) honouring(request, READ_CONTROLS);
+  if (!searchTargets) withSupportedControls(request, READ_CONTROLS);
   checkAssertion(request.controls, base, proxy.schema);
   // The assertion is about the base, and a target would judge its own top entry by it.
   const controls = withoutControl(request.controls, ControlOid.assertion);

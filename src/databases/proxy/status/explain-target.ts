@@ -4,34 +4,34 @@ import type { Operation } from '../../../api/operation.ts';
 import { searchRequest } from '../../../ldap/request.ts';
 import { Code, describeResult } from '../../../ldap/result.ts';
 import type { Route } from '../../../upstream/route.ts';
-import { Visit } from '../../../upstream/visit.ts';
+import { SingleConnection } from '../../../upstream/single-connection.ts';
 import { probe } from '../calls/health-check.ts';
 import { chooseIdentity } from '../identity/identity.ts';
 import type { Proxy } from '../proxy.ts';
-import type { Target, Ways } from '../target.ts';
+import type { Routes, Target } from '../target.ts';
 import { stateOf } from './monitored.ts';
 
-function accountOf({ clearClients }: Ways): string {
+function accountOf({ clearClients }: Routes): string {
   const bind = clearClients[0]?.route.bind;
   if (!bind) return 'anonymous';
   return bind.mechanism === undefined ? `"${bind.dn}"` : `the proxy's SASL ${bind.mechanism} identity`;
 }
 
-/** The client is taken to have bound on each target that may hold its entry. `ways` are those to probe. */
+/** The client is taken to have bound on each target that may hold its entry. `routes` are those to probe. */
 export async function explainIdentity(
   proxy: Proxy,
   target: Target,
   operation: Operation,
-): Promise<{ finding: Finding; ways: Ways }> {
+): Promise<{ finding: Finding; routes: Routes }> {
   const { identity } = operation;
   const isUser = identity.key !== '' && identity.key !== proxy.rootDn?.key;
   const homes =
     isUser && operation.directory.select(identity)?.id === proxy.id ? proxy.routing.candidates(identity) : [];
   const chosen = await chooseIdentity(target.identity, operation, homes.includes(target));
-  const { anonymous, privileged, service } = target.ways;
-  const seen = (ways: Ways, text: string, problem?: true): { finding: Finding; ways: Ways } => ({
+  const { anonymous, privileged, service } = target.routes;
+  const seen = (routes: Routes, text: string, problem?: true): { finding: Finding; routes: Routes } => ({
     finding: { label: 'identity', text, problem },
-    ways,
+    routes,
   });
   switch (chosen.kind) {
     case 'client':
@@ -54,9 +54,9 @@ export async function explainIdentity(
 
 /** Asks for the name that the rules made. A wrong rule shows here, as a name that the target does not know. */
 async function lookFor(dn: string, route: Route, account: string): Promise<Finding> {
-  const visit = new Visit(route, route.settings.connectTimeout);
+  const connection = new SingleConnection(route, route.settings.connectTimeout);
   try {
-    const result = await visit.send(searchRequest(dn, 'base', { attributes: ['1.1'] }));
+    const result = await connection.send(searchRequest(dn, 'base', { attributes: ['1.1'] }));
     if (result.code === Code.success) return { label: 'lookup', text: `the target has "${dn}"` };
     const nearest = result.matchedDn ? `; it has "${result.matchedDn}"` : '';
     return {
@@ -67,20 +67,20 @@ async function lookFor(dn: string, route: Route, account: string): Promise<Findi
   } catch (error) {
     return { label: 'lookup', text: (error as Error).message, problem: true };
   } finally {
-    visit.close();
+    connection.close();
   }
 }
 
 /** Tries each URI on a connection of its own, which leaves the pools and the quarantine clock alone. */
-export async function explainReach(target: Target, ways: Ways, dn?: string): Promise<Finding[]> {
-  const routes = ways.clearClients.map(({ route }) => route);
-  const faults = await Promise.all(routes.map(probe));
-  const findings = routes.map(({ url }, i): Finding => {
+export async function explainReach(target: Target, routes: Routes, dn?: string): Promise<Finding[]> {
+  const probed = routes.clearClients.map(({ route }) => route);
+  const faults = await Promise.all(probed.map(probe));
+  const findings = probed.map(({ url }, i): Finding => {
     const fault = faults[i];
     return { label: 'probe', text: `${url}: ${fault ?? 'answers'}`, problem: fault === undefined ? undefined : true };
   });
   const state = stateOf(target);
   if (state === 'quarantined' || state === 'drained') findings.unshift({ label: 'state', text: state, problem: true });
-  const answering = routes[faults.indexOf(undefined)];
-  return answering && dn !== undefined ? [...findings, await lookFor(dn, answering, accountOf(ways))] : findings;
+  const answering = probed[faults.indexOf(undefined)];
+  return answering && dn !== undefined ? [...findings, await lookFor(dn, answering, accountOf(routes))] : findings;
 }

@@ -30,7 +30,7 @@ async function survey(
 ): Promise<Finding[]> {
   return Promise.all(
     routing.targets.map(async (target, position) => {
-      const name = `{${position}} ${target.ways.binding.clearClients.map(({ route }) => route.url).join(' ')}`;
+      const name = `{${position}} ${target.routes.binding.clearClients.map(({ route }) => route.url).join(' ')}`;
       const details = await explainOne(target);
       return details
         ? { label: 'target', text: name, details }
@@ -78,7 +78,7 @@ async function explainBranch(
     { label: 'scope', text: request.scope },
     await explainWayBack(target, request.dn, branch.dn, operation),
     identity.finding,
-    ...(await explainReach(target, identity.ways, request.dn)),
+    ...(await explainReach(target, identity.routes, request.dn)),
   ];
 }
 
@@ -107,7 +107,7 @@ async function explainBindOn(target: Target, dn: Dn, operation: Operation): Prom
   );
   if (!request) return details;
   const identity = { label: 'identity', text: 'the client, with its own password' };
-  return [...details, identity, ...(await explainReach(target, target.ways.privileged, request.dn))];
+  return [...details, identity, ...(await explainReach(target, target.routes.privileged, request.dn))];
 }
 
 async function explainBind(proxy: Proxy, dn: Dn, operation: Operation): Promise<Finding[]> {
@@ -131,7 +131,7 @@ function explainLogin(proxy: Proxy, name: string): Promise<Finding[]> {
   const explainOne = async (target: Target): Promise<Finding[]> => [
     { label: 'filter', text: filters.get(target)! },
     { label: 'identity', text: 'the proxy searches, and the client binds as the one entry that all targets find' },
-    ...(await explainReach(target, target.ways.privileged)),
+    ...(await explainReach(target, target.routes.privileged)),
   ];
   return survey(
     proxy,

@@ -21,8 +21,8 @@ export function stateOf({ health, delivery }: Target): TargetState {
 }
 
 function statusOf(proxy: Proxy, target: Target): TargetStatus {
-  const { health, delivery, ways } = target;
-  const uris = ways.binding.clearClients.map(({ route }) => route.url);
+  const { health, delivery, routes } = target;
+  const uris = routes.binding.clearClients.map(({ route }) => route.url);
   const nextTrial = health.quarantine.nextTrial(delivery.quarantine);
   const retryAt =
     nextTrial === undefined || nextTrial === Infinity
@@ -40,9 +40,9 @@ function statusOf(proxy: Proxy, target: Target): TargetStatus {
   };
 }
 
-function lift({ health, ways }: Target): void {
+function lift({ health, routes }: Target): void {
   health.quarantine.succeeded();
-  for (const { route } of [...ways.service.clearClients, ...ways.privileged.clearClients]) route.guard?.lift();
+  for (const { route } of [...routes.service.clearClients, ...routes.privileged.clearClients]) route.guard?.lift();
 }
 
 export function monitored(proxy: Proxy, target: Target): MonitoredTarget {

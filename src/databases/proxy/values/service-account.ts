@@ -1,5 +1,5 @@
 import { ConfigError } from '../../../config/error.ts';
-import { joinOptions, Options, optionsForSlapd } from '../../../config/settings/options.ts';
+import { joinOptions, KeyValueOptions, optionsForSlapd } from '../../../config/settings/options.ts';
 import { parseSecretSource, type SecretSource } from '../../../config/settings/secret-source.ts';
 import type { Syntax } from '../../../config/settings/setting.ts';
 import { parseDuration, parseInteger, parseKeyword, words } from '../../../config/settings/syntaxes.ts';
@@ -67,7 +67,7 @@ const FLAGS = [
   'dn-whoami',
 ] as const;
 
-function readMechanism(options: Options): ServiceAccount['mechanism'] | undefined {
+function readMechanism(options: KeyValueOptions): ServiceAccount['mechanism'] | undefined {
   const method = options.read('bindmethod', (value) => parseKeyword(value, ['none', 'simple', 'sasl']));
   if (method !== 'sasl') return method === 'simple' ? method : undefined;
   const mechanism = options.get('saslmech')?.toUpperCase();
@@ -77,7 +77,7 @@ function readMechanism(options: Options): ServiceAccount['mechanism'] | undefine
   );
 }
 
-function readAccount(options: Options, authzId: string): ServiceAccount | undefined {
+function readAccount(options: KeyValueOptions, authzId: string): ServiceAccount | undefined {
   const mechanism = readMechanism(options);
   if (!mechanism) return undefined;
   const name = options.get(mechanism === 'simple' ? 'binddn' : 'authcID') ?? '';
@@ -98,14 +98,14 @@ function readAccount(options: Options, authzId: string): ServiceAccount | undefi
   };
 }
 
-function readAuthzId(options: Options, schema: Schema): string {
+function readAuthzId(options: KeyValueOptions, schema: Schema): string {
   const read = (value: string): string =>
     /^u:/i.test(value) ? value : `dn:${schema.dn(value.replace(/^dn:/i, '')).text}`;
   return options.read('authzID', read) ?? '';
 }
 
 function parseAssertion(args: string[], schema: Schema): IdentityAssertion | undefined {
-  const options = new Options(args, [...ACCOUNT_KEYS, 'mode', 'flags', 'authz']);
+  const options = new KeyValueOptions(args, [...ACCOUNT_KEYS, 'mode', 'flags', 'authz']);
   const flags = options.read('flags', (value) => value.split(',').map((flag) => parseKeyword(flag, FLAGS))) ?? [];
   const written =
     options.read('mode', (value) => parseKeyword(value, ['legacy', 'anonymous', 'none', 'self'])) ?? 'legacy';
@@ -148,7 +148,7 @@ export const identityAssertion: Syntax<IdentityAssertion | undefined> = optionLi
 export const serviceAccount: Syntax<ServiceAccount | undefined> = optionList(
   'bindmethod=simple binddn=DN credentials=PASSWORD [KEY=VALUE ...]',
   (args, schema) => {
-    const options = new Options(args, ACCOUNT_KEYS);
+    const options = new KeyValueOptions(args, ACCOUNT_KEYS);
     return readAccount(options, readAuthzId(options, schema));
   },
 );

@@ -76,7 +76,7 @@ export class PagedSearch extends RequestedOperation implements SearchSink {
   async run(request: SearchRequest<Dn>): Promise<void> {
     let result: Result;
     try {
-      result = await this.directory.entrance.search(request, this, this);
+      result = await this.directory.allDatabases.search(request, this, this);
     } catch (error) {
       result = failure(error, this, this.session.host.log);
     }

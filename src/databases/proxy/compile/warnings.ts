@@ -5,12 +5,12 @@ import { isWithin } from '../../../ldap/dn.ts';
 import { asyncNetworkTimeout, quarantine } from '../settings/connection.ts';
 import { aclAccount, assertFrom, assertion } from '../settings/identity.ts';
 import { subtreeExclude } from '../settings/routing.ts';
-import type { Target, Ways } from '../target.ts';
+import type { Routes, Target } from '../target.ts';
 import type { ServiceAccount } from '../values/service-account.ts';
 import type { TargetSection } from './inheritance.ts';
-import type { Backend } from './tables.ts';
+import type { ProxyType } from './tables.ts';
 
-function sendsPasswordInClear({ clearClients }: Ways): boolean {
+function sendsPasswordInClear({ clearClients }: Routes): boolean {
   return clearClients.some(({ route: { address, startTls, bind } }) => {
     const hasPassword = bind !== undefined && bind.mechanism !== 'EXTERNAL' && bind.credentials.length > 0;
     return hasPassword && address.scheme === 'ldap' && startTls !== 'require';
@@ -24,10 +24,10 @@ function flawOf(account: ServiceAccount | undefined): string | undefined {
   return `a target refuses this bind, or takes it as anonymous; add ${missing}=`;
 }
 
-function warnOfAccounts({ ways, identity }: Target, own: Section, build: Build): void {
+function warnOfAccounts({ routes, identity }: Target, own: Section, build: Build): void {
   const accounts = [
-    [assertion, identity.assertion?.account, ways.service],
-    [aclAccount, own.get(aclAccount), ways.privileged],
+    [assertion, identity.assertion?.account, routes.service],
+    [aclAccount, own.get(aclAccount), routes.privileged],
   ] as const;
   for (const [setting, account, used] of accounts.filter(([each]) => own.has(each))) {
     const inClear =
@@ -65,7 +65,7 @@ function warnOfUnit(section: TargetSection, build: Build): void {
   );
 }
 
-export function warnOfTraps(target: Target, section: TargetSection, backend: Backend, build: Build): void {
+export function warnOfMistakes(target: Target, section: TargetSection, backend: ProxyType, build: Build): void {
   const { own, database } = section;
   warnOfAccounts(target, own, build);
   if (backend.type === 'asyncmeta') warnOfUnit(section, build);

@@ -1,10 +1,10 @@
 import type { TreeSchema } from '../model/tree-schema.ts';
 import type { ConfigNode } from '../model/tree.ts';
-import type { Holdings } from './holdings.ts';
+import type { Claims } from './claims.ts';
 import type { Resources } from './resources.ts';
 
 /** A compiled configuration, held for as long as an operation needs it. Release it exactly once. */
-export interface Lease<G> {
+export interface ConfigHandle<G> {
   readonly value: G;
   release(): void;
 }
@@ -13,33 +13,33 @@ export interface Compiled<G> {
   readonly value: G;
   readonly tree: ConfigNode;
   readonly schema: TreeSchema;
-  readonly holdings: Holdings;
+  readonly claimed: Claims;
 }
 
 /** A compiled configuration that counts its users, and gives its resources back after the last. */
-export class Generation<G> implements Compiled<G>, Lease<G> {
+export class CountedConfig<G> implements Compiled<G>, ConfigHandle<G> {
   readonly value: G;
   readonly tree: ConfigNode;
   readonly schema: TreeSchema;
-  readonly holdings: Holdings;
+  readonly claimed: Claims;
   readonly #resources: Resources;
   /** Whoever compiled it is the first. */
   #users = 1;
 
-  constructor({ value, tree, schema, holdings }: Compiled<G>, resources: Resources) {
+  constructor({ value, tree, schema, claimed }: Compiled<G>, resources: Resources) {
     this.value = value;
     this.tree = tree;
     this.schema = schema;
-    this.holdings = holdings;
+    this.claimed = claimed;
     this.#resources = resources;
   }
 
-  acquire(): Lease<G> {
+  acquire(): ConfigHandle<G> {
     this.#users++;
     return this;
   }
 
   release(): void {
-    if (--this.#users === 0) this.#resources.release(this.holdings.slots);
+    if (--this.#users === 0) this.#resources.release(this.claimed.slots);
   }
 }

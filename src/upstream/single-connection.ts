@@ -6,7 +6,7 @@ import { Link } from './link.ts';
 import type { Route } from './route.ts';
 
 /** A connection outside the pools, for the proxy's own errands and for referrals. Its methods throw on failure. */
-export class Visit {
+export class SingleConnection {
   readonly #link: Link;
   readonly #timeout: number;
 

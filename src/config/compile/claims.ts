@@ -25,7 +25,7 @@ export type Claim =
   | { readonly kind: 'warning'; readonly warning: ConfigError };
 
 /** All that one generation has claimed, its own parts and the reused ones alike. */
-export class Holdings {
+export class Claims {
   readonly slots = new Set<Slot>();
   readonly hooks = new Set<Hook>();
   /** The stamp of each file that was read. */

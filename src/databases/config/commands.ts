@@ -13,7 +13,7 @@ import type { LdifRecord } from '../../ldap/ldif/ldif.ts';
 import type { Modification, WriteRequest } from '../../ldap/request.ts';
 import { Code, type LdapError } from '../../ldap/result.ts';
 
-export const Steer = {
+export const CommandAttribute = {
   /** Reads as the revision that is served. Replacing it goes back to another. */
   revision: 'olcMetadirRevision',
   /** Replace it with a whole configuration, as a BER sequence of entries. */
@@ -32,7 +32,7 @@ export const UNCHANGED = 'Nothing to change.';
 
 export const MAX_CONFIRM_SECONDS = 86_400;
 
-export type Order =
+export type ConfigCommand =
   | { readonly kind: 'restore'; readonly revision: number }
   | { readonly kind: 'state'; readonly records: readonly LdifRecord[] }
   | { readonly kind: 'confirmWithin'; readonly seconds: number }
@@ -56,36 +56,36 @@ function decodeState(value: Buffer): LdifRecord[] {
   const entries = decodeValue(value, 'it', (reader) =>
     reader.list(Tag.sequence, () => readEntry(reader, Tag.sequence)),
   );
-  return asRecords(entries, Steer.state);
+  return asRecords(entries, CommandAttribute.state);
 }
 
-function steeringName({ name }: Modification): string | undefined {
-  return Object.values(Steer).find((attribute) => attribute.toLowerCase() === name.toLowerCase());
+function commandAttributeOf({ name }: Modification): string | undefined {
+  return Object.values(CommandAttribute).find((attribute) => attribute.toLowerCase() === name.toLowerCase());
 }
 
-function readOrder(attribute: string, { operation, values: [value, extra] }: Modification): Order[] {
-  if (attribute === Steer.rollback && operation === 'delete') return [{ kind: 'confirm' }];
+function readCommand(attribute: string, { operation, values: [value, extra] }: Modification): ConfigCommand[] {
+  if (attribute === CommandAttribute.rollback && operation === 'delete') return [{ kind: 'confirm' }];
   if (operation !== 'replace' || !value || extra) throw new ConfigError('replace it with one value');
   const text = value.toString();
-  if (attribute === Steer.state) return [{ kind: 'state', records: decodeState(value) }];
-  if (attribute === Steer.revision)
+  if (attribute === CommandAttribute.state) return [{ kind: 'state', records: decodeState(value) }];
+  if (attribute === CommandAttribute.revision)
     return [{ kind: 'restore', revision: parseInteger(text, 0, Number.MAX_SAFE_INTEGER) }];
-  if (attribute === Steer.rollback)
+  if (attribute === CommandAttribute.rollback)
     return [{ kind: 'confirmWithin', seconds: parseInteger(text, 1, MAX_CONFIRM_SECONDS) }];
   if (text !== 'TRUE' && text !== 'FALSE') throw new ConfigError('write TRUE or FALSE');
   return text === 'TRUE' ? [{ kind: 'probe' }] : [];
 }
 
 /** Takes the orders out of an update, and leaves the ordinary modifications. */
-export function splitOrders(update: WriteRequest<Dn>): { orders: Order[]; rest: WriteRequest<Dn> } {
-  if (update.kind !== 'modify' || update.dn.key !== CONFIG_DN) return { orders: [], rest: update };
-  const orders = update.changes.flatMap((change) => {
-    const attribute = steeringName(change);
+export function splitCommands(update: WriteRequest<Dn>): { commands: ConfigCommand[]; rest: WriteRequest<Dn> } {
+  if (update.kind !== 'modify' || update.dn.key !== CONFIG_DN) return { commands: [], rest: update };
+  const commands = update.changes.flatMap((change) => {
+    const attribute = commandAttributeOf(change);
     try {
-      return attribute === undefined ? [] : readOrder(attribute, change);
+      return attribute === undefined ? [] : readCommand(attribute, change);
     } catch (error) {
       throw new ConfigError((error as LdapError).message, { dn: CONFIG_DN, attribute }, Code.constraintViolation);
     }
   });
-  return { orders, rest: { ...update, changes: update.changes.filter((change) => !steeringName(change)) } };
+  return { commands, rest: { ...update, changes: update.changes.filter((change) => !commandAttributeOf(change)) } };
 }

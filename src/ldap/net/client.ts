@@ -31,7 +31,7 @@ interface Pending {
 const reader = new BerReader(Buffer.alloc(0));
 
 /** A connection to an LDAP server, with any number of requests in flight. It keeps no timers; its owner does. */
-export class Connection implements MessageReceiver {
+export class LdapClient implements MessageReceiver {
   readonly address: Address;
   readonly maxMessageSize = MAX_RESPONSE_SIZE;
   /** Called once, before the requests in flight are failed. */

@@ -6,7 +6,7 @@ import type { Request } from '../../ldap/request.ts';
 import { LdapError } from '../../ldap/result.ts';
 
 /** A request that has been read. It is decoded only when it starts, so while it waits it holds no more than its bytes. */
-export interface Arrival {
+export interface QueuedRequest {
   readonly messageId: number;
   readonly number: number;
   readonly kind: Request['kind'];
@@ -22,7 +22,7 @@ export interface Arrival {
 const LARGEST_CANCEL = 1024;
 
 /** The message that a Cancel request names. Undefined for any other request, and for one that is at fault. */
-export function cancelledBy({ kind, size, reader }: Arrival): number | undefined {
+export function cancelledBy({ kind, size, reader }: QueuedRequest): number | undefined {
   if (kind !== 'extended' || size > LARGEST_CANCEL) return undefined;
   try {
     const request = readRequest(new BerReader(reader.bytes, reader.at));

@@ -7,10 +7,10 @@ const MAX_BYTES = 256 * 1024;
  * Keeps a target's small answer back until the targets before it have ended, so that an application that takes the
  * first entry does not get whichever came faster. A large answer passes as it comes.
  */
-export class Lane implements SearchSink {
+export class OrderedSink implements SearchSink {
   readonly #next: SearchSink;
   readonly #fail: (error: Error) => void;
-  /** Undefined once the lane is open. */
+  /** Undefined once it is open. */
   #held: Buffer[] | undefined = [];
   #bytes = 0;
 

@@ -8,17 +8,17 @@ import { divert, type SearchSink, sendPart } from '../../../ldap/sink.ts';
 import type { Lease } from '../identity/lease.ts';
 
 /** The paged searches on one bound connection. */
-export class CookieTurns {
-  static readonly #ofLease = new WeakMap<Lease, CookieTurns>();
+export class CookieLock {
+  static readonly #ofLease = new WeakMap<Lease, CookieLock>();
   /** How many pages have been asked for. */
   pages = 0;
   readonly #underWay = new Set<Promise<Result>>();
   #alone: Promise<unknown> | undefined;
 
-  static of(lease: Lease): CookieTurns {
-    let turns = this.#ofLease.get(lease);
-    if (!turns) this.#ofLease.set(lease, (turns = new CookieTurns()));
-    return turns;
+  static of(lease: Lease): CookieLock {
+    let lock = this.#ofLease.get(lease);
+    if (!lock) this.#ofLease.set(lease, (lock = new CookieLock()));
+    return lock;
   }
 
   /** Whether a page is under way. */

@@ -12,7 +12,7 @@ import { overlayChoices, type TlsChoices, type TlsMode } from '../../../upstream
 import { type ClientTls, clientTls } from '../../../upstream/tls.ts';
 import { tls as tlsSetting } from '../settings/connection.ts';
 import { aclAccount, assertion } from '../settings/identity.ts';
-import type { TargetWays, Way, Ways } from '../target.ts';
+import type { PooledRoute, Routes, TargetRoutes } from '../target.ts';
 import type { ServiceAccount } from '../values/service-account.ts';
 import type { TargetSection } from './inheritance.ts';
 
@@ -59,7 +59,7 @@ export function fingerprint({ endpoint, bind }: Pick<Route, 'endpoint' | 'bind'>
     .digest('hex');
 }
 
-class WayBuilder {
+class RouteBuilder {
   readonly #section: TargetSection;
   readonly #addresses: readonly Address[];
   readonly #context: CompileContext;
@@ -70,21 +70,21 @@ class WayBuilder {
     this.#context = context;
   }
 
-  ways(profile: Profile): Ways {
+  routes(profile: Profile): Routes {
     const usesTls = profile.mode !== 'none' || this.#addresses.some(({ scheme }) => scheme === 'ldaps');
     const tls = usesTls ? this.#tls(profile) : undefined;
-    const list = (clientHasTls: boolean): Way[] =>
-      this.#addresses.map((address) => this.#way(profile, tls, address, clientHasTls));
+    const list = (clientHasTls: boolean): PooledRoute[] =>
+      this.#addresses.map((address) => this.#pooled(profile, tls, address, clientHasTls));
     const clearClients = list(false);
     return { clearClients, tlsClients: profile.mode.endsWith('propagate') ? list(true) : clearClients };
   }
 
   /** A service account's own TLS options and timeouts go over the target's. */
-  accountWays(base: Profile, account: ServiceAccount, source: Setting): Ways {
+  accountRoutes(base: Profile, account: ServiceAccount, source: Setting): Routes {
     const { settings } = base;
     const place = this.#section.own.place(source);
     const bind = { ...serviceBind(account, place, this.#context), version: base.bind?.version ?? 3 };
-    return this.ways({
+    return this.routes({
       purpose: 'shared',
       mode: stricterMode(base.mode, account.startTls),
       choices: overlayChoices(base.choices, account.tls),
@@ -104,12 +104,12 @@ class WayBuilder {
     return clientTls(choices, this.#section.holder(source).place(source), this.#context);
   }
 
-  #way(
+  #pooled(
     { purpose, mode, choices, bind, settings }: Profile,
     tls: ClientTls | undefined,
     address: Address,
     clientHasTls: boolean,
-  ): Way {
+  ): PooledRoute {
     const url = formatAddress(address);
     const startTls = startTlsFor(mode, address, clientHasTls);
     const secured = startTls !== 'never' || address.scheme === 'ldaps';
@@ -136,27 +136,27 @@ class WayBuilder {
   }
 }
 
-export function compileWays(
+export function compileRoutes(
   section: TargetSection,
   addresses: readonly Address[],
   { settings, version }: { settings: LinkSettings; version: number },
   context: CompileContext,
-): TargetWays {
-  const builder = new WayBuilder(section, addresses, context);
+): TargetRoutes {
+  const builder = new RouteBuilder(section, addresses, context);
   // LDAPv2 has no requests before a bind.
   const bind = version === 2 ? { ...bindRequest('', Buffer.alloc(0)), version } : undefined;
   const base: Profile = { purpose: 'shared', ...section.get(tlsSetting), bind, settings, source: tlsSetting };
-  const binding = builder.ways({ ...base, purpose: 'binding', bind: undefined });
-  const anonymous = builder.ways(base);
+  const binding = builder.routes({ ...base, purpose: 'binding', bind: undefined });
+  const anonymous = builder.routes(base);
   const [asserting, acl] = [section.own.get(assertion)?.account, section.own.get(aclAccount)];
-  const service = asserting ? builder.accountWays(base, asserting, assertion) : anonymous;
-  const positions = (list: readonly Way[]): [string, number][] =>
+  const service = asserting ? builder.accountRoutes(base, asserting, assertion) : anonymous;
+  const positions = (list: readonly PooledRoute[]): [string, number][] =>
     list.map(({ route }, position) => [route.endpoint, position]);
   return {
     binding,
     anonymous,
     service,
-    privileged: acl ? builder.accountWays(base, acl, aclAccount) : service,
+    privileged: acl ? builder.accountRoutes(base, acl, aclAccount) : service,
     replicaOf: new Map([...positions(binding.clearClients), ...positions(binding.tlsClients)]),
   };
 }

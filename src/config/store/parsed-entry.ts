@@ -12,10 +12,10 @@ import { type Catalog, isBinary } from '../settings/setting.ts';
 import { withoutStandIns } from './stand-ins.ts';
 
 /** An entry that still carries the `{n}` that it was written with. */
-export interface Draft {
+export interface ParsedEntry {
   readonly entry: ConfigEntry;
   readonly index: number | undefined;
-  readonly children: Draft[];
+  readonly children: ParsedEntry[];
 }
 
 /** What a search makes up for each entry, and so turns up in dumps made with ldapsearch. */
@@ -100,7 +100,7 @@ function take(attributes: Map<string, ConfigValue[]>, name: string): ConfigValue
 }
 
 /** `seed` tells this record from all others, and gives it an id if it has none. */
-export function draftOf(record: LdifRecord, rdn: Rdn, seed: string, catalog: Catalog): Draft {
+export function draftOf(record: LdifRecord, rdn: Rdn, seed: string, catalog: Catalog): ParsedEntry {
   return inRecord(record, () => {
     const [ava, second] = rdn;
     if (!ava || second) throw new ConfigError('an entry of cn=config is named by one attribute');
@@ -119,11 +119,11 @@ export function draftOf(record: LdifRecord, rdn: Rdn, seed: string, catalog: Cat
 }
 
 /** Puts siblings in order, closes gaps, and gives a new id to an entry that was copied with the id of another. */
-export function finishTree(root: Draft): ConfigNode {
+export function finishTree(root: ParsedEntry): ConfigNode {
   const ids = new Set<string>();
-  const position = ({ index }: Draft): number => index ?? Number.MAX_SAFE_INTEGER;
-  const overlaysFirst = ({ entry }: Draft): number => (entry.naming === 'olcOverlay' ? 0 : 1);
-  const finish = ({ entry, children }: Draft): ConfigNode => {
+  const position = ({ index }: ParsedEntry): number => index ?? Number.MAX_SAFE_INTEGER;
+  const overlaysFirst = ({ entry }: ParsedEntry): number => (entry.naming === 'olcOverlay' ? 0 : 1);
+  const finish = ({ entry, children }: ParsedEntry): ConfigNode => {
     let { id } = entry;
     while (ids.has(id)) id = derivedId(`${id} ${ids.size}`);
     ids.add(id);

@@ -7,14 +7,14 @@ import { Exchange, type ExchangeOptions } from '../../../upstream/exchange.ts';
 import type { Link } from '../../../upstream/link.ts';
 import type { Pool } from '../../../upstream/pool.ts';
 import type { Call } from '../calls/call.ts';
-import type { Engaged } from '../calls/connector.ts';
+import type { LinkInUse } from '../calls/connector.ts';
 
 const BRIEFLY: ExchangeOptions = { timeout: 5000, cancellation: 'abandon', onLag: 'ignore' };
 /** slapd is busy with a sorted search until it has noticed that its page was abandoned. */
 const BUSY_PAUSES = [0, 100, 1000];
 
 /** Closing a link ends all that it holds. One that a client has bound must last until that client is done with it. */
-function closeAfterUse({ link, leased }: Engaged): void {
+function closeAfterUse({ link, leased }: LinkInUse): void {
   if (leased) link.abandoned = true;
   else link.retired = true;
 }
@@ -30,29 +30,29 @@ async function sendLastPage(link: Link, request: SearchRequest): Promise<boolean
 }
 
 /** Sends the request for a page of size 0 (RFC 2696) on the call's link. The operation does not wait for it. */
-export function endPages({ engaged, credentials }: Call, request: SearchRequest): void {
-  if (!engaged || engaged.link.connection.closed) return;
-  const { link, pool, standIn } = engaged;
+export function endPages({ inUse, credentials }: Call, request: SearchRequest): void {
+  if (!inUse || inUse.link.connection.closed) return;
+  const { link, pool, standIn } = inUse;
   const assertion = standIn ?? credentials.assertion;
   link.users++;
   void sendLastPage(link, assertion ? { ...request, controls: [...request.controls, assertion] } : request).then(
     (ended) => {
-      if (!ended) closeAfterUse(engaged);
+      if (!ended) closeAfterUse(inUse);
       pool.release(link);
     },
   );
 }
 
 /** For a page that was given up: its answer may have held a cookie that nobody has seen. */
-export function distrustLink({ engaged }: Call): void {
-  if (engaged) closeAfterUse(engaged);
+export function distrustLink({ inUse }: Call): void {
+  if (inUse) closeAfterUse(inUse);
 }
 
 /** The pooled links on which one client has list views. No request ends a list view; only closing its link does. */
 class ListViews implements SessionState {
   readonly #links = new Map<Pool, Link>();
 
-  keep({ link, pool }: Engaged): void {
+  keep({ link, pool }: LinkInUse): void {
     if (this.#links.get(pool) === link) return;
     this.#end(pool);
     link.users++;
@@ -77,8 +77,8 @@ class ListViews implements SessionState {
 }
 
 /** Keeps the call's link for the client's next request of the view, and closes it when the client binds or leaves. */
-export function keepListView({ engaged, operation }: Call): void {
-  if (!engaged) return;
-  if (engaged.leased || operation.stopped) closeAfterUse(engaged);
-  else operation.session.state(ListViews).keep(engaged);
+export function keepListView({ inUse, operation }: Call): void {
+  if (!inUse) return;
+  if (inUse.leased || operation.stopped) closeAfterUse(inUse);
+  else operation.session.state(ListViews).keep(inUse);
 }

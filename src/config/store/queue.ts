@@ -1,12 +1,12 @@
 import { Code, LdapError } from '../../ldap/result.ts';
-import { Turns } from '../../util/turns.ts';
+import { SerialQueue } from '../../util/serial-queue.ts';
 import { isUnavailable } from './refusals.ts';
 
 /**
  * Turns at a store that may fall silent. Finding that out takes seconds, so those who waited meanwhile share the
  * verdict. Otherwise the last in the queue would wait for the sum, and might be carried out long after its client gave up.
  */
-export class StoreTurns extends Turns {
+export class StoreQueue extends SerialQueue {
   #outages = 0;
 
   /** Like `take`, but refused if the store is found unavailable before the turn comes. */
@@ -20,7 +20,7 @@ export class StoreTurns extends Turns {
   }
 
   /** Every call to the store passes through this. */
-  async heed<T>(call: Promise<T>): Promise<T> {
+  async watch<T>(call: Promise<T>): Promise<T> {
     try {
       return await call;
     } catch (error) {

@@ -11,17 +11,17 @@ import type { Entry } from '../../ldap/entry.ts';
 import type { WriteRequest } from '../../ldap/request.ts';
 import { Code, LdapError } from '../../ldap/result.ts';
 import { WriteControls } from '../local/write-controls.ts';
+import type { ConfigCommand } from './commands.ts';
 import { applyUpdate } from './edits.ts';
 import { requireEntry, resolve } from './path.ts';
 import { pendingRollback, withPendingRollback } from './pending-rollback.ts';
 import { checkNewRootPasswords } from './root-password.ts';
-import type { Order } from './steering.ts';
-import { noAccess, type View } from './view.ts';
+import { type ConfigView, noAccess } from './view.ts';
 
 /** One update, with its orders taken out, and the earlier configurations that they name. */
 export interface Step {
   readonly update: WriteRequest<Dn>;
-  readonly orders: readonly Order[];
+  readonly commands: readonly ConfigCommand[];
   readonly restored: ConfigNode | undefined;
 }
 
@@ -31,24 +31,24 @@ function withTextNames(update: WriteRequest<Dn>): WriteRequest {
 }
 
 /** The updates of one request or transaction, applied in turn to a copy of the tree as one requester. */
-export class Change {
+export class ConfigEditor {
   readonly before: ConfigNode;
   tree: ConfigNode;
   /** For each update so far: its controls, and the name of the entry that it left. */
   readonly done: { readonly controls: WriteControls; readonly dn: string | undefined }[] = [];
-  readonly #view: View;
+  readonly #view: ConfigView;
 
-  constructor(view: View, tree: ConfigNode) {
+  constructor(view: ConfigView, tree: ConfigNode) {
     this.#view = view;
     this.before = this.tree = tree;
   }
 
-  async apply({ update, orders, restored }: Step): Promise<void> {
+  async apply({ update, commands, restored }: Step): Promise<void> {
     const { live, schema } = this.#view.parts;
     const controls = new WriteControls(update.controls, schema);
     const start = this.tree;
     await this.#checkBefore(update, controls);
-    for (const order of orders) this.#obey(order, restored);
+    for (const command of commands) this.#obey(command, restored);
     const context = { catalog: live.catalog, schema, permissive: controls.permissive };
     const { tree, dn } = applyUpdate(this.tree, withTextNames(update), context);
     if (dn !== undefined) await this.#checkRealName(update, schema.dn(dn));
@@ -62,7 +62,7 @@ export class Change {
   }
 
   /** The tree to store, once all updates are applied. */
-  finish(orders: readonly Order[]): ConfigNode {
+  finish(commands: readonly ConfigCommand[]): ConfigNode {
     const { live } = this.#view.parts;
     const pending = pendingRollback(this.tree);
     // A rollback to what is served is still a change while the store holds something else.
@@ -75,11 +75,11 @@ export class Change {
       );
     }
     // A revision to roll back to may lie between two steps of a renaming.
-    if (!orders.some(({ kind }) => kind === 'restore')) {
+    if (!commands.some(({ kind }) => kind === 'restore')) {
       checkNewRootPasswords(this.before, this.tree, live.schema);
     }
     let tree = withModules(this.before, this.tree, live.catalog);
-    const seconds = orders.find((order) => order.kind === 'confirmWithin')?.seconds;
+    const seconds = commands.find((command) => command.kind === 'confirmWithin')?.seconds;
     if (seconds)
       tree = withPendingRollback(tree, { deadline: new Date(Date.now() + seconds * 1000), revision: live.revision });
     this.#advance(this.tree, tree);
@@ -97,17 +97,17 @@ export class Change {
     this.tree = stampChanges(from, to, this.#view.requester.identity.text, this.#view.parts.live.catalog);
   }
 
-  #obey(order: Order, restored: ConfigNode | undefined): void {
+  #obey(command: ConfigCommand, restored: ConfigNode | undefined): void {
     const { catalog } = this.#view.parts.live;
     const pending = pendingRollback(this.tree);
-    if (order.kind === 'state') {
-      this.tree = reconcile(this.tree, treeFromRecords(order.records, catalog), catalog);
-    } else if (order.kind === 'restore') this.tree = reconcile(this.tree, restored!, catalog);
-    else if (order.kind === 'confirm' && !pending) {
+    if (command.kind === 'state') {
+      this.tree = reconcile(this.tree, treeFromRecords(command.records, catalog), catalog);
+    } else if (command.kind === 'restore') this.tree = reconcile(this.tree, restored!, catalog);
+    else if (command.kind === 'confirm' && !pending) {
       const reason = 'no change awaits confirmation; if one did, it has been rolled back';
       throw new ConfigError(reason, { dn: CONFIG_DN }, Code.noSuchAttribute);
     }
-    if (pending && (order.kind === 'confirm' || order.kind === 'restore'))
+    if (pending && (command.kind === 'confirm' || command.kind === 'restore'))
       this.tree = withPendingRollback(this.tree, undefined);
   }
 

@@ -44,16 +44,16 @@ function trafficGains({ mounts }: Directory): Map<string, Traffic> {
       users.set(traffic, new Set([...(users.get(traffic) ?? []), ...seriesOf(mount, target.status())]));
     }
   }
-  const gains = new Map<string, Traffic>();
+  const increments = new Map<string, Traffic>();
   for (const [traffic, series] of users) {
-    const gain = gainOf(traffic, traffic);
-    for (const name of series) gains.set(name, combine(gains.get(name), gain));
+    const increment = gainOf(traffic, traffic);
+    for (const name of series) increments.set(name, combine(increments.get(name), increment));
   }
-  return gains;
+  return increments;
 }
 
 /** Adds to the totals what this process has counted since it last did so. */
-export function handInGains(activity: Activity, directory: Directory): void {
+export function reportIncrements(activity: Activity, directory: Directory): void {
   const { user, system } = process.cpuUsage();
   const { totalConnections, operations, sent } = activity;
   const server: ServerCounts = { cpuSeconds: (user + system) / 1e6, totalConnections, operations, sent };

@@ -11,7 +11,7 @@ import type { Lease } from './lease.ts';
  * - `replaced`: a new target has taken over the client's name, and has not seen its password.
  * - `elsewhere`: the client is not bound here.
  */
-export type Standing = 'bound' | 'moved' | 'replaced' | 'elsewhere';
+export type BindStatus = 'bound' | 'moved' | 'replaced' | 'elsewhere';
 
 /** The client's name, if another database served it at the bind and this one does now. */
 function takenName({ session, authenticated }: Operation, proxy: Proxy): Dn | undefined {
@@ -33,20 +33,20 @@ function servingTargets({ binding }: Lease, proxy: Proxy, operation: Operation):
   return proxy.id === binding.databaseId ? proxy.routing.candidates(dn) : mayServe(proxy, dn);
 }
 
-export function standingOf(lease: Lease | undefined, target: Target, proxy: Proxy, operation: Operation): Standing {
+export function bindStatusOf(lease: Lease | undefined, target: Target, proxy: Proxy, operation: Operation): BindStatus {
   if (!lease) {
     const taken = takenName(operation, proxy);
     const isUser = taken !== undefined && operation.authenticated.key !== proxy.rootDn?.key;
     return isUser && mayServe(proxy, taken).includes(target) ? 'replaced' : 'elsewhere';
   }
   const { binding, endpoint } = lease;
-  const listsEndpoint = ({ ways }: Target): boolean => ways.replicaOf.has(endpoint);
+  const listsEndpoint = ({ routes }: Target): boolean => routes.replicaOf.has(endpoint);
   if (target.id === binding.targetId && listsEndpoint(target)) return 'bound';
   const serving = servingTargets(lease, proxy, operation);
-  if (!serving.includes(target) || binding.rivalIds.includes(target.id)) return 'elsewhere';
-  const heirs = serving.filter(({ id }) => !binding.rivalIds.includes(id));
-  const heir = heirs.find(({ id }) => id === binding.targetId) ?? heirs.find(listsEndpoint);
-  if (!heir) return 'replaced';
-  if (heir !== target) return 'elsewhere';
+  if (!serving.includes(target) || binding.otherTargetIds.includes(target.id)) return 'elsewhere';
+  const successors = serving.filter(({ id }) => !binding.otherTargetIds.includes(id));
+  const successor = successors.find(({ id }) => id === binding.targetId) ?? successors.find(listsEndpoint);
+  if (!successor) return 'replaced';
+  if (successor !== target) return 'elsewhere';
   return listsEndpoint(target) ? 'bound' : 'moved';
 }

@@ -2,7 +2,7 @@
  * A set for members that come and go quickly, which each remember their own place. V8 links the tables of a Set as it
  * replaces them, so one old table keeps every later one and its members alive until a full collection.
  */
-export class Roster<T extends { place: number }> implements Iterable<T> {
+export class ConnectionList<T extends { place: number }> implements Iterable<T> {
   readonly #members: T[] = [];
 
   get size(): number {

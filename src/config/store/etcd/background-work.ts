@@ -1,5 +1,5 @@
 /** Work in the background that never runs twice at once. Requests made while it runs share one more run. */
-export class Chore {
+export class BackgroundWork {
   readonly #work: () => Promise<void>;
   #wanted = false;
   #running: Promise<void> | undefined;

@@ -6,11 +6,11 @@ import type { ConfigNode, ConfigValue } from '../model/tree.ts';
 import type { EntryClass, Setting } from '../settings/setting.ts';
 
 /** An entry of cn=config while the file is still being read. */
-export class Draft {
+export class EntryBuilder {
   readonly naming: string;
   readonly name: string;
   readonly origin: Origin | undefined;
-  readonly children: Draft[] = [];
+  readonly children: EntryBuilder[] = [];
   readonly #attributes = new Map<string, ConfigValue[]>();
 
   constructor(naming: string, name: string, classes: readonly string[], origin?: Origin) {
