@@ -1,6 +1,7 @@
 import { typeOf } from '../ldap/entry.ts';
 import { optionsOf } from '../schema/description.ts';
 import type { AttributeType, Schema } from '../schema/model.ts';
+import { BoundedMap } from '../util/bounded-map.ts';
 import { type Format, type FormatName, FORMATS } from './formats.ts';
 import type { NameMaps } from './name-maps.ts';
 
@@ -45,7 +46,7 @@ export class Vocabulary {
   readonly #learned: Learned | undefined;
   readonly #dropUnknown: boolean;
   readonly #formats = new Map<string, Format>();
-  readonly #outgoing = new Map<string, Term | null>();
+  readonly #outgoing = new BoundedMap<string, Term | null>(MAX_TERMS);
 
   constructor({ maps, schema, learned, formats = [], dropUnknown = false }: VocabularyOptions) {
     this.schema = schema;
@@ -61,7 +62,6 @@ export class Vocabulary {
     if (term === undefined) {
       const foreign = this.#objectClass(description) ?? this.maps.attribute.toForeign(description);
       term = foreign === undefined ? null : this.#term(description, foreign, foreign);
-      if (this.#outgoing.size >= MAX_TERMS) this.#outgoing.clear();
       if (description.length <= MAX_TERM_LENGTH) this.#outgoing.set(description, term);
     }
     return term ?? undefined;

@@ -4,6 +4,7 @@ import type { Dn } from '../../ldap/dn.ts';
 import type { Entry } from '../../ldap/entry.ts';
 import { searchRequest } from '../../ldap/request.ts';
 import type { Schema } from '../../schema/model.ts';
+import { BoundedMap } from '../../util/bounded-map.ts';
 import { describe } from '../rules/attribute-list.ts';
 import { BITS } from '../rules/grants.ts';
 import { isAnonymous } from '../rules/names.ts';
@@ -86,7 +87,7 @@ class Policy implements AccessPolicy {
   readonly #tests: readonly Rule['clauses'][number]['ofRequester'][];
   /** Those with `op=` or `control=`, under which each request of a connection may have another view. */
   readonly #requestRules: readonly Rule[];
-  readonly #views = new Map<string, View>();
+  readonly #views = new BoundedMap<string, View>(MAX_VIEWS);
   readonly #lastViews = new WeakMap<Peer, LastView>();
 
   constructor(rules: readonly Rule[], rootDn: Dn | undefined, options: Options) {
@@ -143,10 +144,7 @@ class Policy implements AccessPolicy {
         ...rule,
         clauses: rule.clauses.filter((clause) => clause.ofRequester.every((test) => test(requester))),
       }));
-    const view = new View(rules, this.schema);
-    if (this.#views.size >= MAX_VIEWS) this.#views.clear();
-    this.#views.set(signature, view);
-    return view;
+    return this.#views.remember(signature, new View(rules, this.schema));
   }
 }
 

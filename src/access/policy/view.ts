@@ -1,4 +1,5 @@
 import type { Schema } from '../../schema/model.ts';
+import { BoundedMap } from '../../util/bounded-map.ts';
 import { covers, describe, type Description } from '../rules/attribute-list.ts';
 import { BITS } from '../rules/grants.ts';
 import type { Rule } from '../rules/rule.ts';
@@ -72,7 +73,7 @@ export class View {
   /** The attributes that these rules read from an entry. */
   readonly needs: readonly string[];
   readonly #schema: Schema;
-  readonly #plans = new Map<string, Plan>();
+  readonly #plans = new BoundedMap<string, Plan>(MAX_PLANS);
   readonly #byHash: (Plan | undefined)[] = Array.from({ length: HASH_SLOTS });
 
   constructor(rules: readonly Rule[], schema: Schema) {
@@ -90,12 +91,7 @@ export class View {
   }
 
   plan(description: string): Plan {
-    let plan = this.#plans.get(description);
-    if (!plan) {
-      if (this.#plans.size >= MAX_PLANS) this.#plans.clear();
-      this.#plans.set(description, (plan = new Plan(description, this, this.#schema)));
-    }
-    return plan;
+    return this.#plans.get(description) ?? this.#plans.remember(description, new Plan(description, this, this.#schema));
   }
 
   /** As `plan`, without making a string of a name that was seen before. */

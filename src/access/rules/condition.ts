@@ -1,4 +1,5 @@
 import { compilePattern, type Pattern } from '../../rewrite/engine/posix.ts';
+import { BoundedMap } from '../../util/bounded-map.ts';
 import type { Subject, Truth } from '../policy/subject.ts';
 import type { Requester } from '../requester.ts';
 import type { Description } from './attribute-list.ts';
@@ -44,11 +45,9 @@ function escapePattern(text: string): string {
 export function matching(source: string, what: What, read: (requester: Requester) => string): Condition {
   // A pattern that is broken whatever is put into it is refused now.
   compilePattern(new Template(source).expand([], [], () => 'x'));
-  const patterns = new Map<string, Pattern>();
+  const patterns = new BoundedMap<string, Pattern>(MAX_EXPANDED_PATTERNS);
   const compile = (expanded: string): Test => {
-    if (patterns.size >= MAX_EXPANDED_PATTERNS) patterns.clear();
-    const pattern = patterns.get(expanded) ?? compilePattern(expanded);
-    patterns.set(expanded, pattern);
+    const pattern = patterns.get(expanded) ?? patterns.remember(expanded, compilePattern(expanded));
     return (requester) => pattern.test(read(requester));
   };
   return expanding(source, what, compile, escapePattern);

@@ -1,4 +1,5 @@
 import { childDn, type Dn, EMPTY_DN } from '../../../ldap/dn.ts';
+import { BoundedMap } from '../../../util/bounded-map.ts';
 import type { Role, StoredEntry, Tree } from '../storage.ts';
 import { IndexCatalog, ROLE_INDEX } from './catalog.ts';
 import { readPostings } from './postings.ts';
@@ -17,18 +18,12 @@ export interface Base {
   readonly size: Size;
 }
 
-function remember<K, V>(cache: Map<K, V>, key: K, value: V): V {
-  if (cache.size >= MOST_REMEMBERED) cache.clear();
-  cache.set(key, value);
-  return value;
-}
-
 /** Reads one version of the data. It remembers the names of parents, so it must not be used on another version. */
 export class Reader implements Tree {
   readonly tables: Tables;
   readonly version: number;
-  readonly #parentIds = new Map<string, number>();
-  readonly #parentNames = new Map<number, Dn>();
+  readonly #parentIds = new BoundedMap<string, number>(MOST_REMEMBERED);
+  readonly #parentNames = new BoundedMap<number, Dn>(MOST_REMEMBERED);
   readonly #roles: Partial<Record<Role, boolean>> = {};
   readonly #snapshot: HeldTransaction | undefined;
   /** A group of thousands is read at every login, and is costly to decode. */
@@ -103,7 +98,7 @@ export class Reader implements Tree {
       id = this.tables.names.get(nameKey(id, rdn));
       if (id === undefined) return undefined;
     }
-    return remember(this.#parentIds, key, id);
+    return this.#parentIds.remember(key, id);
   }
 
   #keepLarge(id: number, record: EntryRecord): void {
@@ -119,6 +114,6 @@ export class Reader implements Tree {
     const known = id === TOP ? EMPTY_DN : this.#parentNames.get(id);
     if (known) return known;
     const { rdn, parent } = readRecord(this.tables, id, this.#snapshot)!;
-    return remember(this.#parentNames, id, childDn(rdn, this.#parentName(parent)));
+    return this.#parentNames.remember(id, childDn(rdn, this.#parentName(parent)));
   }
 }

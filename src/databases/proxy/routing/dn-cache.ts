@@ -1,4 +1,5 @@
 import type { Dn, DnKey } from '../../../ldap/dn.ts';
+import { BoundedMap } from '../../../util/bounded-map.ts';
 import type { Target } from '../target.ts';
 
 const MAX_NAMES = 100_000;
@@ -6,7 +7,7 @@ const MAX_NAMES = 100_000;
 /** Which of several overlapping targets holds a name. It belongs to one generation, so a change empties it. */
 export class DnCache {
   readonly #milliseconds: number;
-  readonly #holders = new Map<DnKey, { readonly target: Target; readonly expiresAt: number }>();
+  readonly #holders = new BoundedMap<DnKey, { readonly target: Target; readonly expiresAt: number }>(MAX_NAMES);
 
   constructor(seconds: number) {
     this.#milliseconds = seconds * 1000;
@@ -19,7 +20,6 @@ export class DnCache {
 
   set({ key }: Dn, target: Target): void {
     if (this.#milliseconds === 0) return;
-    if (this.#holders.size >= MAX_NAMES) this.#holders.clear();
     this.#holders.set(key, { target, expiresAt: performance.now() + this.#milliseconds });
   }
 
