@@ -4,7 +4,7 @@ import { ExtendedOid } from '../ldap/oids.ts';
 import { extendedRequest, OperationTag, type Request } from '../ldap/request.ts';
 import type { LdapError, Result } from '../ldap/result.ts';
 import type { SearchSink } from '../ldap/sink.ts';
-import { TICK } from './deadline.ts';
+import { TICK } from '../util/deadline.ts';
 import type { Link } from './link.ts';
 import { Overflow } from './overflow.ts';
 import { pause, type Pauser, resume } from './pauses.ts';

@@ -4,14 +4,11 @@ import { descriptorOf } from '../ldap/net/outbox.ts';
 import { ResolverError } from '../ldap/net/resolver.ts';
 import { Code, describeResult, type Result } from '../ldap/result.ts';
 import { setTcpOption, TcpOption } from '../native.ts';
-import { Deadline } from './deadline.ts';
+import { Deadline } from '../util/deadline.ts';
 import type { Route } from './route.ts';
 
 /** Active Directory and many firewalls drop a connection that has been silent for 900 s. */
 const DEFAULT_KEEPALIVE_IDLE = 300;
-
-/** Node fires a longer one at once. */
-export const LONGEST_TIMER = 2 ** 31 - 1;
 
 /** Why a link could not be opened. `refusal` is set where the server is there, and turned down our bind. */
 export interface OpenFailure {

@@ -1,6 +1,6 @@
 import { searchRequest } from '../ldap/request.ts';
 import { Code, describeResult } from '../ldap/result.ts';
-import { Deadline } from './deadline.ts';
+import { Deadline } from '../util/deadline.ts';
 import { Link, type OpenFailure } from './link.ts';
 import type { Route } from './route.ts';
 

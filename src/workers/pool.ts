@@ -2,6 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { Level, type Logger } from '../log/logger.ts';
 import type { Listener } from '../server/net/listeners.ts';
 import { OwnTotals } from '../server/status/totals.ts';
+import { within } from '../util/deadline.ts';
 import type { ProcessOptions } from './protocol.ts';
 import type { StoreHost } from './store-host.ts';
 import { type AcceptedSocket, WorkerProcess } from './worker-process.ts';
@@ -139,12 +140,10 @@ export class WorkerPool {
   }
 
   async #ask(asker: WorkerProcess, topic: string, question: unknown): Promise<unknown[]> {
-    let timer: NodeJS.Timeout | undefined;
-    const late = new Promise<unknown[]>((resolve) => (timer = setTimeout(resolve, ANSWER_MS, [])));
     const others = this.#serving().filter((worker) => worker !== asker);
     const answers = others.map(({ channel }) =>
-      Promise.race([channel.call('answer', topic, question).catch(() => []), late]),
+      within(ANSWER_MS, channel.call('answer', topic, question), []).catch(() => []),
     );
-    return (await Promise.all(answers).finally(() => clearTimeout(timer))).flat();
+    return (await Promise.all(answers)).flat();
   }
 }

@@ -4,6 +4,7 @@ import type { FleetNode, Serving } from '../config/store/fleet.ts';
 import { StoreQueue } from '../config/store/queue.ts';
 import { changedMeanwhile, notWritable } from '../config/store/refusals.ts';
 import type { ChangeNote, Revision, Store, Stored } from '../config/store/store.ts';
+import { Deadline } from '../util/deadline.ts';
 import { pack, type PackedTree, unpack } from './packed-tree.ts';
 
 /** How long a change waits for a worker. It has to outlast the probes of a change that the worker is trying itself. */
@@ -144,9 +145,9 @@ export class StoreHost {
 
   async #bringTo(follower: Follower, revision: number): Promise<void> {
     follower.changed();
-    const timer = setTimeout(() => follower.evict(`it did not take revision ${revision} in time`), CATCH_UP_MS);
+    const deadline = new Deadline(CATCH_UP_MS, () => follower.evict(`it did not take revision ${revision} in time`));
     while (follower.reached < revision) await once(this.#progress, 'step');
-    clearTimeout(timer);
+    deadline.cancel();
   }
 
   #watch(): void {

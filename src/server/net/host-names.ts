@@ -1,10 +1,11 @@
 // `reverse-lookup`. As in slapd, the name is the resolver's word, and is not checked by a forward look-up.
+import { within } from '../../util/deadline.ts';
 
 const PATIENCE_MS = 5000;
 /** The resolver cannot be interrupted, so clients must not be able to queue work for it without end. */
 const MOST_PENDING = 256;
 /** A look-up that takes longer no longer keeps the others waiting. */
-const TURN_MS = 250;
+const TURN_MS = 200;
 
 const pending = new Map<string, Promise<string | undefined>>();
 /** Set while the system's resolver works for us. Resolves to whether it answered within its turn. */
@@ -18,15 +19,11 @@ async function lookUp(address: string): Promise<string | undefined> {
   const { lookupService, reverse } = await import('node:dns/promises');
   while (turn) if (!(await turn)) return (await reverse(address))[0];
   const answer = lookupService(address, 0);
-  turn = new Promise((resolve) => {
-    const timer = setTimeout(() => resolve(false), TURN_MS).unref();
-    const done = (): void => {
-      clearTimeout(timer);
-      turn = undefined;
-      resolve(true);
-    };
-    answer.then(done, done);
-  });
+  const done = (): boolean => {
+    turn = undefined;
+    return true;
+  };
+  turn = within(TURN_MS, answer.then(done, done), false);
   return (await answer).hostname;
 }
 
@@ -45,9 +42,5 @@ export function hostNameOf(peerName: string): Promise<string | undefined> {
   const address = /^IP=\[?(.+?)\]?:\d+$/.exec(peerName)?.[1];
   if (address && !pending.has(address) && pending.size < MOST_PENDING) pending.set(address, askResolver(address));
   const answer = address && pending.get(address);
-  if (!answer) return Promise.resolve(undefined);
-  return new Promise((resolve) => {
-    const timer = setTimeout(() => resolve(undefined), PATIENCE_MS).unref();
-    void answer.then(resolve).finally(() => clearTimeout(timer));
-  });
+  return answer ? within(PATIENCE_MS, answer, undefined) : Promise.resolve(undefined);
 }

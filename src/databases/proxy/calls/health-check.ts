@@ -1,6 +1,6 @@
-import { LONGEST_TIMER } from '../../../upstream/link.ts';
 import { Probe } from '../../../upstream/probe.ts';
 import type { Route } from '../../../upstream/route.ts';
+import { LONGEST_TIMER } from '../../../util/deadline.ts';
 import type { Target } from '../target.ts';
 
 /** Returns what went wrong, if anything did. */

@@ -1,6 +1,7 @@
-import { type Link, LONGEST_TIMER } from '../../../upstream/link.ts';
+import type { Link } from '../../../upstream/link.ts';
 import type { Pool } from '../../../upstream/pool.ts';
 import type { Renewal } from '../../../upstream/route.ts';
+import { LONGEST_TIMER } from '../../../util/deadline.ts';
 import { poolsOf, type Target } from '../target.ts';
 
 function retireOldest(pools: readonly Pool[], openedBy: number): void {

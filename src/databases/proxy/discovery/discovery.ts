@@ -7,6 +7,7 @@ import { EntryCollector } from '../../../ldap/sink.ts';
 import type { Learned } from '../../../rewrite/vocabulary.ts';
 import type { Route } from '../../../upstream/route.ts';
 import { SingleConnection } from '../../../upstream/single-connection.ts';
+import { within } from '../../../util/deadline.ts';
 import { readRemoteTypes } from './remote-types.ts';
 
 /** The longest that operations wait for a schema, counted from when it was asked for. */
@@ -24,15 +25,6 @@ async function readOne(connection: SingleConnection, dn: string, filter: Filter,
   const found = new EntryCollector(1);
   await connection.send(searchRequest(dn, 'base', { filter, attributes }), found);
   return found.entries[0] ?? { dn, attributes: [] };
-}
-
-/** Undefined if the promise takes longer. */
-async function within<T>(milliseconds: number, promise: Promise<T>): Promise<T | undefined> {
-  let timer: NodeJS.Timeout | undefined;
-  const late = new Promise<undefined>(
-    (resolve) => (timer = setTimeout(() => resolve(undefined), milliseconds).unref()),
-  );
-  return Promise.race([promise, late]).finally(() => clearTimeout(timer));
 }
 
 /** What a target says of itself: its root DSE and its schema. Asking never counts for or against its health. */
@@ -94,7 +86,7 @@ export class Discovery implements Resource {
   }
 
   async #withPatience(learning: Promise<void>): Promise<void> {
-    await within(PATIENCE, learning);
+    await within(PATIENCE, learning, undefined);
     this.#waiting = undefined;
   }
 
@@ -117,7 +109,7 @@ export class Discovery implements Resource {
     const route = this.#running ? this.#routes[position] : undefined;
     if (!route) return false;
     const own = this.#ask(route);
-    if (await within(HEAD_START, own)) return true;
+    if (await within(HEAD_START, own, false)) return true;
     const later = this.#askFrom(position + 1);
     return Promise.race([own.then((answered) => answered || later), later.then((answered) => answered || own)]);
   }

@@ -3,7 +3,7 @@ import type { Dn } from '../../../ldap/dn.ts';
 import type { SearchRequest } from '../../../ldap/request.ts';
 import type { Result } from '../../../ldap/result.ts';
 import type { SearchSink } from '../../../ldap/sink.ts';
-import { LONGEST_TIMER } from '../../../upstream/link.ts';
+import { LONGEST_TIMER } from '../../../util/deadline.ts';
 import { admitControls, isPersistent } from '../operations/request-controls.ts';
 import type { Proxy } from '../proxy.ts';
 import type { Branch } from '../routing/routing.ts';
