@@ -1,7 +1,5 @@
-import type { ConnectionOptions } from 'node:tls';
 import type { CompileContext } from '../api/module.ts';
 import type { Operation, SessionState } from '../api/operation.ts';
-import { parseSecretSource, readSecret } from '../config/settings/secret-source.ts';
 import type { Dn } from '../ldap/dn.ts';
 import type { Entry } from '../ldap/entry.ts';
 import { parseFilter } from '../ldap/filter-parser.ts';
@@ -13,9 +11,8 @@ import type { Program } from '../rewrite/engine/program.ts';
 import type { SearchMap } from '../rewrite/engine/value-maps.ts';
 import type { RewriteScope } from '../rewrite/rewriter.ts';
 import { valuesOf } from '../schema/attributes.ts';
-import { tlsOptions } from '../tls/options.ts';
-import { serverPlaces, serverWords } from '../tls/server.ts';
-import { MapClient } from './map-client.ts';
+import type { UpstreamClient } from '../upstream/client.ts';
+import { mapClient, searchRemote } from './ldap-map.ts';
 
 /** Gives a program what it needs from an operation. `trace` hears each rule that matches. */
 export type ScopeMaker = (operation: Operation, trace?: RewriteScope['trace']) => RewriteScope;
@@ -59,39 +56,21 @@ function requestFor({ kind, url, attribute }: SearchMap, argument: string): Sear
   }
 }
 
-function trustOf({ build, global }: CompileContext): ConnectionOptions {
-  const { caFile, caDirectory, authority } = serverWords(global);
-  const { ca, allowPartialTrustChain } = tlsOptions({ caFile, caDirectory, authority }, build, serverPlaces(global));
-  return { ca, allowPartialTrustChain };
-}
-
-function openClient(map: SearchMap, context: CompileContext): MapClient {
-  const { build, database } = context;
-  const tls = map.url.scheme === 'ldaps' ? trustOf(context) : {};
-  const password =
-    map.credentialsFrom === undefined
-      ? Buffer.from(map.credentials ?? '')
-      : readSecret(parseSecretSource(map.credentialsFrom), build, database.place());
-  const key = JSON.stringify([formatAddress(map.url), map.bindWhen, map.version, map.bindDn, password, tls]);
-  const client = build.resource(MapClient, key, () => new MapClient(map, password, tls));
-  // A server that is down at the start is tried again when it is needed.
-  if (map.bindWhen === 'now') build.whileLive(() => void client.connection().catch(() => {}));
-  return client;
-}
-
 /** Takes the resources that a program's maps need. */
 export function compileScopes(program: Program, context: CompileContext): ScopeMaker {
   const { schema, log } = context;
   // A loop, since a closure over `context` would keep this generation's tree alive as long as the program.
-  const clients = new Map<SearchMap, MapClient>();
-  for (const map of program.searchMaps) if (map.kind === 'ldap') clients.set(map, openClient(map, context));
+  const clients = new Map<SearchMap, UpstreamClient>();
+  for (const map of program.searchMaps) if (map.kind === 'ldap') clients.set(map, mapClient(map, context));
 
   async function search(map: SearchMap, argument: string, operation: Operation): Promise<string | undefined> {
     const request = requestFor(map, argument);
     if (!request) return undefined;
     try {
-      const [entry, another] = await (clients.get(map)?.search(request) ??
-        searchHere({ ...request, dn: schema.dn(request.dn) }, operation));
+      const client = clients.get(map);
+      const [entry, another] = await (client
+        ? searchRemote(client, request)
+        : searchHere({ ...request, dn: schema.dn(request.dn) }, operation));
       if (!entry || another) return undefined;
       return map.attribute === undefined ? entry.dn : valuesOf(entry, map.attribute, schema)[0]?.toString();
     } catch (error) {

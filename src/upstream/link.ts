@@ -16,6 +16,25 @@ export interface OpenFailure {
   readonly culprit: 'server' | 'resolver' | 'proxy';
   readonly timedOut: boolean;
   readonly refusal?: Result;
+  readonly cause?: Error;
+}
+
+export class TimeoutError extends Error {
+  readonly milliseconds: number;
+
+  constructor(message: string, milliseconds: number) {
+    super(message);
+    this.milliseconds = milliseconds;
+  }
+}
+
+export class StartTlsError extends Error {
+  readonly result: Result;
+
+  constructor(result: Result) {
+    super(`it refused StartTLS: ${describeResult(result)}`);
+    this.result = result;
+  }
 }
 
 /** One connection to a target, from opening to closing, and how it is being used. */
@@ -67,7 +86,9 @@ export class Link {
     const { connection, route } = this;
     const { bind, guard, settings } = route;
     let timedOut = false;
-    let deadline = new Deadline(settings.connectTimeout, () => connection.destroy(lateness(connection)));
+    let deadline = new Deadline(settings.connectTimeout, () =>
+      connection.destroy(connectTimeoutError(connection, settings.connectTimeout)),
+    );
     // The time that the resolver took is not the server's.
     connection.onResolved = () => deadline.restart(settings.connectTimeout);
     try {
@@ -76,7 +97,7 @@ export class Link {
         deadline.cancel();
         deadline = new Deadline(settings.bindTimeout, () => {
           timedOut = true;
-          connection.destroy(new Error("no answer to the service account's bind"));
+          connection.destroy(new TimeoutError("no answer to the service account's bind", settings.bindTimeout));
         });
         const refusal = await (guard ? guard.bind(() => connection.perform(bind)) : connection.perform(bind));
         if (refusal.code !== Code.success) {
@@ -89,7 +110,7 @@ export class Link {
       return undefined;
     } catch (error) {
       connection.destroy(error as Error);
-      return { ...diagnose(error as Error), timedOut };
+      return { ...diagnose(error as Error), timedOut, cause: error as Error };
     } finally {
       deadline.cancel();
     }
@@ -101,9 +122,7 @@ export class Link {
     await connection.established(route.tls);
     if (route.startTls === 'never') return;
     const result = await connection.startTls(route.tls ?? {});
-    if (result.code !== Code.success && route.startTls === 'require') {
-      throw new Error(`it refused StartTLS: ${describeResult(result)}`);
-    }
+    if (result.code !== Code.success && route.startTls === 'require') throw new StartTlsError(result);
   }
 
   #tune(): void {
@@ -118,8 +137,8 @@ export class Link {
   }
 }
 
-function lateness({ resolving, address }: LdapClient): Error {
-  if (!resolving) return new Error('no connection in time');
+function connectTimeoutError({ resolving, address }: LdapClient, milliseconds: number): Error {
+  if (!resolving) return new TimeoutError('no connection in time', milliseconds);
   return new ResolverError(`the look-up of ${address.host || 'localhost'} got no answer in time`);
 }
 

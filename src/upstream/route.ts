@@ -1,6 +1,6 @@
 import type { ConnectionOptions } from 'node:tls';
 import type { BindRequest } from '../ldap/request.ts';
-import type { Address } from '../ldap/url.ts';
+import { type Address, formatAddress } from '../ldap/url.ts';
 import type { LockoutGuard } from './lockout-guard.ts';
 
 /** How connections are made and kept. These may change under a pool without emptying it. Times are milliseconds. */
@@ -50,4 +50,27 @@ export interface Keepalive {
   readonly idle: number;
   readonly probes: number;
   readonly interval: number;
+}
+
+const DEFAULT_SETTINGS: Omit<LinkSettings, 'connectTimeout' | 'bindTimeout'> = {
+  keepalive: { idle: 0, probes: 0, interval: 0 },
+  userTimeout: 0,
+  idleTimeout: Infinity,
+  lifetime: Infinity,
+  pacedRenewal: undefined,
+  poolSize: 1,
+  maxLinks: Infinity,
+  maxPending: Infinity,
+  maxPaused: 1,
+};
+
+type RouteOptions = Partial<Pick<Route, 'startTls' | 'tls' | 'bind' | 'guard'>> &
+  Pick<LinkSettings, 'connectTimeout' | 'bindTimeout'>;
+
+/** A route for a caller that has no `tls_*` options and nothing to tune. Its pool keeps one connection. */
+export function plainRoute(address: Address, options: RouteOptions): Route {
+  const { startTls = 'never', tls, bind, guard, connectTimeout, bindTimeout } = options;
+  const url = formatAddress(address);
+  const settings = { ...DEFAULT_SETTINGS, connectTimeout, bindTimeout };
+  return { address, url, endpoint: url, startTls, tls, bind, guard, settings };
 }

@@ -3,14 +3,16 @@ import { readFileSync } from 'node:fs';
 import type { ConnectionOptions } from 'node:tls';
 import type { Command } from 'commander';
 import type { Entry } from '../../ldap/entry.ts';
-import { LdapClient } from '../../ldap/net/client.ts';
-import { bindRequest, type Request, type SearchRequest } from '../../ldap/request.ts';
+import { bindRequest, type BindRequest, type Request, type SearchRequest } from '../../ldap/request.ts';
 import { Code, describeResult, LdapError, type Result } from '../../ldap/result.ts';
 import { EntryCollector, type SearchSink } from '../../ldap/sink.ts';
-import { type Address, formatAddress, parseUrl } from '../../ldap/url.ts';
+import { type Address, parseUrl } from '../../ldap/url.ts';
+import { type LinkLease, OpenError, plainReason, UpstreamClient } from '../../upstream/client.ts';
+import { StartTlsError } from '../../upstream/link.ts';
+import { plainRoute, type Route } from '../../upstream/route.ts';
 
-const CONNECT_SECONDS = 10;
-const ANSWER_SECONDS = 120;
+const CONNECT_TIMEOUT = 10_000;
+const ANSWER_TIMEOUT = 120_000;
 
 export interface RemoteOptions {
   readonly H?: string;
@@ -43,7 +45,7 @@ export function usageError(message: string): LdapError {
   return new LdapError(Code.other, message);
 }
 
-function bindFor({ D: name, w, y, Y: mechanism }: RemoteOptions, { scheme }: Address): Request | undefined {
+function bindFor({ D: name, w, y, Y: mechanism }: RemoteOptions, { scheme }: Address): BindRequest | undefined {
   if (mechanism !== undefined && mechanism.toUpperCase() !== 'EXTERNAL')
     throw usageError('-Y takes only EXTERNAL; use -D for a password');
   if (name === undefined && (w ?? y) !== undefined) throw usageError('a password needs a name; give it with -D');
@@ -56,40 +58,50 @@ function bindFor({ D: name, w, y, Y: mechanism }: RemoteOptions, { scheme }: Add
   return bindRequest(name, password);
 }
 
+function refused(result: Result, doing: string): LdapError {
+  return new LdapError(result.code, `${doing}: ${describeResult(result)}`);
+}
+
 /** Returns a successful result, and throws any other. */
 export function succeeded(result: Result, doing: string): Result {
   if (result.code === Code.success) return result;
-  throw new LdapError(result.code, `${doing}: ${describeResult(result)}`);
+  throw refused(result, doing);
+}
+
+function routeFor(options: RemoteOptions): Route {
+  const address = parseUrl(options.H ?? process.env.LDAPURI ?? 'ldapi:///');
+  return plainRoute(address, {
+    bind: bindFor(options, address),
+    startTls: options.Z && address.scheme !== 'ldaps' ? 'require' : 'never',
+    tls: options.Z || address.scheme === 'ldaps' ? tlsFromEnvironment() : undefined,
+    connectTimeout: CONNECT_TIMEOUT,
+    bindTimeout: ANSWER_TIMEOUT,
+  });
 }
 
 /** A connection on which every wait ends, and every failure is an LdapError that names the server. */
 export class Remote {
-  readonly #connection: LdapClient;
+  readonly #url: string;
+  readonly #lease: LinkLease;
 
-  private constructor(address: Address) {
-    this.#connection = new LdapClient(address);
+  private constructor(route: Route) {
+    this.#url = route.url;
+    this.#lease = new UpstreamClient(route, { total: ANSWER_TIMEOUT }).lease();
   }
 
   /** Connects, binds, runs `use` and hangs up. */
   static async with<T>(options: RemoteOptions, use: (remote: Remote) => Promise<T>): Promise<T> {
-    const address = parseUrl(options.H ?? process.env.LDAPURI ?? 'ldapi:///');
-    const bind = bindFor(options, address);
-    const tls = options.Z || address.scheme === 'ldaps' ? tlsFromEnvironment() : {};
-    const remote = new Remote(address);
-    const connection = remote.#connection;
+    const remote = new Remote(routeFor(options));
     try {
-      await remote.#within(CONNECT_SECONDS, connection.established(tls));
-      if (options.Z && address.scheme !== 'ldaps')
-        succeeded(await remote.#within(CONNECT_SECONDS, connection.startTls(tls)), 'StartTLS');
-      if (bind) succeeded(await remote.perform(bind), 'bind');
+      await remote.#lease.opened().catch((error: Error) => remote.#fail(error));
       return await use(remote);
     } finally {
-      connection.close();
+      remote.#lease.release();
     }
   }
 
   perform(request: Request, sink?: SearchSink): Promise<Result> {
-    return this.#within(ANSWER_SECONDS, this.#connection.perform(request, sink));
+    return this.#lease.send(request, sink).catch((error: Error) => this.#fail(error));
   }
 
   /** Throws unless the search succeeds, or ends at the size limit that it set itself. */
@@ -102,15 +114,9 @@ export class Remote {
     return collector.entries;
   }
 
-  async #within<T>(seconds: number, answer: Promise<T>): Promise<T> {
-    const timer = setTimeout(() => this.#connection.destroy(new Error(`no answer in ${seconds} s`)), seconds * 1000);
-    try {
-      return await answer;
-    } catch (error) {
-      const { message, code } = error as NodeJS.ErrnoException;
-      throw new LdapError(Code.unavailable, `${formatAddress(this.#connection.address)}: ${message || code}`);
-    } finally {
-      clearTimeout(timer);
-    }
+  #fail(error: Error): never {
+    if (error.cause instanceof StartTlsError) throw refused(error.cause.result, 'StartTLS');
+    if (error instanceof OpenError && error.failure.refusal) throw refused(error.failure.refusal, 'bind');
+    throw new LdapError(Code.unavailable, `${this.#url}: ${plainReason(error)}`);
   }
 }

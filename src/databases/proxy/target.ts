@@ -7,24 +7,10 @@ import type { Health } from '../../upstream/health.ts';
 import type { Pool } from '../../upstream/pool.ts';
 import type { QuarantineStep } from '../../upstream/quarantine.ts';
 import type { Balance } from '../../upstream/replicas.ts';
-import type { Route } from '../../upstream/route.ts';
+import type { PooledRoute, Routes } from '../../upstream/pooled-routes.ts';
 import type { Discovery } from './discovery/discovery.ts';
 import type { IdentityPolicy } from './identity/identity.ts';
 import type { LoginRule, SubtreeRule } from './values/selection.ts';
-
-/** How to reach one URI as one identity. */
-export interface PooledRoute {
-  readonly route: Route;
-  readonly pool: Pool;
-  /** That of the pool: it changes with the URI, the account, the TLS settings and their files. */
-  readonly key: string;
-}
-
-/** A way for each URI. The two lists differ only under `tls propagate`. */
-export interface Routes {
-  readonly clearClients: readonly PooledRoute[];
-  readonly tlsClients: readonly PooledRoute[];
-}
 
 export interface TargetRoutes {
   /** For clients' own binds. */

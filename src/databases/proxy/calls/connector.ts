@@ -12,11 +12,12 @@ import {
   unreachable,
 } from '../../../upstream/failure.ts';
 import type { Link, OpenFailure } from '../../../upstream/link.ts';
+import type { PooledRoute, Routes } from '../../../upstream/pooled-routes.ts';
 import { TELLING_WAIT } from '../../../upstream/uri-watch.ts';
 import type { Credentials } from '../identity/credentials.ts';
 import { assertionControl, authzIdOf, canStandIn } from '../identity/identity.ts';
 import type { Lease, PooledLink } from '../identity/lease.ts';
-import type { PooledRoute, Routes, Target } from '../target.ts';
+import type { Target } from '../target.ts';
 import type { Attempts } from './attempts.ts';
 import { noteUnanswered } from './unanswered.ts';
 

@@ -1,6 +1,7 @@
 // Clients seldom wait as long as the proxy would. What they give up must still lead it away from a server that hangs.
 import type { OpenFailure } from '../../../upstream/link.ts';
-import type { PooledRoute, Target } from '../target.ts';
+import type { PooledRoute } from '../../../upstream/pooled-routes.ts';
+import type { Target } from '../target.ts';
 
 /** A request, or a connection for it, that got no answer until its client gave up. */
 export interface Unanswered {

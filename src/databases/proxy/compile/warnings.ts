@@ -2,10 +2,11 @@
 import type { Build } from '../../../config/compile/build.ts';
 import type { Section } from '../../../config/settings/section.ts';
 import { isWithin } from '../../../ldap/dn.ts';
+import type { Routes } from '../../../upstream/pooled-routes.ts';
 import { asyncNetworkTimeout, quarantine } from '../settings/connection.ts';
 import { aclAccount, assertFrom, assertion } from '../settings/identity.ts';
 import { subtreeExclude } from '../settings/routing.ts';
-import type { Routes, Target } from '../target.ts';
+import type { Target } from '../target.ts';
 import type { ServiceAccount } from '../values/service-account.ts';
 import type { TargetSection } from './inheritance.ts';
 import type { ProxyType } from './tables.ts';

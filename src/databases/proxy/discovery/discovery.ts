@@ -5,8 +5,8 @@ import { EVERYTHING, type Filter } from '../../../ldap/filter.ts';
 import { searchRequest } from '../../../ldap/request.ts';
 import { EntryCollector } from '../../../ldap/sink.ts';
 import type { Learned } from '../../../rewrite/vocabulary.ts';
+import { type LinkLease, type OpenError, UpstreamClient } from '../../../upstream/client.ts';
 import type { Route } from '../../../upstream/route.ts';
-import { SingleConnection } from '../../../upstream/single-connection.ts';
 import { within } from '../../../util/deadline.ts';
 import { readRemoteTypes } from './remote-types.ts';
 
@@ -21,7 +21,7 @@ const RETRY_AFTER = 30_000;
 const SUPPORT = ['supportedControl', 'supportedExtension', 'supportedFeatures', 'supportedCapabilities'];
 const NOTHING: Learned = () => undefined;
 
-async function readOne(connection: SingleConnection, dn: string, filter: Filter, attributes: string[]): Promise<Entry> {
+async function readOne(connection: LinkLease, dn: string, filter: Filter, attributes: string[]): Promise<Entry> {
   const found = new EntryCollector(1);
   await connection.send(searchRequest(dn, 'base', { filter, attributes }), found);
   return found.entries[0] ?? { dn, attributes: [] };
@@ -33,7 +33,7 @@ export class Discovery implements Resource {
   types: Learned = NOTHING;
   #supported: ReadonlySet<string> = new Set();
   #routes: readonly Route[];
-  readonly #connections = new Set<SingleConnection>();
+  readonly #connections = new Set<LinkLease>();
   #running = false;
   /** Set while operations should wait. */
   #waiting: Promise<void> | undefined;
@@ -77,11 +77,11 @@ export class Discovery implements Resource {
   close(): void {
     this.#state = 'closed';
     this.#routes = [];
-    this.#endVisits();
+    this.#closeConnections();
   }
 
-  #endVisits(): void {
-    for (const connection of this.#connections) connection.close();
+  #closeConnections(): void {
+    for (const connection of this.#connections) connection.release();
     this.#connections.clear();
   }
 
@@ -94,7 +94,7 @@ export class Discovery implements Resource {
     this.#running = true;
     const began = performance.now();
     const learned = await this.#askFrom(0);
-    this.#endVisits();
+    this.#closeConnections();
     this.#heard ||= learned;
     this.#running = false;
     if (this.#state === 'closed') return;
@@ -116,13 +116,13 @@ export class Discovery implements Resource {
 
   /** False if the next URI should be asked instead. */
   async #ask(route: Route): Promise<boolean> {
-    const connection = new SingleConnection(route, SILENCE);
+    const connection = new UpstreamClient(route, { silence: SILENCE }).lease();
     this.#connections.add(connection);
     try {
       await connection.opened();
     } catch (error) {
       // Sending a refused password with every operation would lock the account.
-      return (error as Error).cause !== undefined;
+      return (error as OpenError).failure.refusal !== undefined;
     }
     try {
       const root = await readOne(connection, '', EVERYTHING, ['subschemaSubentry', ...SUPPORT]);

@@ -10,9 +10,9 @@ import { decodeReference } from '../../../ldap/response-codec.ts';
 import { Code, LdapError, type Result } from '../../../ldap/result.ts';
 import { divert, type SearchSink, sendReference } from '../../../ldap/sink.ts';
 import { formatAddress, type LdapUrl, parseUrl } from '../../../ldap/url.ts';
+import { type LinkLease, UpstreamClient } from '../../../upstream/client.ts';
 import { unreachable } from '../../../upstream/failure.ts';
 import type { Route } from '../../../upstream/route.ts';
-import { SingleConnection } from '../../../upstream/single-connection.ts';
 import { Call } from '../calls/call.ts';
 
 type Chased = SearchRequest | CompareRequest | WriteRequest;
@@ -36,11 +36,11 @@ export class ReferralChaser {
   readonly #call: Call;
   readonly #seen = new Set<string>();
   #references: string[][] = [];
-  #connection: SingleConnection | undefined;
+  #connection: LinkLease | undefined;
 
   constructor(call: Call) {
     this.#call = call;
-    call.operation.onStop(() => this.#connection?.close());
+    call.operation.onStop(() => this.#connection?.release());
   }
 
   /** Holds references back for `follow`. */
@@ -113,7 +113,8 @@ export class ReferralChaser {
 
   async #send(route: Route, request: Chased, sink: SearchSink | undefined): Promise<Result | undefined> {
     const { target } = this.#call;
-    const connection = (this.#connection = new SingleConnection(route, target.delivery.timeouts[request.kind]));
+    const client = new UpstreamClient(route, { silence: target.delivery.timeouts[request.kind] });
+    const connection = (this.#connection = client.lease());
     try {
       await connection.opened();
       return await connection
@@ -122,7 +123,7 @@ export class ReferralChaser {
     } catch {
       return undefined;
     } finally {
-      connection.close();
+      connection.release();
     }
   }
 

@@ -3,12 +3,13 @@ import type { Finding } from '../../../api/explanation.ts';
 import type { Operation } from '../../../api/operation.ts';
 import { searchRequest } from '../../../ldap/request.ts';
 import { Code, describeResult } from '../../../ldap/result.ts';
+import { UpstreamClient } from '../../../upstream/client.ts';
+import type { Routes } from '../../../upstream/pooled-routes.ts';
 import type { Route } from '../../../upstream/route.ts';
-import { SingleConnection } from '../../../upstream/single-connection.ts';
 import { probe } from '../calls/health-check.ts';
 import { chooseIdentity } from '../identity/identity.ts';
 import type { Proxy } from '../proxy.ts';
-import type { Routes, Target } from '../target.ts';
+import type { Target } from '../target.ts';
 import { stateOf } from './monitored.ts';
 
 function accountOf({ clearClients }: Routes): string {
@@ -54,9 +55,9 @@ export async function explainIdentity(
 
 /** Asks for the name that the rules made. A wrong rule shows here, as a name that the target does not know. */
 async function lookFor(dn: string, route: Route, account: string): Promise<Finding> {
-  const connection = new SingleConnection(route, route.settings.connectTimeout);
+  const client = new UpstreamClient(route, { silence: route.settings.connectTimeout });
   try {
-    const result = await connection.send(searchRequest(dn, 'base', { attributes: ['1.1'] }));
+    const result = await client.send(searchRequest(dn, 'base', { attributes: ['1.1'] }));
     if (result.code === Code.success) return { label: 'lookup', text: `the target has "${dn}"` };
     const nearest = result.matchedDn ? `; it has "${result.matchedDn}"` : '';
     return {
@@ -66,8 +67,6 @@ async function lookFor(dn: string, route: Route, account: string): Promise<Findi
     };
   } catch (error) {
     return { label: 'lookup', text: (error as Error).message, problem: true };
-  } finally {
-    connection.close();
   }
 }
 
