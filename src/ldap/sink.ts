@@ -64,14 +64,41 @@ export class EntryCollector implements SearchSink {
   }
 }
 
+/** A sink that lags exactly when the next one does. */
+export abstract class ForwardingSink implements SearchSink {
+  declare protected readonly next: SearchSink;
+
+  constructor(next: SearchSink) {
+    this.next = next;
+  }
+
+  get lagging(): boolean {
+    return this.next.lagging;
+  }
+
+  abstract entry(bytes: Buffer, start: number, end: number): void;
+
+  abstract other(bytes: Buffer, start: number, end: number): void;
+
+  whenReady(resume: () => void): void {
+    this.next.whenReady(resume);
+  }
+}
+
+type Diversions = Partial<Pick<SearchSink, 'entry' | 'other'>>;
+
+class DivertedSink extends ForwardingSink {
+  readonly entry: SearchSink['entry'];
+  readonly other: SearchSink['other'];
+
+  constructor(next: SearchSink, { entry, other }: Diversions) {
+    super(next);
+    this.entry = entry ?? next.entry.bind(next);
+    this.other = other ?? next.other.bind(next);
+  }
+}
+
 /** A sink that is `next`, except for what `changes` takes itself. */
-export function divert(next: SearchSink, changes: Partial<Pick<SearchSink, 'entry' | 'other'>>): SearchSink {
-  return {
-    entry: changes.entry ?? next.entry.bind(next),
-    other: changes.other ?? next.other.bind(next),
-    get lagging(): boolean {
-      return next.lagging;
-    },
-    whenReady: next.whenReady.bind(next),
-  };
+export function divert(next: SearchSink, changes: Diversions): SearchSink {
+  return new DivertedSink(next, changes);
 }

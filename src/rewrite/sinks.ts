@@ -1,5 +1,5 @@
 import { BerWriter } from '../ldap/ber-writer.ts';
-import { type SearchSink, sendPart } from '../ldap/sink.ts';
+import { ForwardingSink, type SearchSink, sendPart } from '../ldap/sink.ts';
 import type { Rewriter } from './rewriter.ts';
 
 export interface TranslatingSink extends SearchSink {
@@ -23,32 +23,23 @@ function deliver(next: SearchSink, { bytes, length }: BerWriter): void {
 }
 
 /** For rules that never wait. */
-export class DirectSink implements TranslatingSink {
+export class DirectSink extends ForwardingSink implements TranslatingSink {
   readonly #translator: PartTranslator;
-  readonly #next: SearchSink;
 
   constructor(translator: PartTranslator, next: SearchSink) {
+    super(next);
     this.#translator = translator;
-    this.#next = next;
-  }
-
-  get lagging(): boolean {
-    return this.#next.lagging;
   }
 
   entry(bytes: Buffer, start: number, end: number): void {
     const writer = spareWriters.pop() ?? new BerWriter(16_384);
     writer.length = 0;
-    if (this.#translator.part(bytes, start, end, writer)) deliver(this.#next, writer);
+    if (this.#translator.part(bytes, start, end, writer)) deliver(this.next, writer);
     if (writer.bytes.length <= MAX_SPARE_SIZE) spareWriters.push(writer);
   }
 
   other(bytes: Buffer, start: number, end: number): void {
     this.entry(bytes, start, end);
-  }
-
-  whenReady(resume: () => void): void {
-    this.#next.whenReady(resume);
   }
 
   finished(): undefined {}

@@ -1,4 +1,4 @@
-import { type SearchSink, sendPart } from '../../../ldap/sink.ts';
+import { ForwardingSink, type SearchSink, sendPart } from '../../../ldap/sink.ts';
 import { FEW_ENTRIES } from './filters.ts';
 
 const MAX_BYTES = 256 * 1024;
@@ -7,8 +7,7 @@ const MAX_BYTES = 256 * 1024;
  * Keeps a target's small answer back until the targets before it have ended, so that an application that takes the
  * first entry does not get whichever came faster. A large answer passes as it comes.
  */
-export class OrderedSink implements SearchSink {
-  readonly #next: SearchSink;
+export class OrderedSink extends ForwardingSink {
   readonly #fail: (error: Error) => void;
   /** Undefined once it is open. */
   #held: Buffer[] | undefined = [];
@@ -16,24 +15,16 @@ export class OrderedSink implements SearchSink {
 
   /** `fail` hears what the next sink throws at a part that was held, since its connection is no longer there to. */
   constructor(next: SearchSink, fail: (error: Error) => void) {
+    super(next);
     this.#fail = fail;
-    this.#next = next;
-  }
-
-  get lagging(): boolean {
-    return this.#next.lagging;
   }
 
   entry(bytes: Buffer, start: number, end: number): void {
-    if (!this.#hold(bytes, start, end)) this.#next.entry(bytes, start, end);
+    if (!this.#hold(bytes, start, end)) this.next.entry(bytes, start, end);
   }
 
   other(bytes: Buffer, start: number, end: number): void {
-    if (!this.#hold(bytes, start, end)) this.#next.other(bytes, start, end);
-  }
-
-  whenReady(resume: () => void): void {
-    this.#next.whenReady(resume);
+    if (!this.#hold(bytes, start, end)) this.next.other(bytes, start, end);
   }
 
   open(): void {
@@ -41,7 +32,7 @@ export class OrderedSink implements SearchSink {
     if (!held) return;
     this.#held = undefined;
     try {
-      for (const part of held) sendPart(this.#next, part, 0, part.length);
+      for (const part of held) sendPart(this.next, part, 0, part.length);
     } catch (error) {
       this.#fail(error as Error);
     }

@@ -1,7 +1,7 @@
 import { BerReader, Tag } from '../../../ldap/ber-reader.ts';
 import { type Dn, isWithin } from '../../../ldap/dn.ts';
 import { OperationTag } from '../../../ldap/request.ts';
-import type { SearchSink } from '../../../ldap/sink.ts';
+import { ForwardingSink, type SearchSink } from '../../../ldap/sink.ts';
 import { quoted } from '../../../server/operations/trace.ts';
 import type { TargetContext } from '../operations/prepare.ts';
 import type { Target } from '../target.ts';
@@ -25,39 +25,30 @@ function endsWith(bytes: Buffer, start: number, end: number, tail: string): bool
  * Drops the translated entries that lie outside a target's part of the tree and inside that of another target or
  * database. Names that belong to nobody pass, as in slapd: rules need not rewrite what comes back.
  */
-export class OwnEntries implements SearchSink {
+export class OwnEntries extends ForwardingSink {
   readonly #context: TargetContext;
-  readonly #next: SearchSink;
   /** The target's DN. That of `database ldap` has none, and under rwm not even the suffix; there it is the base. */
   readonly #top: Dn;
   /** `#top` as the target spells it, so that nearly every name is judged without being parsed. */
   #tail: string;
 
   constructor(context: TargetContext, base: Dn, next: SearchSink) {
+    super(next);
     this.#context = context;
-    this.#next = next;
     this.#top = context.proxy.joinsTargets ? context.target.context : base;
     this.#tail = this.#top.text;
-  }
-
-  get lagging(): boolean {
-    return this.#next.lagging;
   }
 
   entry(bytes: Buffer, start: number, end: number): void {
     reader.reset(bytes, start, end).enter(OperationTag.searchEntry);
     const nameEnd = reader.enter(Tag.octets);
     if (endsWith(bytes, reader.at, nameEnd, this.#tail) || this.#admits(bytes.toString('utf8', reader.at, nameEnd))) {
-      this.#next.entry(bytes, start, end);
+      this.next.entry(bytes, start, end);
     }
   }
 
   other(bytes: Buffer, start: number, end: number): void {
-    this.#next.other(bytes, start, end);
-  }
-
-  whenReady(resume: () => void): void {
-    this.#next.whenReady(resume);
+    this.next.other(bytes, start, end);
   }
 
   #admits(name: string): boolean {
