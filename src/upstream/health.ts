@@ -40,8 +40,6 @@ export class Health implements Resource {
   readonly watches: readonly UriWatch[];
   /** Whether the last attempt got an answer; undefined before the first. */
   answering: boolean | undefined;
-  /** Searches that succeeded without this target. */
-  skipped = 0;
   readonly #name: string;
   readonly #log: Logger;
 

@@ -9,11 +9,10 @@ import { NO_TARGET_FOR_FILTER, noSuchObject, withMatchedDn } from '../routing/mi
 import type { Branch } from '../routing/routing.ts';
 import { BranchSearch } from './branch.ts';
 import { FanOut, partOf } from './fan-out.ts';
-import { type BranchResult, isError, mergeResults } from './merge.ts';
+import { mergeResults } from './merge.ts';
 import { searchFromVirtualEntry, virtualEntry } from './virtual-root.ts';
 
-function reportSkipped({ log }: Proxy, results: readonly BranchResult[], operation: Operation, message: string): void {
-  for (const { target, result } of results) if (isError(result)) target.health.skipped++;
+function logPartial({ log }: Proxy, operation: Operation, message: string): void {
   log.write(Level.stats, `conn=${operation.session.id} op=${operation.number} PARTIAL ${message}`);
 }
 
@@ -45,7 +44,7 @@ function searchTargets(
     (results) => {
       // In a look-up for an access rule, a missing target must not read as "not a member".
       const result = mergeResults(results, proxy.onError === 'continue' && !operation.privileged, baseExists);
-      if (result.code === Code.success && result.message) reportSkipped(proxy, results, operation, result.message);
+      if (result.code === Code.success && result.message) logPartial(proxy, operation, result.message);
       return withMatchedDn(proxy, request.dn, result);
     },
   );
