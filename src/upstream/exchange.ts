@@ -102,7 +102,7 @@ export class Exchange implements ResponseHandler, Pauser {
   }
 
   done(result: Result): void {
-    this.link.heard++;
+    this.link.responses++;
     this.link.timeouts = 0;
     this.#finish({ kind: 'answered', result });
   }
@@ -112,7 +112,7 @@ export class Exchange implements ResponseHandler, Pauser {
   }
 
   stop(): void {
-    this.#breakOff(STOPPED);
+    this.#abort(STOPPED);
   }
 
   tick(): void {
@@ -128,7 +128,7 @@ export class Exchange implements ResponseHandler, Pauser {
 
   #beginOverflow(): void {
     this.#overflow ??= new Overflow(this.#sink!, (error) => {
-      if (error) return this.#breakOff({ kind: 'lost', reason: `its answer cannot be passed on: ${error.message}` });
+      if (error) return this.#abort({ kind: 'lost', reason: `its answer cannot be passed on: ${error.message}` });
       this.#overflow = undefined;
       this.#mayNotPause = false;
       if (this.#ending) this.#settle(this.#ending);
@@ -138,24 +138,25 @@ export class Exchange implements ResponseHandler, Pauser {
   #progress(): void {
     this.delivered++;
     this.#silence = 0;
-    this.link.heard++;
+    this.link.responses++;
     this.#keepPace();
   }
 
   #keepPace(): void {
-    if (this.#sink?.lagging && !this.#pausing && !this.#mayNotPause && this.#slot >= 0) this.#holdBack(this.#sink);
+    if (this.#sink?.lagging && !this.#pausing && !this.#mayNotPause && this.#slot >= 0)
+      this.#applyBackpressure(this.#sink);
   }
 
-  #holdBack(sink: SearchSink): void {
+  #applyBackpressure(sink: SearchSink): void {
     const { onLag } = this.#options;
     if (onLag === 'ignore') return;
     if (onLag === 'spool') return this.overflow();
     this.#pausing = true;
     pause(this);
-    sink.whenReady(() => this.#letGo());
+    sink.whenReady(() => this.#endPause());
   }
 
-  #letGo(): void {
+  #endPause(): void {
     if (this.#pausing) resume(this);
     this.#pausing = false;
   }
@@ -169,7 +170,7 @@ export class Exchange implements ResponseHandler, Pauser {
   }
 
   /** Ends at once, without what the overflow holds. */
-  #breakOff(outcome: Outcome): void {
+  #abort(outcome: Outcome): void {
     this.#overflow?.close();
     if (this.#ending) this.#settle(outcome);
     else this.#giveUp(outcome);
@@ -199,7 +200,7 @@ export class Exchange implements ResponseHandler, Pauser {
     const last = running.pop()!;
     if (last !== this) running[(last.#slot = this.#slot)] = last;
     this.#slot = -1;
-    this.#letGo();
+    this.#endPause();
     if (this.#overflow?.empty === false) return void (this.#ending = outcome);
     this.#overflow?.close();
     this.#settle(outcome);

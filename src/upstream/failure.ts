@@ -7,7 +7,7 @@ import { Code, type Result } from '../ldap/result.ts';
 export interface Failure extends Result {
   readonly failure: 'unreachable' | 'refused' | 'busy' | 'timeout' | 'identity' | 'rule';
   /** Set where the target may well be at work: the request, the resolver or the proxy is at fault, or a URI is untried. */
-  readonly excused?: true;
+  readonly inconclusive?: true;
 }
 
 export function failureOf(result: Result): Failure['failure'] | undefined {

@@ -35,7 +35,7 @@ export class TargetRecord implements Resource {
  */
 export class Health implements Resource {
   readonly quarantine = new Quarantine();
-  readonly lasting: TargetRecord;
+  readonly targetRecord: TargetRecord;
   readonly replicas: Replicas;
   readonly watches: readonly UriWatch[];
   /** Whether the last attempt got an answer; undefined before the first. */
@@ -43,30 +43,30 @@ export class Health implements Resource {
   readonly #name: string;
   readonly #log: Logger;
 
-  constructor(name: string, lasting: TargetRecord, log: Logger) {
-    this.lasting = lasting;
-    this.replicas = lasting.replicas;
+  constructor(name: string, targetRecord: TargetRecord, log: Logger) {
+    this.targetRecord = targetRecord;
+    this.replicas = targetRecord.replicas;
     this.watches = this.replicas.pending.map(() => new UriWatch());
     this.#name = name;
     this.#log = log;
   }
 
   get broadAttributes(): Set<string> {
-    return this.lasting.broadAttributes;
+    return this.targetRecord.broadAttributes;
   }
 
   admit(pattern: Pattern, now: number): 'open' | 'trial' | Failure {
-    if (this.lasting.drained) return unreachable(`${this.#name}: drained by an administrator`);
+    if (this.targetRecord.drained) return unreachable(`${this.#name}: drained by an administrator`);
     const admission = this.quarantine.admit(pattern, now);
     if (admission !== 'refused') return admission;
     const wait = Math.max(0, Math.ceil((this.quarantine.nextTrial(pattern)! - now) / 1000));
-    const outlook = wait === Infinity ? 'its trials have run out' : `the next trial is in ${wait} s`;
-    return unreachable(`${this.#name}: quarantined; ${outlook}`);
+    const retryNote = wait === Infinity ? 'its trials have run out' : `the next trial is in ${wait} s`;
+    return unreachable(`${this.#name}: quarantined; ${retryNote}`);
   }
 
   /** Whether an operation would be refused now. */
-  isBarred(pattern: Pattern): boolean {
-    return this.lasting.drained || (this.quarantine.nextTrial(pattern) ?? 0) > performance.now();
+  isBlocked(pattern: Pattern): boolean {
+    return this.targetRecord.drained || (this.quarantine.nextTrial(pattern) ?? 0) > performance.now();
   }
 
   record(kind: Request['kind'], result: Result, milliseconds: number, pattern: Pattern, trial: boolean): void {
@@ -75,10 +75,10 @@ export class Health implements Resource {
       if (trial) this.quarantine.undecided();
       return;
     }
-    countOperation(this.lasting.traffic, kind, failure ? undefined : milliseconds);
+    countOperation(this.targetRecord.traffic, kind, failure ? undefined : milliseconds);
     if (!failure && result.code !== Code.unavailable) return this.answered();
-    if ((result as Failure).excused) {
-      this.lasting.lastError = { at: Date.now(), message: result.message! };
+    if ((result as Failure).inconclusive) {
+      this.targetRecord.lastError = { at: Date.now(), message: result.message! };
       if (trial) this.quarantine.undecided();
       return;
     }
@@ -106,7 +106,7 @@ export class Health implements Resource {
   failed(message: string): void {
     if (this.answering !== false) this.#log.warn(message);
     this.answering = false;
-    this.lasting.lastError = { at: Date.now(), message };
+    this.targetRecord.lastError = { at: Date.now(), message };
   }
 
   close(): void {

@@ -13,7 +13,7 @@ const DEFAULT_KEEPALIVE_IDLE = 300;
 /** Why a link could not be opened. `refusal` is set where the server is there, and turned down our bind. */
 export interface OpenFailure {
   readonly reason: string;
-  readonly culprit: 'server' | 'resolver' | 'proxy';
+  readonly source: 'server' | 'resolver' | 'proxy';
   readonly timedOut: boolean;
   readonly refusal?: Result;
   readonly cause?: Error;
@@ -59,7 +59,7 @@ export class Link {
   /** A fraction from the start: were it 0, V8 would recompile all that handles links when the first one fell idle. */
   idleSince = this.openedAt;
   /** How many answers have come, and how many operations in a row have timed out. */
-  heard = 0;
+  responses = 0;
   timeouts = 0;
   #pauses = 0;
 
@@ -103,7 +103,7 @@ export class Link {
         if (refusal.code !== Code.success) {
           connection.close();
           const reason = `it refused the proxy's own bind: ${describeResult(refusal)}`;
-          return { reason, culprit: 'server', timedOut, refusal };
+          return { reason, source: 'server', timedOut, refusal };
         }
       }
       this.opening = undefined;
@@ -142,8 +142,8 @@ function connectTimeoutError({ resolving, address }: LdapClient, milliseconds: n
   return new ResolverError(`the look-up of ${address.host || 'localhost'} got no answer in time`);
 }
 
-function diagnose(error: NodeJS.ErrnoException): Pick<OpenFailure, 'reason' | 'culprit'> {
-  if (isShortage(error)) return { reason: `the proxy cannot open a connection: ${error.code}`, culprit: 'proxy' };
-  if (error instanceof ResolverError) return { reason: error.message, culprit: 'resolver' };
-  return { reason: error.code === 'ECONNREFUSED' ? 'connection refused' : error.message, culprit: 'server' };
+function diagnose(error: NodeJS.ErrnoException): Pick<OpenFailure, 'reason' | 'source'> {
+  if (isShortage(error)) return { reason: `the proxy cannot open a connection: ${error.code}`, source: 'proxy' };
+  if (error instanceof ResolverError) return { reason: error.message, source: 'resolver' };
+  return { reason: error.code === 'ECONNREFUSED' ? 'connection refused' : error.message, source: 'server' };
 }

@@ -34,8 +34,8 @@ export class LockoutGuard {
 
   #remembered(now: number): Result {
     const { code, message } = this.#refusal!;
-    const outlook = `to spare the account, this password is not sent for another ${Math.ceil((this.#pausedUntil - now) / 1000)} s`;
-    return { code, message: message ? `${message}; ${outlook}` : outlook };
+    const retryNote = `to spare the account, this password is not sent for another ${Math.ceil((this.#pausedUntil - now) / 1000)} s`;
+    return { code, message: message ? `${message}; ${retryNote}` : retryNote };
   }
 
   #note(result: Result): Result {

@@ -3,7 +3,7 @@ import { Link } from './link.ts';
 import type { LinkSettings, Route } from './route.ts';
 
 /** slapd runs at most half its threads for one connection, so more than this in flight would only queue. */
-const SPREAD = 8;
+const USERS_PER_LINK = 8;
 const SWEEP_INTERVAL = 1000;
 /** Clients come in waves, and opening a link costs as much as dozens of operations on it; hundreds, with TLS. */
 const SURPLUS_KEPT_FOR = 30_000;
@@ -62,7 +62,7 @@ export class Pool implements Resource {
       if (!link.retired && link.users < (best?.users ?? maxPending)) best = link;
     }
     const mayOpen = this.#idle.length > 0 || this.links.size < maxLinks;
-    if (best && (!mayOpen || (!fresh && (best.users < SPREAD || this.#shared.length >= poolSize))))
+    if (best && (!mayOpen || (!fresh && (best.users < USERS_PER_LINK || this.#shared.length >= poolSize))))
       return this.#join(best);
     if (!mayOpen) return undefined;
     const link = this.take(route, fresh);

@@ -1,7 +1,7 @@
 export type Balance = 'first' | 'round-robin' | 'least-pending';
 
 /** How long a balancer leaves out a URI that failed, unless a health check speaks sooner. */
-const BENCHED_FOR = 30_000;
+const AVOIDED_FOR = 30_000;
 
 /** The order in which a target's URIs are tried. They are known by their position in its list. */
 export class Replicas {
@@ -26,7 +26,7 @@ export class Replicas {
   choose(balance: Balance, tried: readonly number[]): number | undefined {
     if (balance === 'first' && tried.length === 0) return this.#order[0];
     const left = this.#order.filter((position) => !tried.includes(position));
-    const sound = left.filter((position) => !this.isBenched(position));
+    const sound = left.filter((position) => !this.failedRecently(position));
     if (balance === 'first' || sound.length === 0) return left[0];
     const turn = this.#turn++ % sound.length;
     const rotated = [...sound.slice(turn), ...sound.slice(0, turn)];
@@ -34,8 +34,8 @@ export class Replicas {
     return rotated.reduce((best, position) => (this.pending[position]! < this.pending[best]! ? position : best));
   }
 
-  isBenched(position: number): boolean {
-    return performance.now() - this.#failedAt[position]! < BENCHED_FOR;
+  failedRecently(position: number): boolean {
+    return performance.now() - this.#failedAt[position]! < AVOIDED_FOR;
   }
 
   failed(position: number): void {

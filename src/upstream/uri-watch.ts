@@ -63,6 +63,6 @@ export class UriWatch {
   }
 
   close(): void {
-    this.#probe?.callOff();
+    this.#probe?.cancel();
   }
 }

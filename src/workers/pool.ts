@@ -44,18 +44,18 @@ export class WorkerPool {
 
   serve(listeners: readonly Listener[]): void {
     this.#listeners = listeners.map(({ url, name, scheme }) => ({ url, name, scheme }));
-    for (const worker of this.#workers) this.#enlist(worker);
+    for (const worker of this.#workers) this.#giveListeners(worker);
   }
 
   /** In turn, but past a worker that lags. */
-  deal(arrival: AcceptedSocket): void {
+  distribute(accepted: AcceptedSocket): void {
     const serving = this.#serving();
     const least = Math.min(...serving.map(({ unsent }) => unsent.size));
     const idlest = serving.filter(({ unsent }) => unsent.size === least);
     const worker = idlest[this.#turn++ % idlest.length];
-    if (worker) worker.hand(arrival);
-    else if (this.#replacing && this.#waiting.length < MAX_WAITING) this.#waiting.push(arrival);
-    else arrival.handle.close();
+    if (worker) worker.hand(accepted);
+    else if (this.#replacing && this.#waiting.length < MAX_WAITING) this.#waiting.push(accepted);
+    else accepted.handle.close();
   }
 
   async windDown(): Promise<void> {
@@ -99,7 +99,7 @@ export class WorkerPool {
       storeMethods.leave();
       const stranded = [...worker.unsent];
       worker.unsent.clear();
-      for (const arrival of stranded) this.deal(arrival);
+      for (const accepted of stranded) this.distribute(accepted);
     });
     await worker.start({ number, count, earlierConnections }).catch((error: unknown) => {
       worker.kill();
@@ -109,11 +109,11 @@ export class WorkerPool {
     return worker;
   }
 
-  #enlist(worker: WorkerProcess): void {
+  #giveListeners(worker: WorkerProcess): void {
     if (worker.state !== 'starting') return;
     worker.channel.tell('listening', this.#listeners);
     worker.state = 'serving';
-    for (const arrival of this.#waiting.splice(0)) this.deal(arrival);
+    for (const accepted of this.#waiting.splice(0)) this.distribute(accepted);
   }
 
   /** Replaces the worker of this number whenever it ends. */
@@ -129,7 +129,7 @@ export class WorkerPool {
       try {
         const worker = await this.#spawn(number, handed);
         const since = performance.now();
-        if (this.#listeners.length > 0) this.#enlist(worker);
+        if (this.#listeners.length > 0) this.#giveListeners(worker);
         how = await worker.ended;
         handed += worker.handed;
         if (performance.now() - since > LONGEST_PAUSE_MS) pause = FIRST_PAUSE_MS / 2;

@@ -53,7 +53,7 @@ export class StoreHost {
   #served: Stored | undefined;
   #unreadable = false;
   /** The commit that workers are fetching just now, which saves each of them a look at the store. */
-  #spreading: Stored | undefined;
+  #propagating: Stored | undefined;
   readonly #queue = new StoreQueue();
   #watching = false;
 
@@ -99,10 +99,10 @@ export class StoreHost {
     const served = follower.shared ? undefined : this.#served;
     if (served && (this.#unreadable || served !== this.#latest)) follower.changed();
     const read = (): Promise<Stored> => this.#read();
-    // A commit that is spreading needs no store, and a worker that does not get it is ended.
+    // A commit that is propagating needs no store, and a worker that does not get it is ended.
     return this.#share(
       follower,
-      served ?? (await (this.#spreading ? this.#queue.take(read) : this.#queue.request(read))),
+      served ?? (await (this.#propagating ? this.#queue.take(read) : this.#queue.request(read))),
     );
   }
 
@@ -115,7 +115,7 @@ export class StoreHost {
 
   async #read(): Promise<Stored> {
     this.#unreadable = true;
-    this.#latest = this.#spreading ?? (await this.#queue.watch(this.#store.load(this.#latest)));
+    this.#latest = this.#propagating ?? (await this.#queue.watch(this.#store.load(this.#latest)));
     this.#unreadable = false;
     return this.#latest;
   }
@@ -123,18 +123,18 @@ export class StoreHost {
   async #commit(author: Follower, from: number | undefined, packed: PackedTree, note: ChangeNote): Promise<number> {
     const stored = await this.#queue.request(async () => {
       if (from !== undefined && this.#latest?.revision !== from) throw changedMeanwhile('the configuration');
-      this.#spreading = undefined;
+      this.#propagating = undefined;
       const tree = unpack(packed, author.shared?.tree);
       const committed = await this.#queue.watch(
         from === undefined ? this.#overwrite(tree, note) : this.#store.commit(this.#latest!, tree, note),
       );
       this.#unreadable = false;
-      return (author.shared = this.#latest = this.#served = this.#spreading = committed);
+      return (author.shared = this.#latest = this.#served = this.#propagating = committed);
     });
     // Waiting happens out of turn, or a worker with a change of its own could neither finish that nor catch up.
     const others = [...this.#followers].filter((follower) => follower !== author);
     await Promise.all(others.map((follower) => this.#bringTo(follower, stored.revision)));
-    if (this.#spreading === stored) this.#spreading = undefined;
+    if (this.#propagating === stored) this.#propagating = undefined;
     return stored.revision;
   }
 
@@ -154,7 +154,7 @@ export class StoreHost {
     if (this.#watching) return;
     this.#watching = true;
     this.#store.watch(() => {
-      this.#spreading = undefined;
+      this.#propagating = undefined;
       for (const follower of this.#followers) follower.changed();
     });
   }

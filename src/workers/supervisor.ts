@@ -52,7 +52,7 @@ export class Supervisor implements Acceptor {
   }
 
   accept(handle: Handle, listener: Listener): void {
-    if (this.#serving) this.#pool!.deal({ handle, listener: this.#listeners.all.indexOf(listener) });
+    if (this.#serving) this.#pool!.distribute({ handle, listener: this.#listeners.all.indexOf(listener) });
     else this.#early.push([handle, listener]);
   }
 

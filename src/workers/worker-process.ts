@@ -27,14 +27,14 @@ export class WorkerProcess {
   /** How many connections it has been given. */
   handed = 0;
   readonly #child: ChildProcess;
-  readonly #greeted: Promise<void>;
+  readonly #started: Promise<void>;
 
   /** Starts the same command again. */
   constructor(methods: Omit<SupervisorMethods, 'hello' | 'retire'>) {
     const env = { ...process.env, [WORKER_VARIABLE]: '1' };
     const child = fork(process.argv[1]!, process.argv.slice(2), { env, serialization: 'advanced', stdio: 'inherit' });
     let hello!: () => void;
-    this.#greeted = new Promise((resolve) => (hello = resolve));
+    this.#started = new Promise((resolve) => (hello = resolve));
     this.#child = child;
     this.channel = new Channel(child, { ...methods, hello, retire: () => void (this.state = 'stopping') });
     this.ended = new Promise((resolve) => {
@@ -49,18 +49,18 @@ export class WorkerProcess {
   }
 
   async start(assignment: Assignment): Promise<void> {
-    const how = await Promise.race([this.#greeted, this.ended]);
+    const how = await Promise.race([this.#started, this.ended]);
     if (how) throw new LdapError(Code.other, `worker ${assignment.number} ended as it started: ${how}`);
     await this.channel.call('start', assignment);
   }
 
   /** A connection that has crossed is the worker's alone: it may have read a bind from it, so it never goes to another. */
-  hand(arrival: AcceptedSocket): void {
-    const message: ConnectionMessage = { kind: 'connection', listener: arrival.listener };
+  hand(accepted: AcceptedSocket): void {
+    const message: ConnectionMessage = { kind: 'connection', listener: accepted.listener };
     this.handed++;
-    this.unsent.add(arrival);
-    this.#child.send(message, arrival.handle as SendHandle, (error) => {
-      if (!error && this.unsent.delete(arrival)) arrival.handle.close();
+    this.unsent.add(accepted);
+    this.#child.send(message, accepted.handle as SendHandle, (error) => {
+      if (!error && this.unsent.delete(accepted)) accepted.handle.close();
     });
   }
 

@@ -31,9 +31,9 @@ export class Attempts {
     return this.givenUp.length < this.#health.watches.length;
   }
 
-  giveUp(replica: number, culprit: OpenFailure['culprit']): void {
+  giveUp(replica: number, source: OpenFailure['source']): void {
     this.givenUp.push(replica);
-    this.#blame(replica, culprit);
+    this.#recordFailure(replica, source);
   }
 
   /** The link may just have been stale, so its URI gets `repeats` more chances. */
@@ -46,26 +46,27 @@ export class Attempts {
   answered(replica: number, isBind: boolean): void {
     this.#health.watches[replica]!.answered(isBind);
     if (!this.#suspects) return;
-    for (const other of this.givenUp) if (other !== replica && this.#suspects.has(other)) this.#blame(other, 'server');
+    for (const other of this.givenUp)
+      if (other !== replica && this.#suspects.has(other)) this.#recordFailure(other, 'server');
   }
 
   /** The request's last failure, which counts against the target only if each of its URIs has failed. */
-  async verdict(): Promise<Failure> {
+  async finalFailure(): Promise<Failure> {
     const failure = this.failure!;
     if (failure.failure !== 'unreachable') return failure;
     const { watches } = this.#health;
     const hearings = [...(this.#suspects ?? [])].map(async ([replica, route]) => {
       const fault = await watches[replica]!.examine(route);
-      if (fault) this.#blame(replica, fault.culprit);
+      if (fault) this.#recordFailure(replica, fault.source);
     });
     await Promise.all(hearings);
-    return this.#failed?.size === watches.length ? failure : { ...failure, excused: true };
+    return this.#failed?.size === watches.length ? failure : { ...failure, inconclusive: true };
   }
 
   /** A URI whose name cannot be resolved makes way for the others too, though nothing is known against its server. */
-  #blame(replica: number, culprit: OpenFailure['culprit']): void {
+  #recordFailure(replica: number, source: OpenFailure['source']): void {
     this.#suspects?.delete(replica);
-    if (culprit !== 'proxy') this.#health.replicas.failed(replica);
-    if (culprit === 'server') (this.#failed ??= new Set()).add(replica);
+    if (source !== 'proxy') this.#health.replicas.failed(replica);
+    if (source === 'server') (this.#failed ??= new Set()).add(replica);
   }
 }

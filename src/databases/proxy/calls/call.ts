@@ -127,13 +127,16 @@ export class Call implements Caller {
     for (;;) {
       const acquired = this.#connector.acquire(attempts);
       const inUse = acquired instanceof Promise ? await acquired : acquired;
-      if (!('link' in inUse)) return inUse === attempts.failure ? attempts.verdict() : inUse;
+      if (!('link' in inUse)) return inUse === attempts.failure ? attempts.finalFailure() : inUse;
       if (this.stopped) return STOPPED;
-      if (inUse.standIn && request.controls.some((each) => each.critical && !suitsAnyLink(each, this.target))) {
+      if (
+        inUse.fallbackAssertion &&
+        request.controls.some((each) => each.critical && !suitsAnyLink(each, this.target))
+      ) {
         return identityLost(this.target.name, "a critical control may not go on the service account's");
       }
       const { link, replica, leased } = inUse;
-      const { heard } = link;
+      const { responses } = link;
       const largest = attempts.sharing === 'anybody' && !leased ? LARGEST_SHARED_REQUEST : Infinity;
       const exchange = this.#start(request, inUse, sink, largest);
       const outcome = await exchange.outcome;
@@ -145,7 +148,7 @@ export class Call implements Caller {
         attempts.sharing = 'client';
         continue;
       }
-      const silent = link.heard === heard;
+      const silent = link.responses === responses;
       if (outcome.kind === 'stopped') {
         if (silent && !isPersistent(request.controls)) this.#connector.leave(inUse, request.kind, exchange.silence);
         return STOPPED;
@@ -155,22 +158,22 @@ export class Call implements Caller {
       const hopeful = outcome.kind === 'lost' ? attempts.hasUrisLeft : this.#afterTimeout(inUse, attempts, silent);
       const repeatable = REPEATABLE.has(request.kind);
       if (repeatable && hopeful && exchange.delivered === 0) continue;
-      const failure = await attempts.verdict();
+      const failure = await attempts.finalFailure();
       return repeatable ? failure : { ...failure, message: `${failure.message}; it may have made the change` };
     }
   }
 
   #start(
     request: Request,
-    { link, leased, standIn }: LinkInUse,
+    { link, leased, fallbackAssertion }: LinkInUse,
     sink: SearchSink | undefined,
     largest = Infinity,
   ): Exchange {
     const { delivery, discovery } = this.target;
     const { cancel } = delivery;
-    const assertion = standIn ?? this.credentials.assertion;
+    const assertion = fallbackAssertion ?? this.credentials.assertion;
     let { controls } = request;
-    if (standIn) controls = controls.filter((control) => suitsAnyLink(control, this.target));
+    if (fallbackAssertion) controls = controls.filter((control) => suitsAnyLink(control, this.target));
     if (assertion) controls = [...controls, assertion];
     if (delivery.trackSessions) controls = [...controls, sessionTrackingControl(this.operation)];
     this.#exchange = new Exchange(link, controls === request.controls ? request : { ...request, controls }, sink, {
@@ -184,15 +187,15 @@ export class Call implements Caller {
   }
 
   /** Adds what only the proxy knows to a target's refusal of an asserted identity. */
-  #explained(result: Result, { standIn }: LinkInUse): Result {
-    if (standIn) return this.#checkStandIn(result);
+  #explained(result: Result, { fallbackAssertion }: LinkInUse): Result {
+    if (fallbackAssertion) return this.#checkFallback(result);
     if (result.code !== Code.authorizationDenied || this.credentials.kind !== 'service') return result;
     if (this.target.identity.assertion?.mode !== 'legacy') return result;
     const advice = `${this.target.name} does not let the service account act for this client; allow that there, or add mode=none to idassert-bind to lend the account itself, as slapd does`;
     return { ...result, message: result.message ? `${result.message}; ${advice}` : advice };
   }
 
-  #checkStandIn(result: Result): Result {
+  #checkFallback(result: Result): Result {
     if (result.code !== Code.unavailableCriticalExtension && result.code !== Code.authorizationDenied) return result;
     return identityLost(this.target.name, `the service account may not act for it: ${describeResult(result)}`);
   }

@@ -15,7 +15,7 @@ import type { Link, OpenFailure } from '../../../upstream/link.ts';
 import type { PooledRoute, Routes } from '../../../upstream/pooled-routes.ts';
 import { TELLING_WAIT } from '../../../upstream/uri-watch.ts';
 import type { Credentials } from '../identity/credentials.ts';
-import { assertionControl, authzIdOf, canStandIn } from '../identity/identity.ts';
+import { assertionControl, authzIdOf, canAssertClient } from '../identity/identity.ts';
 import type { Lease, PooledLink } from '../identity/lease.ts';
 import type { Target } from '../target.ts';
 import type { Attempts } from './attempts.ts';
@@ -27,7 +27,7 @@ export interface LinkInUse extends PooledLink {
   /** Whether it is the link that the client bound. */
   readonly leased: boolean;
   /** Set where the service account stands in for a lost link. */
-  standIn: Control | undefined;
+  fallbackAssertion: Control | undefined;
 }
 
 /** The call that a connector works for. */
@@ -74,7 +74,7 @@ export class Connector {
   dropLease(): boolean {
     const { credentials } = this.#caller;
     if (credentials.kind !== 'client') return false;
-    const replaceable = this.#passwordOf(credentials.lease) !== undefined || this.#canStandIn(credentials.lease);
+    const replaceable = this.#passwordOf(credentials.lease) !== undefined || this.#canAssertClient(credentials.lease);
     if (replaceable) credentials.lease.drop();
     return replaceable;
   }
@@ -93,7 +93,7 @@ export class Connector {
     if (waited < TELLING_WAIT) return;
     // A firewall may have dropped this one connection, which would be the next to be used again.
     if (!leased) link.retired = true;
-    else if (replicas.isBenched(replica) && replicas.preferred !== replica) this.dropLease();
+    else if (replicas.failedRecently(replica) && replicas.preferred !== replica) this.dropLease();
   }
 
   /** Hands the link over instead of giving it back. */
@@ -116,7 +116,7 @@ export class Connector {
 
   #use({ link, pool }: PooledLink, replica: number, leased: boolean): LinkInUse {
     this.#caller.target.health.replicas.pending[replica]!++;
-    return (this.inUse = { link, pool, replica, leased, standIn: undefined });
+    return (this.inUse = { link, pool, replica, leased, fallbackAssertion: undefined });
   }
 
   #joinLease({ held, endpoint }: Lease): LinkInUse | undefined {
@@ -166,7 +166,7 @@ export class Connector {
     }
     attempts.failure = failureToOpen(`${target.name}: ${link.route.url}`, fault);
     if (attempts.failure.failure === 'refused') return attempts.failure;
-    attempts.giveUp(replica, fault.culprit);
+    attempts.giveUp(replica, fault.source);
     return this.#connect(routes, attempts);
   }
 
@@ -182,23 +182,23 @@ export class Connector {
     return this.#caller.target.delivery.rebindAsUser ? lease.password : undefined;
   }
 
-  #canStandIn({ binding }: Lease): boolean {
+  #canAssertClient({ binding }: Lease): boolean {
     const { target, credentials, operation } = this.#caller;
     const isDn = operation.directory.schema.tryDn(binding.realDn) !== undefined;
-    return canStandIn(target.identity) && !credentials.assertion && isDn;
+    return canAssertClient(target.identity) && !credentials.assertion && isDn;
   }
 
   /** Replaces a lost link by one on which the client is still itself, or fails. */
   async #restore(lease: Lease, attempts: Attempts): Promise<LinkInUse | Result> {
     const password = this.#passwordOf(lease);
     if (password) return this.#bindAgain(lease, password, attempts);
-    if (!this.#canStandIn(lease)) return this.#refuse(attempts, 'rebind-as-user did not keep its password');
+    if (!this.#canAssertClient(lease)) return this.#refuse(attempts, 'rebind-as-user did not keep its password');
     const inUse = await this.#connect(this.#caller.target.routes.service, attempts);
-    if ('link' in inUse) inUse.standIn = assertionControl(authzIdOf(lease.binding.realDn), true);
+    if ('link' in inUse) inUse.fallbackAssertion = assertionControl(authzIdOf(lease.binding.realDn), true);
     return inUse;
   }
 
-  /** A target that is down is merely unreachable, and a search may pass over it; so we look before we blame the bind. */
+  /** A target that is down is merely unreachable, and a search may pass over it; so that is ruled out before the bind is taken as lost. */
   async #refuse(attempts: Attempts, reason: string): Promise<Result> {
     const { target } = this.#caller;
     const inUse = await this.#connect(target.routes.binding, attempts);

@@ -16,7 +16,7 @@ export function startHealthCheck({ name, routes, health }: Target, seconds: numb
     const faults = await Promise.all(probed.map((route) => new Probe(route).fault));
     if (!timer) return;
     timer.refresh();
-    if (faults.some((fault) => fault?.culprit === 'proxy')) return;
+    if (faults.some((fault) => fault?.source === 'proxy')) return;
     health.replicas.checked(faults.map((fault) => fault === undefined));
     if (faults.includes(undefined)) health.answered();
     else health.failed(`${name}: ${probed[0]!.url}: ${faults[0]!.reason}`);

@@ -20,13 +20,13 @@ async function investigate(
 ): Promise<void> {
   const examine = async (position: number): Promise<OpenFailure | undefined> => {
     const fault = await health.watches[position]!.examine(routes[position]!.route);
-    if (fault && fault.culprit !== 'proxy') health.replicas.failed(position);
+    if (fault && fault.source !== 'proxy') health.replicas.failed(position);
     return fault;
   };
   const fault = await examine(replica);
-  if (fault?.culprit !== 'server') return;
+  if (fault?.source !== 'server') return;
   const others = await Promise.all([...routes.keys()].filter((position) => position !== replica).map(examine));
-  if (!others.every((other) => other?.culprit === 'server')) return;
+  if (!others.every((other) => other?.source === 'server')) return;
   health.failed(`${name}: ${routes[replica]!.route.url}: ${fault.reason}`);
   // Silence begins no quarantine when a client waits it out either.
   if (![fault, ...others].some((each) => each?.timedOut)) health.unavailable(delivery.quarantine, false);

@@ -73,13 +73,17 @@ function translatorSource(
 
 function healthOf(name: string, routes: TargetRoutes, { timeouts }: Delivery, { build, log }: CompileContext): Health {
   const urls = routes.binding.clearClients.map(({ route }) => route.url);
-  const lasting = build.resource(TargetRecord, [name, ...urls].join(' '), () => new TargetRecord(urls.length));
+  const targetRecord = build.resource(TargetRecord, [name, ...urls].join(' '), () => new TargetRecord(urls.length));
   const reach = everyRoute(routes).map(({ key, route: { settings } }) => [
     key,
     settings.connectTimeout,
     settings.bindTimeout,
   ]);
-  return build.resource(Health, JSON.stringify([name, urls, reach, timeouts]), () => new Health(name, lasting, log));
+  return build.resource(
+    Health,
+    JSON.stringify([name, urls, reach, timeouts]),
+    () => new Health(name, targetRecord, log),
+  );
 }
 
 /** These closures live as long as the target, so they get no Section: one would keep a whole old tree alive. */
@@ -87,7 +91,7 @@ function startBackgroundWork(target: Target, interval: number | undefined, place
   const { health, discovery, delivery, routes } = target;
   build.whileLive(() => {
     health.quarantine.reconfigured(delivery.quarantine);
-    if (!health.isBarred(delivery.quarantine)) void discovery.refresh();
+    if (!health.isBlocked(delivery.quarantine)) void discovery.refresh();
     return interval ? startHealthCheck(target, interval) : undefined;
   });
   const { pacedRenewal } = routes.binding.clearClients[0]!.route.settings;

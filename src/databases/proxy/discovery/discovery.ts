@@ -11,9 +11,9 @@ import { within } from '../../../util/deadline.ts';
 import { readRemoteTypes } from './remote-types.ts';
 
 /** The longest that operations wait for a schema, counted from when it was asked for. */
-const PATIENCE = 1500;
-/** How long a URI has before the next is asked as well, which leaves that one time within the patience. */
-const HEAD_START = 500;
+const MAX_WAIT = 1500;
+/** How long a URI has before the next is asked as well, which leaves that one time within MAX_WAIT. */
+const NEXT_URI_DELAY = 500;
 const SILENCE = 10_000;
 const REFRESH_AFTER = 10 * 60_000;
 const RETRY_AFTER = 30_000;
@@ -41,7 +41,7 @@ export class Discovery implements Resource {
   #state: 'absent' | 'settled' | 'closed' = 'absent';
   #staleAt = 0;
   /** Whether any URI has ever answered. */
-  #heard = false;
+  #everAnswered = false;
 
   constructor(routes: readonly Route[]) {
     this.#routes = routes;
@@ -65,13 +65,13 @@ export class Discovery implements Resource {
     if (this.#running || this.#state === 'closed' || this.isCurrent) return this.#waiting;
     const awaited = this.#state === 'absent';
     const learning = this.#learn();
-    if (awaited) this.#waiting = this.#withPatience(learning);
+    if (awaited) this.#waiting = this.#waitFor(learning);
     return this.#waiting;
   }
 
   /** For a target that does not answer operations either: once it is back, its schema is worth waiting for again. */
   expectReturn(): void {
-    if (this.#state === 'settled' && !this.#heard && !this.#running) this.#state = 'absent';
+    if (this.#state === 'settled' && !this.#everAnswered && !this.#running) this.#state = 'absent';
   }
 
   close(): void {
@@ -85,8 +85,8 @@ export class Discovery implements Resource {
     this.#connections.clear();
   }
 
-  async #withPatience(learning: Promise<void>): Promise<void> {
-    await within(PATIENCE, learning, undefined);
+  async #waitFor(learning: Promise<void>): Promise<void> {
+    await within(MAX_WAIT, learning, undefined);
     this.#waiting = undefined;
   }
 
@@ -95,12 +95,12 @@ export class Discovery implements Resource {
     const began = performance.now();
     const learned = await this.#askFrom(0);
     this.#closeConnections();
-    this.#heard ||= learned;
+    this.#everAnswered ||= learned;
     this.#running = false;
     if (this.#state === 'closed') return;
     const now = performance.now();
     // A target that hangs has cost its wait once. One that refuses the connection costs nothing to ask again.
-    if (learned || now - began >= PATIENCE) this.#state = 'settled';
+    if (learned || now - began >= MAX_WAIT) this.#state = 'settled';
     this.#staleAt = now + (this.knowsSchema ? REFRESH_AFTER : RETRY_AFTER);
   }
 
@@ -109,7 +109,7 @@ export class Discovery implements Resource {
     const route = this.#running ? this.#routes[position] : undefined;
     if (!route) return false;
     const own = this.#ask(route);
-    if (await within(HEAD_START, own, false)) return true;
+    if (await within(NEXT_URI_DELAY, own, false)) return true;
     const later = this.#askFrom(position + 1);
     return Promise.race([own.then((answered) => answered || later), later.then((answered) => answered || own)]);
   }

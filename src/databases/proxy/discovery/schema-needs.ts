@@ -32,7 +32,7 @@ function goesBeyond(schema: Schema, request: Request<unknown>): boolean {
 export function whenKnown(target: Target, schema: Schema, request: Request<unknown>): Promise<void> | undefined {
   const { discovery, health, delivery } = target;
   if (!health.answering) discovery.expectReturn();
-  if (discovery.isCurrent || health.isBarred(delivery.quarantine)) return undefined;
+  if (discovery.isCurrent || health.isBlocked(delivery.quarantine)) return undefined;
   const discovers = target.searches.absoluteFilters === 'discover' || delivery.cancel === 'exop-discover';
   const needed = request.kind !== 'bind' && (discovers || request.controls.length > 0 || goesBeyond(schema, request));
   return needed ? discovery.refresh() : undefined;

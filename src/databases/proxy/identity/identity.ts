@@ -83,7 +83,7 @@ export function chooseIdentity(
   return underAssertion(policy, assertion, requester, boundHere);
 }
 
-/** Only these modes say that the service account may act for the client, as a lost connection's stand-in must. */
-export function canStandIn({ assertion }: IdentityPolicy): boolean {
+/** Only these modes say that the service account may act for the client, as it must in place of a lost connection. */
+export function canAssertClient({ assertion }: IdentityPolicy): boolean {
   return assertion?.mode === 'legacy' || assertion?.mode === 'self';
 }

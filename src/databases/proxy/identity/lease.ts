@@ -94,11 +94,11 @@ export class Lease {
 
   #expireBy(link: Link): void {
     const { idleTimeout, lifetime } = link.route.settings;
-    let { heard } = link;
+    let { responses } = link;
     let idleSince = performance.now();
     this.#expiry = setInterval(() => {
       const now = performance.now();
-      if (link.heard !== heard || link.users > 1) [heard, idleSince] = [link.heard, now];
+      if (link.responses !== responses || link.users > 1) [responses, idleSince] = [link.responses, now];
       if (link.retired || now - idleSince >= idleTimeout || now - link.openedAt >= lifetime) this.drop();
     }, EXPIRY_CHECK_INTERVAL).unref();
   }

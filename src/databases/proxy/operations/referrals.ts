@@ -20,7 +20,7 @@ type Chased = SearchRequest | CompareRequest | WriteRequest;
 /** As in OpenLDAP's client library. */
 const MAX_HOPS = 5;
 /** Servers visited for one operation. Further references go to the client. */
-const MAX_VISITS = 64;
+const MAX_REFERRALS = 64;
 
 function redirect(request: Chased, url: LdapUrl, isReference: boolean): Chased {
   const dn = url.dn || request.dn;
@@ -48,7 +48,7 @@ export class ReferralChaser {
     return divert(sink, {
       other: (bytes, start, end) => {
         const isReference = bytes[start] === OperationTag.searchReference;
-        if (isReference && this.#references.length < MAX_VISITS)
+        if (isReference && this.#references.length < MAX_REFERRALS)
           this.#references.push(decodeReference(bytes, start, end));
         else sink.other(bytes, start, end);
       },
@@ -83,14 +83,14 @@ export class ReferralChaser {
   ): Promise<Result | undefined> {
     for (const text of urls) {
       const next = this.#plan(request, text, isReference);
-      if (!next || this.#call.stopped || this.#seen.size >= MAX_VISITS) continue;
+      if (!next || this.#call.stopped || this.#seen.size >= MAX_REFERRALS) continue;
       const key = `${next.route.url} ${next.request.dn.toLowerCase()}`;
       if (this.#seen.has(key))
         return isReference ? undefined : { code: Code.loopDetect, message: 'the referrals form a loop' };
       this.#seen.add(key);
       const receiver = sink && this.gather(sink);
       const result = await (hops === 0 && this.#isHome(next.route)
-        ? this.#sendHome(next.request, receiver)
+        ? this.#sendToSameTarget(next.request, receiver)
         : this.#send(next.route, next.request, receiver));
       if (result) return this.follow(next.request, result, sink, hops + 1);
     }
@@ -103,7 +103,7 @@ export class ReferralChaser {
   }
 
   /** Where a target refers to itself, the client stays who it is there. */
-  async #sendHome(request: Chased, sink: SearchSink | undefined): Promise<Result> {
+  async #sendToSameTarget(request: Chased, sink: SearchSink | undefined): Promise<Result> {
     const { target, operation, credentials } = this.#call;
     const call = new Call(target, operation, credentials);
     const result = await call.send(request, 'client', sink);

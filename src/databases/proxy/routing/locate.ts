@@ -63,7 +63,7 @@ function decide({ defaultTarget }: Proxy, holders: readonly Target[], purpose: P
   return { code: Code.unwillingToPerform, message: `the name belongs to ${names}; choose one with default-target` };
 }
 
-/** A target nested in the others is the natural home of a name that none of them shows. */
+/** A target nested in the others is the likeliest to hold a name that none of them shows. */
 function innermost(targets: readonly Target[]): Target | undefined {
   const isInside = (inner: Target, outer: Target): boolean =>
     inner.context.key !== outer.context.key && isWithin(inner.context, outer.context);

@@ -32,8 +32,8 @@ async function sendLastPage(link: Link, request: SearchRequest): Promise<boolean
 /** Sends the request for a page of size 0 (RFC 2696) on the call's link. The operation does not wait for it. */
 export function endPages({ inUse, credentials }: Call, request: SearchRequest): void {
   if (!inUse || inUse.link.connection.closed) return;
-  const { link, pool, standIn } = inUse;
-  const assertion = standIn ?? credentials.assertion;
+  const { link, pool, fallbackAssertion } = inUse;
+  const assertion = fallbackAssertion ?? credentials.assertion;
   link.users++;
   void sendLastPage(link, assertion ? { ...request, controls: [...request.controls, assertion] } : request).then(
     (ended) => {

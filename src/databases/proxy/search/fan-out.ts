@@ -12,7 +12,7 @@ import { type BranchResult, isError } from './merge.ts';
 import { OrderedSink } from './ordered-sink.ts';
 
 /** How long before the time limit the entries that are held back leave, in milliseconds. */
-const LAST_CALL = 200;
+const RELEASE_MARGIN = 200;
 
 export function partOf(request: SearchRequest<Dn>, { dn, scope }: Branch): SearchRequest<Dn> {
   return dn === request.dn && scope === request.scope ? request : { ...request, dn, scope };
@@ -39,7 +39,7 @@ export class FanOut {
     this.#searches = branches.map(({ target }) => new BranchSearch({ proxy, target, operation, soleTarget: false }));
   }
 
-  atOnce(request: SearchRequest<Dn>, sink: SearchSink): Promise<BranchResult[]> {
+  concurrently(request: SearchRequest<Dn>, sink: SearchSink): Promise<BranchResult[]> {
     return new Promise((resolve, reject) => {
       this.#checkControls(request);
       const fail = (error: Error): void => {
@@ -59,7 +59,7 @@ export class FanOut {
   }
 
   /** For a client that takes pages, so that only one page is ever under way. */
-  async inTurn(request: SearchRequest<Dn>, sink: SearchSink): Promise<BranchResult[]> {
+  async sequentially(request: SearchRequest<Dn>, sink: SearchSink): Promise<BranchResult[]> {
     this.#checkControls(request);
     for (const [position, branch] of this.#branches.entries()) {
       if (this.#endsWith(position, await this.#searches[position]!.run(partOf(request, branch), sink))) break;
@@ -75,7 +75,7 @@ export class FanOut {
       outlasted ||= limit <= this.#branches[position - 1]!.target.delivery.timeouts.search;
     }
     // What has been found by the time limit belongs to the answer, although an earlier target is still silent.
-    if (outlasted && limit < LONGEST_TIMER) this.#timer = setTimeout(() => this.#releaseAll(), limit - LAST_CALL);
+    if (outlasted && limit < LONGEST_TIMER) this.#timer = setTimeout(() => this.#releaseAll(), limit - RELEASE_MARGIN);
   }
 
   /** Lets the next targets through, and says whether all have ended. */

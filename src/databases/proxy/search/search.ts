@@ -40,14 +40,14 @@ function searchTargets(
       );
   }
   const fanOut = new FanOut(proxy, branches, operation);
-  return (operation.pageSize === undefined ? fanOut.atOnce(request, sink) : fanOut.inTurn(request, sink)).then(
-    (results) => {
-      // In a look-up for an access rule, a missing target must not read as "not a member".
-      const result = mergeResults(results, proxy.onError === 'continue' && !operation.privileged, baseExists);
-      if (result.code === Code.success && result.message) logPartial(proxy, operation, result.message);
-      return withMatchedDn(proxy, request.dn, result);
-    },
-  );
+  return (
+    operation.pageSize === undefined ? fanOut.concurrently(request, sink) : fanOut.sequentially(request, sink)
+  ).then((results) => {
+    // In a look-up for an access rule, a missing target must not read as "not a member".
+    const result = mergeResults(results, proxy.onError === 'continue' && !operation.privileged, baseExists);
+    if (result.code === Code.success && result.message) logPartial(proxy, operation, result.message);
+    return withMatchedDn(proxy, request.dn, result);
+  });
 }
 
 export function search(

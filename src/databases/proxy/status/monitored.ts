@@ -14,7 +14,7 @@ function connectionsOf(target: Target): TargetConnection[] {
 }
 
 export function stateOf({ health, delivery }: Target): TargetState {
-  if (health.lasting.drained) return 'drained';
+  if (health.targetRecord.drained) return 'drained';
   if (health.quarantine.nextTrial(delivery.quarantine) !== undefined) return 'quarantined';
   if (health.answering === undefined) return 'unknown';
   return health.answering ? 'up' : 'down';
@@ -35,7 +35,7 @@ function statusOf(proxy: Proxy, target: Target): TargetStatus {
     activeUri: uris[health.replicas.preferred]!,
     state: stateOf(target),
     quarantine: nextTrial === undefined ? undefined : { retryAt, trials: health.quarantine.failedTrials },
-    lastError: health.lasting.lastError,
+    lastError: health.targetRecord.lastError,
     connections: connectionsOf(target),
   };
 }
@@ -47,9 +47,9 @@ function lift({ health, routes }: Target): void {
 
 export function monitored(proxy: Proxy, target: Target): MonitoredTarget {
   return {
-    traffic: target.health.lasting.traffic,
+    traffic: target.health.targetRecord.traffic,
     status: () => statusOf(proxy, target),
     liftQuarantine: () => lift(target),
-    drain: (drained) => void (target.health.lasting.drained = drained),
+    drain: (drained) => void (target.health.targetRecord.drained = drained),
   };
 }
