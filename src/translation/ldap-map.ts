@@ -40,7 +40,12 @@ export function mapClient(map: SearchMap, context: CompileContext): UpstreamClie
   const route = plainRoute(url, { tls, bind, guard, connectTimeout: TIMEOUT, bindTimeout: TIMEOUT });
   const client = new UpstreamClient(route, { total: TIMEOUT }, pool);
   // A server that is down at the start is tried again when it is needed.
-  if (bindWhen === 'now') build.whileLive(() => void client.lease().release());
+  if (bindWhen === 'now') {
+    build.whileLive(() => {
+      client.lease().release();
+      return undefined;
+    });
+  }
   return client;
 }
 
