@@ -1,7 +1,7 @@
 import { existsSync } from 'node:fs';
 import type { Peer } from './access/policy/policy.ts';
 import type { Directory } from './api/database.ts';
-import type { Operation, Session } from './api/operation.ts';
+import type { InternalOperation } from './api/operation.ts';
 import { catalog } from './catalog.ts';
 import type { Build } from './config/compile/build.ts';
 import { checkTree, LiveConfig } from './config/compile/live.ts';
@@ -12,13 +12,12 @@ import { CONFIG_DN, type ConfigNode } from './config/model/tree.ts';
 import type { Section } from './config/settings/section.ts';
 import { createStore, memoryStore, openStore } from './config/store/open.ts';
 import type { Store } from './config/store/store.ts';
-import { databaseKinds, overlayKinds } from './kinds.ts';
-import { type Dn, EMPTY_DN } from './ldap/dn.ts';
 import { Log } from './log/log.ts';
 import type { Logger } from './log/logger.ts';
+import { modules } from './modules.ts';
 import { Generation } from './server/directory/generation.ts';
-import { BaseOperation } from './server/operations/base-operation.ts';
-import { SessionStates } from './server/session/session-states.ts';
+import type { ServerContext } from './server/directory/rules.ts';
+import { Unattended } from './server/operations/internal.ts';
 import { unwritableFiles } from './server/settings/options.ts';
 import { ProcessActivity } from './server/status/activity.ts';
 
@@ -28,10 +27,7 @@ export interface ConfigSource {
   readonly configDirectory?: string | undefined;
 }
 
-interface ProcessServices {
-  readonly log: Logger;
-  readonly activity: ProcessActivity;
-}
+type ProcessServices = Pick<ServerContext, 'log' | 'activity' | 'acquire'>;
 
 const DEFAULT_FILE = '/etc/ldap/slapd.conf';
 const DEFAULT_DIRECTORY = '/etc/ldap/slapd.d';
@@ -40,10 +36,10 @@ let idle: ProcessServices | undefined;
 
 /** Compiles cn=config with every kind of database and overlay. */
 export function compile(root: Section, build: Build, services?: ProcessServices): Generation {
-  const { log, activity } = services ?? (idle ??= { log: new Log(), activity: new ProcessActivity() });
+  const { log, activity, acquire } = services ?? (idle ??= { log: new Log(), activity: new ProcessActivity() });
   const frontend = root.children('olcDatabase')[0]!;
   const { schema } = root;
-  return new Generation({ build, schema, log, activity, global: root, frontend, databaseKinds, overlayKinds });
+  return new Generation({ build, schema, log, activity, global: root, frontend, modules, acquire });
 }
 
 /** With neither flag, slapd's defaults: the directory if it holds a configuration, or else the file. */
@@ -95,12 +91,10 @@ export async function openSource(source: ConfigSource, log: Logger, readOnly: bo
 export interface Offline {
   readonly directory: Directory;
   readonly root: Section;
-  /** An operation of `identity`, or without one, with full rights. */
-  operation(identity?: Dn, peer?: Partial<Peer>): Operation;
+  /** An operation with full rights. */
+  operation(peer?: Partial<Peer>): InternalOperation;
   close(): Promise<void>;
 }
-
-const NO_PEER: Peer = { peerName: '', socketName: '', socketUrl: '', transportSsf: 0, tlsSsf: 0 };
 
 /** The compiled configuration with no listeners, for the tools. It takes no lock on it and changes nothing in it. */
 export async function openOffline(options: ConfigSource & { readonly mode: Build['mode'] }): Promise<Offline> {
@@ -115,27 +109,16 @@ export async function openOffline(options: ConfigSource & { readonly mode: Build
   });
   const lease = live.acquire();
   const { root, directory } = lease.value;
-  const sessions: SessionStates[] = [];
+  const users: Unattended[] = [];
   return {
     root,
     directory,
-    operation(identity, peer) {
-      const states = new SessionStates();
-      const boundAs = identity ?? EMPTY_DN;
-      const session: Session = {
-        ...NO_PEER,
-        ...peer,
-        id: sessions.push(states),
-        version: 3,
-        boundAs,
-        externalName: undefined,
-        state: (kind) => states.of(kind),
-        disconnect() {},
-      };
-      return Object.assign(new BaseOperation(session, 0, directory, boundAs), { privileged: identity === undefined });
+    operation(peer) {
+      users.push(new Unattended(directory, peer));
+      return users.at(-1)!.internal();
     },
     close() {
-      for (const states of sessions) states.close(log);
+      for (const user of users) user.close(log);
       lease.release();
       return live.close();
     },

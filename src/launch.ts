@@ -110,7 +110,7 @@ export class RunningServer {
 
   #compile(root: Section, build: Build): Generation {
     const { activity } = this.host;
-    const generation = compile(root, build, this.host);
+    const generation = compile(root, build, { log: this.log, activity, acquire: () => this.live.acquire() });
     if (activity.siblings.count > 1 && root.has(logFileRotation)) {
       throw root.error('with --workers each would rotate the file on its own; use logrotate', logFileRotation);
     }

@@ -1,7 +1,8 @@
 import type { Dn } from '../ldap/dn.ts';
 import type { Entry } from '../ldap/entry.ts';
 import { ExtendedOid } from '../ldap/oids.ts';
-import type { Request, SearchRequest, WriteRequest } from '../ldap/request.ts';
+import type { Request, SearchRequest } from '../ldap/request.ts';
+import type { Write } from '../ldap/write.ts';
 
 /** What slapd.access(5) can ask about a connection. */
 export interface Peer {
@@ -39,8 +40,17 @@ export interface Requester {
   readonly stopped?: string | undefined;
   /** Takes a line for each decision, while log level `acl` is on. */
   readonly audit?: ((text: string) => void) | undefined;
-  /** Searches any database with full rights, as groups and sets need. Rejects if the answer cannot be had. */
-  lookUp(request: SearchRequest<Dn>): Promise<Entry[]>;
+  /** One that acts for `actor`, or without one, with the server's own rights, as groups and sets need. */
+  internal(actor?: Actor): Requester & Finder;
+}
+
+/** For whom an internal operation acts. A requester is one, and so stands for "as this client". */
+export type Actor = Pick<Requester, 'identity'> &
+  Partial<Pick<Requester, 'authenticated' | 'peer' | 'request' | 'privileged' | 'audit'>>;
+
+export interface Finder {
+  /** The entries of a small search. A missing base has none; any other failure rejects with unavailable. */
+  find(request: SearchRequest<Dn>): Promise<Entry[]>;
 }
 
 /** `write` is both `add` and `delete`. */
@@ -56,14 +66,10 @@ export type Privilege =
   | 'write'
   | 'manage';
 
-/** Another client, whose look-ups go through `host`. */
-export function impersonate(host: Requester, identity: Dn, authenticated = identity, peer = host.peer): Requester {
-  return { peer, identity, authenticated, privileged: false, lookUp: (request) => host.lookUp(request) };
-}
-
 /** An update of a transaction is judged as the request that it was, and not as the commit that runs it. */
-export function requesterOfUpdate(requester: Requester, update: WriteRequest<Dn>): Requester {
+export function requesterOfUpdate(requester: Requester, update: Write): Requester {
   const { request, identity, authenticated, privileged, audit } = requester;
-  if (request?.kind !== 'extended' || request.oid !== ExtendedOid.endTransaction) return requester;
-  return { ...impersonate(requester, identity, authenticated), privileged, audit, request: update };
+  if (update.kind === 'password' || request?.kind !== 'extended' || request.oid !== ExtendedOid.endTransaction)
+    return requester;
+  return requester.internal({ identity, authenticated, privileged, audit, request: update });
 }

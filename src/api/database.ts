@@ -5,12 +5,12 @@ import type { Limits } from '../access/restrictions/limits.ts';
 import type { Restrictions } from '../access/restrictions/restrictions.ts';
 import type { Control } from '../ldap/control.ts';
 import type { Dn } from '../ldap/dn.ts';
-import type { PasswordModify } from '../ldap/extended-values.ts';
 import type { Filter } from '../ldap/filter.ts';
 import type { Identifier } from '../ldap/identifier.ts';
-import type { BindRequest, CompareRequest, Request, SearchRequest, WriteRequest } from '../ldap/request.ts';
+import type { BindRequest, CompareRequest, ExtendedRequest, Request, SearchRequest } from '../ldap/request.ts';
 import type { Result } from '../ldap/result.ts';
 import type { SearchSink } from '../ldap/sink.ts';
+import type { Write } from '../ldap/write.ts';
 import type { AttributeType, Schema } from '../schema/model.ts';
 import type { Finding, Question } from './explanation.ts';
 import type { Operation } from './operation.ts';
@@ -19,13 +19,6 @@ import type { MonitoredTarget } from './status.ts';
 export interface BindResult extends Result {
   /** Who the client now is, where that is not the name it gave. */
   readonly identity?: Dn | undefined;
-}
-
-/** Password Modify, with the entry resolved: the one that `user` names, or else the client's own. */
-export interface PasswordRequest extends PasswordModify {
-  readonly kind: 'password';
-  readonly dn: Dn;
-  readonly controls: readonly Control[];
 }
 
 /** An identifier, and the request that has it in place of a DN. */
@@ -38,10 +31,10 @@ export interface Resolution extends Result {
   readonly dn?: Dn | undefined;
 }
 
-export interface TransactionResult extends Result {
-  /** The position of the update that failed. */
+export interface UpdateResult extends Result {
+  /** The position of the write that failed. */
   readonly failedAt?: number | undefined;
-  /** The response controls of each update, by position. */
+  /** The response controls of each write, by position. They stand here, and not in `controls`. */
   readonly updateControls?: readonly (readonly Control[] | undefined)[] | undefined;
 }
 
@@ -53,6 +46,31 @@ export interface RemoteSchema {
   whenKnown(request: Request<unknown>): Promise<void> | undefined;
 }
 
+/** The search for a login name starts below rwm, so the overlay hands down how to put it in real names. */
+export interface LoginView {
+  realSuffix(suffix: Dn): Promise<Dn>;
+  realFilter(filter: Filter): Filter;
+}
+
+export interface LoginRequest extends BindRequest {
+  readonly view?: LoginView;
+}
+
+/** What a database can do and what it holds. An overlay passes these on, and may add to them. */
+export interface Capabilities {
+  /**
+   * The controls that it supports. The server refuses any other that is critical, and drops the rest.
+   * With `any`, every control is passed on and the database decides.
+   */
+  readonly controls: ReadonlySet<string> | 'any';
+  /** Whether `update` takes several writes at once. */
+  readonly transactions?: boolean;
+  readonly remoteSchema?: RemoteSchema | undefined;
+  readonly targets?: readonly MonitoredTarget[];
+  /** Other databases that it speaks for. Their requests then come through it, and their rules hold for their entries. */
+  readonly members?: readonly Mount[];
+}
+
 /**
  * A compiled database, or an overlay around one. It is immutable; what must outlive it is a resource.
  *
@@ -61,33 +79,23 @@ export interface RemoteSchema {
  * applies read access, size and time limits and paging. A method returns its result or throws an LdapError.
  */
 export interface Database {
-  /**
-   * The controls that it honours. The server refuses any other that is critical, and drops the rest.
-   * With `any`, every control is passed on and the database decides.
-   */
-  readonly controls: ReadonlySet<string> | 'any';
+  readonly capabilities: Capabilities;
   /** A simple bind, with a password that is not empty. */
   bind(request: BindRequest<Dn>, operation: Operation): Promise<BindResult>;
   search(request: SearchRequest<Dn>, operation: Operation, sink: SearchSink): Promise<Result>;
   compare(request: CompareRequest<Dn>, operation: Operation): Promise<Result>;
-  write(request: WriteRequest<Dn>, operation: Operation): Promise<Result>;
-  changePassword(request: PasswordRequest, operation: Operation): Promise<Result>;
-  /** Applies all of the updates or none (RFC 5805). */
-  readonly transact?:
-    | ((updates: readonly WriteRequest<Dn>[], operation: Operation) => Promise<TransactionResult>)
-    | undefined;
+  /** Every write comes this way: one alone, or all of a transaction (RFC 5805), of which all or none is made. */
+  update(writes: readonly Write[], operation: Operation): Promise<UpdateResult>;
+  /** An extended operation that its module offers to a database. Undefined leaves it to the module. */
+  readonly extended?: ((request: ExtendedRequest, operation: Operation) => Promise<Result | undefined>) | undefined;
   /** A simple bind whose name is no DN. Undefined when the name is none of this database's business. */
   readonly login?: ((request: BindRequest, operation: Operation) => Promise<BindResult | undefined>) | undefined;
   /** Finds the entry behind `<GUID=…>` and the like. Undefined when the database knows no such names. */
   readonly resolve?: ((request: ResolveRequest, operation: Operation) => Promise<Resolution | undefined>) | undefined;
-  /** Answers Who Am I for a client that is bound here, where the database is told to (`proxy-whoami`). */
-  readonly whoAmI?: ((operation: Operation) => Promise<Result>) | undefined;
   /** Called once the server has accepted the rootdn's password. A failure fails the bind. */
   readonly rootBound?: ((operation: Operation) => Promise<Result>) | undefined;
   /** Who would check the password of this name. A database that holds its entries itself needs none. */
   readonly sourceOf?: ((dn: Dn, operation: Operation) => Promise<Source>) | undefined;
-  readonly remoteSchema?: RemoteSchema | undefined;
-  readonly targets?: readonly MonitoredTarget[] | undefined;
   /** Says what would become of a request, and sends none of it on. */
   readonly explain?: ((question: Question, operation: Operation) => Promise<readonly Finding[]>) | undefined;
 }
@@ -106,12 +114,14 @@ export interface Mount {
   readonly restrictions: Restrictions;
   readonly limits: Limits;
   readonly suffixes: readonly Dn[];
+  /** The attribute of the root DSE that lists them, if one does. */
+  readonly listedIn: string | undefined;
   readonly rootDn: Dn | undefined;
   readonly hasRootPassword: boolean;
   readonly access: AccessPolicy;
-  /** With its overlays, its read access and any databases glued below it. */
+  /** With its overlays and its read access. */
   readonly database: Database;
-  /** The same without its access rules, for a relay, whose own replace them. */
+  /** The same without its access rules, for whoever applies others in their place. */
   readonly unguarded: Database;
   /** Checks the rootdn's password, and leaves every other bind to the database. */
   bind(request: BindRequest<Dn>, operation: Operation): Promise<BindResult>;
@@ -120,22 +130,19 @@ export interface Mount {
 /** What an operation may ask of the generation that it runs in. */
 export interface Directory {
   readonly schema: Schema;
-  /** Every database, hidden and subordinate ones too. */
+  readonly schemaDn: Dn;
+  /** Every database, hidden ones too. */
   readonly mounts: readonly Mount[];
+  /** Those that serve requests. */
+  readonly visible: readonly Mount[];
+  /** Holds the root DSE and the subschema entry, and has the rules for what concerns no database. */
+  readonly frontend: Mount;
+  /** Takes every request that names an entry, in clients' names: the frontend's overlays, and then the router. */
+  readonly allDatabases: Database;
   readonly authorization: Authorization;
   /** The database that serves a name. */
   select(dn: Dn): Mount | undefined;
   isRootDn(dn: Dn): boolean;
   /** Whether this is a rootdn with a `rootpw`, for which no target's password counts. */
   hasRootPassword(dn: Dn): boolean;
-}
-
-/** The search for a login name starts below rwm, so the overlay hands down how to put it in real names. */
-export interface LoginView {
-  realSuffix(suffix: Dn): Promise<Dn>;
-  realFilter(filter: Filter): Filter;
-}
-
-export interface LoginRequest extends BindRequest {
-  readonly view?: LoginView;
 }

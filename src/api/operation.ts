@@ -1,8 +1,15 @@
 import type { Sources } from '../access/authorization/source.ts';
 import type { Peer, Requester } from '../access/policy/policy.ts';
+import type { Actor, Finder } from '../access/requester.ts';
+import type { LastBind } from '../access/restrictions/restrictions.ts';
 import type { Control } from '../ldap/control.ts';
 import type { Dn } from '../ldap/dn.ts';
-import type { Directory } from './database.ts';
+import type { Entry } from '../ldap/entry.ts';
+import type { SearchRequest } from '../ldap/request.ts';
+import type { Result } from '../ldap/result.ts';
+import type { SearchSink } from '../ldap/sink.ts';
+import type { Write } from '../ldap/write.ts';
+import type { Database, Directory, UpdateResult } from './database.ts';
 
 /** What a database or an overlay keeps for one client connection. */
 export interface SessionState {
@@ -13,11 +20,9 @@ export interface SessionState {
 }
 
 /** A client connection, as databases see it. It outlives generations. */
-export interface Session extends Peer {
+export interface Session extends Peer, LastBind {
   /** The `conn=` of the logs. */
   readonly id: number;
-  /** The LDAP version of its last bind. */
-  readonly version: number;
   /** Who the connection is bound as right now: nobody while a bind runs, or after one has failed. */
   readonly boundAs: Dn;
   /** The ids of the databases that have taken over the client's name since its bind, each with that name. */
@@ -31,11 +36,13 @@ export interface Session extends Peer {
 }
 
 /** One request being served. It keeps the generation that it began with. */
-export interface Operation extends Requester, Sources {
+export interface Operation extends Requester {
   readonly session: Session;
   /** The `op=` of the logs. */
   readonly number: number;
   readonly directory: Directory;
+  /** False for what a client sent. */
+  readonly isInternal: boolean;
   /** The LDAP version of the client's bind. */
   readonly version: number;
   /**
@@ -56,6 +63,22 @@ export interface Operation extends Requester, Sources {
   onStop(listener: () => void): void;
   /** Adds to what the log says if the operation fails or is slow: which target took how long, and how it ended. */
   note(target: string, milliseconds: number, code: number): void;
-  /** An unpaged operation of the server's own that stops with this one: privileged, or else run as `identity`. */
-  derive(identity?: Dn): Operation;
+  /**
+   * An operation of the server's own, which stops with this one. It has the server's rights, or those of `actor`;
+   * `operation.internal(operation)` acts as the client.
+   */
+  internal(actor?: Actor): InternalOperation;
+}
+
+/**
+ * No restriction, limit or paging applies to it. Its requests go to `database`, such as the one below an overlay, or
+ * by default to the one that serves their name, with that one's overlays and access rules.
+ */
+export interface InternalOperation extends Operation, Finder, Sources {
+  readonly directory: Directory;
+  internal(actor?: Actor): InternalOperation;
+  find(request: SearchRequest<Dn>, database?: Database): Promise<Entry[]>;
+  /** These two never throw an LdapError; they return its result. */
+  search(request: SearchRequest<Dn>, sink: SearchSink, database?: Database): Promise<Result>;
+  update(writes: readonly Write[], database?: Database): Promise<UpdateResult>;
 }

@@ -1,9 +1,7 @@
 import { Command, Option } from 'commander';
 import type { Privilege, Requester } from '../access/policy/policy.ts';
 import { tracer } from '../access/policy/trace.ts';
-import { impersonate } from '../access/requester.ts';
 import { BITS } from '../access/rules/grants.ts';
-import { find } from '../access/rules/groups.ts';
 import { splitAt } from '../access/rules/names.ts';
 import type { Operation } from '../api/operation.ts';
 import { openOffline } from '../assemble.ts';
@@ -62,11 +60,11 @@ async function requesterOf(flags: Flags, operation: Operation): Promise<Requeste
   };
   const authenticated = await name('authcDN', flags.D, flags.U && `u:${flags.U}`);
   const identity = (await name('authzDN', flags.o?.authzDn, flags.X)) ?? authenticated ?? EMPTY_DN;
-  return impersonate(operation, identity, authenticated ?? identity);
+  return operation.internal({ identity, authenticated: authenticated ?? identity });
 }
 
 async function fetchEntry(dn: Dn, operation: Operation): Promise<Entry> {
-  const [entry] = await find(operation, searchRequest(dn, 'base', { attributes: ['*', '+'] }));
+  const [entry] = await operation.internal().find(searchRequest(dn, 'base', { attributes: ['*', '+'] }));
   if (entry) return entry;
   throw new LdapError(Code.noSuchObject, `there is no entry "${dn.text}"; with -u, an empty one is judged`);
 }
@@ -111,6 +109,6 @@ export function command(): Command {
     )
     .action(async (texts: string[], flags: Flags) => {
       const offline = await openOffline({ configFile: flags.f, configDirectory: flags.F, mode: 'check' });
-      await report(texts, flags, offline.operation(undefined, flags.o)).finally(() => offline.close());
+      await report(texts, flags, offline.operation(flags.o)).finally(() => offline.close());
     });
 }

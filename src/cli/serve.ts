@@ -55,9 +55,11 @@ function slapdOption(text: string): void {
 async function printVersion(detail: number): Promise<void> {
   console.error(`@(#) $metadir: slapd ${packageVersion()} (Node.js ${process.versions.node}) $`);
   if (detail < 3) return;
-  const { databaseKinds, overlayKinds } = await import('../kinds.ts');
+  const { catalog } = await import('../catalog.ts');
   const list = (kinds: readonly { type: string }[]): string => kinds.map(({ type }) => `\n    ${type}`).join('');
-  console.error(`\nIncluded static overlays:${list(overlayKinds)}\nIncluded static backends:${list(databaseKinds)}`);
+  console.error(
+    `\nIncluded static overlays:${list(catalog.overlays)}\nIncluded static backends:${list(catalog.databases)}`,
+  );
 }
 
 function launchOptions(flags: Flags, program: string, confine?: () => void): LaunchOptions {

@@ -5,6 +5,8 @@ export interface Control {
   readonly oid: string;
   readonly critical: boolean;
   readonly value: Buffer | undefined;
+  /** Set on a critical one that a module of the server knows. */
+  readonly known?: true;
   /** Set on its way down by a layer that hides data or restricts writes, which an unknown control might get round. */
   readonly screened?: true;
 }

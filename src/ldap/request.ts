@@ -152,3 +152,5 @@ export function searchAt<Name>(
   const { scope, derefAliases, typesOnly, filter, attributes, controls } = request;
   return { kind: 'search', dn, scope, derefAliases, sizeLimit, timeLimit, typesOnly, filter, attributes, controls };
 }
+
+export const UPDATE_KINDS: readonly Request['kind'][] = ['add', 'modify', 'delete', 'rename'];

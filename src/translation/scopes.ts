@@ -36,11 +36,11 @@ const MAX_NESTING = 3;
 async function searchHere(request: SearchRequest<Dn>, operation: Operation): Promise<Entry[]> {
   const depth = nesting.get(operation) ?? 0;
   if (depth >= MAX_NESTING) throw new Error('it keeps calling itself');
-  const inner = operation.derive();
+  const inner = operation.internal();
   nesting.set(inner, depth + 1);
   const found = new EntryCollector();
-  const result = await operation.directory.select(request.dn)?.database.search(request, inner, found);
-  if (!result || result.code === Code.noSuchObject || result.code === Code.sizeLimitExceeded) return [];
+  const result = await inner.search(request, found);
+  if (result.code === Code.noSuchObject || result.code === Code.sizeLimitExceeded) return [];
   if (result.code !== Code.success) throw new Error(describeResult(result));
   return found.entries;
 }

@@ -9,7 +9,7 @@ import { extendedRequest } from '../../src/ldap/request.ts';
 import { SUCCESS } from '../../src/ldap/result.ts';
 import { serve } from '../support/metadir.ts';
 import { scratchFolder } from '../support/system.ts';
-import { bindAs, eventually, everything, serveScript, whoAmI } from './support.ts';
+import { bindAs, eventually, everything, serveScript, transacting, whoAmI } from './support.ts';
 
 const control = (oid: string, value?: string | Buffer, critical = true) => ({
   oid,
@@ -74,7 +74,7 @@ test('a name that is no DN goes to login, which can never yield a rootdn', async
 
 test('a database gets only the controls that it honours', async () => {
   const search = async ({ controls }) => ({ code: 0, message: controls.map(({ oid }) => oid).join() });
-  const server = await serveScript({ search, controls: new Set(['1.1.1']) });
+  const server = await serveScript({ search, capabilities: { controls: new Set(['1.1.1']) } });
   const client = await server.client();
   const ask = (...controls) => client.ask(everything(server.suffix, { controls }));
   expect(await ask(control('1.1.1'), control('1.1.2', '', false))).toMatchObject({ code: 0, message: '1.1.1' });
@@ -99,7 +99,7 @@ test('proxied authorization holds for one operation, and only where it is allowe
 test('Password Modify reaches the database that accepted the bind, whatever name it gave the client', async () => {
   const server = await serveScript({
     bind: async (_, { directory }) => ({ ...SUCCESS, identity: directory.schema.dn('cn=real,o=elsewhere') }),
-    changePassword: async ({ dn }) => ({ code: 0, message: dn.text }),
+    update: async ([{ dn }]) => ({ code: 0, message: dn.text }),
   });
   const client = await server.client();
   const change = (user?: string) =>
@@ -115,7 +115,7 @@ test('Password Modify reaches the database that accepted the bind, whatever name
 
 describe('a transaction', () => {
   async function begin(transact) {
-    const server = await serveScript({ transact });
+    const server = await serveScript(transacting(transact));
     const client = await server.client();
     await client.ask(bindAs(server.suffix));
     const { value: id } = await client.ask(extendedRequest(ExtendedOid.startTransaction));

@@ -7,7 +7,17 @@ import { ControlOid, ExtendedOid } from '../../src/ldap/oids.ts';
 import { extendedRequest, OperationTag } from '../../src/ldap/request.ts';
 import { SUCCESS } from '../../src/ldap/result.ts';
 import { ServerMemory } from '../../src/server/session/memory.ts';
-import { bindAs, type Client, eventually, everything, hanging, serveScript, source, whoAmI } from './support.ts';
+import {
+  bindAs,
+  type Client,
+  eventually,
+  everything,
+  hanging,
+  serveScript,
+  source,
+  transacting,
+  whoAmI,
+} from './support.ts';
 
 const MIB = 2 ** 20;
 const UNLIMITED = { global: 'sizelimit unlimited' };
@@ -111,7 +121,7 @@ describe('a transaction', () => {
 
   async function serveTransactions(global: string, database = '') {
     const transact = vi.fn(async () => SUCCESS);
-    const server = await serveScript({ transact }, { global, database });
+    const server = await serveScript(transacting(transact), { global, database });
     const client = await server.client();
     await client.ask(bindAs(`cn=ann,${server.suffix}`));
     return { server, transact, begin: () => begin(client, server.suffix) };
@@ -197,7 +207,10 @@ describe('a search that waits for changes', () => {
     [false, '2 9'],
   ])('critical %s, passes on the limits %s', async (critical, limits) => {
     const search = async ({ sizeLimit, timeLimit }) => ({ code: 0, message: `${sizeLimit} ${timeLimit}` });
-    const server = await serveScript({ search, controls: 'any' }, { global: 'sizelimit 2\ntimelimit 9' });
+    const server = await serveScript(
+      { search, capabilities: { controls: 'any' } },
+      { global: 'sizelimit 2\ntimelimit 9' },
+    );
     const controls = [{ oid: ControlOid.notification, critical, value: undefined }];
     expect((await (await server.client()).ask(everything(server.suffix, { controls }))).message).toBe(limits);
   });

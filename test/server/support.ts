@@ -3,7 +3,7 @@ import { connect, type Socket } from 'node:net';
 import { connect as connectTls } from 'node:tls';
 import { vi } from 'vitest';
 import type { Database } from '../../src/api/database.ts';
-import { databaseKinds } from '../../src/kinds.ts';
+import { catalog } from '../../src/catalog.ts';
 import { BerReader } from '../../src/ldap/ber-reader.ts';
 import { BerWriter } from '../../src/ldap/ber-writer.ts';
 import { textAttribute } from '../../src/ldap/entry.ts';
@@ -23,7 +23,7 @@ import { atEnd } from '../support/system.ts';
 const scripts = new Map<string, Partial<Database>>();
 
 vi.spyOn(
-  databaseKinds.find(({ type }) => type === 'passwd'),
+  catalog.databases.find(({ type }) => type === 'passwd'),
   'compile',
 ).mockImplementation((_, { suffixes }) => ({
   ...REFUSING,
@@ -159,4 +159,8 @@ export class Client {
 /** Waits for something that announces itself to nobody. */
 export function eventually(check: () => unknown) {
   return vi.waitFor(check, { timeout: 30_000, interval: 10 });
+}
+
+export function transacting(update: Database['update']): Partial<Database> {
+  return { capabilities: { controls: 'any', transactions: true }, update };
 }

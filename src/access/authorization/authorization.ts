@@ -12,18 +12,19 @@ import { compilePattern, type Pattern } from '../../rewrite/engine/posix.ts';
 import { valuesOf } from '../../schema/attributes.ts';
 import type { Schema } from '../../schema/model.ts';
 import type { AccessPolicy, Requester } from '../policy/policy.ts';
-import { impersonate } from '../requester.ts';
-import { find, NO_ATTRIBUTES } from '../rules/groups.ts';
+import type { Actor, Finder } from '../requester.ts';
+import { NO_ATTRIBUTES } from '../rules/groups.ts';
 import { isAnonymous } from '../rules/names.ts';
 import { type AuthzRule, matchesAuthzRule, parseAuthzRule, saslDn } from './authz-rule.ts';
 import { mayConfer, type Sources } from './source.ts';
 
 /** An operation, as far as this file needs one. */
-export interface AuthzRequester extends Requester, Sources {
+export interface AuthzRequester extends Requester {
   readonly directory: Sources['directory'] & {
     hasRootPassword(dn: Dn): boolean;
     select(dn: Dn): { readonly rootDn: Dn | undefined; readonly access: AccessPolicy } | undefined;
   };
+  internal(actor?: Actor): AuthzRequester & Finder & Sources;
 }
 
 interface NameRule {
@@ -127,14 +128,9 @@ export class Authorization {
     if (directory.select(wanted)?.rootDn?.key === authenticated.key) {
       // A rootdn may have bound on a target, whose word must not reach the rootdn of another database.
       const reachesRoot = directory.isRootDn(wanted) && !directory.hasRootPassword(authenticated);
-      return !reachesRoot || mayConfer(authenticated, wanted, requester);
+      return !reachesRoot || mayConfer(authenticated, wanted, requester.internal());
     }
-    const asker: AuthzRequester = {
-      sourceOf: (dn) => requester.sourceOf(dn),
-      ...impersonate(requester, authenticated),
-      request: requester.request,
-      directory,
-    };
+    const asker = requester.internal({ identity: authenticated, request: requester.request });
     const to = (): Promise<boolean> => this.#lists(authenticated, 'authzTo', wanted, wanted, asker);
     const from = (): Promise<boolean> => this.#lists(wanted, 'authzFrom', authenticated, wanted, asker);
     switch (this.#policy) {
@@ -156,7 +152,7 @@ export class Authorization {
     const access = asker.directory.select(holder)?.access;
     if (!access) return false;
     const reader = readingOnBehalfOf(wanted, asker);
-    const [entry] = await find(reader, searchRequest(holder, 'base', { attributes: [attribute, ...access.needs] }));
+    const [entry] = await reader.find(searchRequest(holder, 'base', { attributes: [attribute, ...access.needs] }));
     if (!entry) return false;
     const rights = await access.rightsOn(asker, holder, entry);
     for (const value of valuesOf(entry, attribute, this.#schema)) {
@@ -171,13 +167,13 @@ export class Authorization {
     if (!database) return undefined;
     const { access } = database;
     const attributes = access.needs.length > 0 ? access.needs : NO_ATTRIBUTES;
-    const found = await find(requester, { ...search, attributes });
+    const found = await requester.internal().find({ ...search, attributes });
     if (found.length !== 1) return undefined;
     const dn = this.#schema.dn(found[0]!.dn);
     // A target can answer with any name, such as that of a rootdn or of an entry in a database below it.
     if (!isInScope(dn, search.dn, search.scope)) return undefined;
     if (requester.directory.select(dn) !== database) return this.#findOne({ ...search, dn, scope: 'base' }, requester);
-    if (!(await mayConfer(dn, dn, requester))) return undefined;
+    if (!(await mayConfer(dn, dn, requester.internal()))) return undefined;
     return access.judge === 'target' || (await mayIdentify(access, requester, search, dn, found[0]!)) ? dn : undefined;
   }
 
@@ -196,12 +192,12 @@ export class Authorization {
  * Rules read one entry at a time: their holder, a group, or the entry that a filter must match. This sees only those
  * that may confer `wanted`. A name that two targets hold is neither's word.
  */
-function readingOnBehalfOf(wanted: Dn, asker: AuthzRequester): Requester {
+function readingOnBehalfOf(wanted: Dn, asker: AuthzRequester): Finder {
+  const server = asker.internal();
   return {
-    ...asker,
-    async lookUp(request) {
-      const found = await asker.lookUp(request);
-      return found.length === 1 && (await mayConfer(request.dn, wanted, asker)) ? found : [];
+    async find(request) {
+      const found = await server.find(request);
+      return found.length === 1 && (await mayConfer(request.dn, wanted, server)) ? found : [];
     },
   };
 }

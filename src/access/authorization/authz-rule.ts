@@ -3,7 +3,7 @@ import { type Dn, escapeDnValue, isInScope, type Scope } from '../../ldap/dn.ts'
 import type { SearchRequest } from '../../ldap/request.ts';
 import { compilePattern, type Pattern } from '../../rewrite/engine/posix.ts';
 import type { Schema } from '../../schema/model.ts';
-import type { Requester } from '../requester.ts';
+import type { Finder } from '../requester.ts';
 import { type GroupKind, isMember, parseGroupKind, parseLocalSearch, wouldFind } from '../rules/groups.ts';
 import { isAnonymous, parseDnStyle, splitAt } from '../rules/names.ts';
 
@@ -47,7 +47,7 @@ export function parseAuthzRule(text: string, schema: Schema): AuthzRule {
 export function matchesAuthzRule(
   rule: AuthzRule,
   dn: Dn,
-  requester: Requester,
+  finder: Finder,
   map?: NameMapper,
 ): boolean | Promise<boolean> {
   switch (rule.kind) {
@@ -60,8 +60,8 @@ export function matchesAuthzRule(
     case 'saslName':
       return map ? map(rule.dn).then((mapped) => mapped.key === dn.key) : rule.dn.key === dn.key;
     case 'group':
-      return !isAnonymous(dn) && isMember(dn, rule.dn, rule.group, requester);
+      return !isAnonymous(dn) && isMember(dn, rule.dn, rule.group, finder);
     case 'search':
-      return !isAnonymous(dn) && wouldFind(rule.search, dn, requester);
+      return !isAnonymous(dn) && wouldFind(rule.search, dn, finder);
   }
 }

@@ -3,26 +3,18 @@ import { decodeMatchedValues } from '../../ldap/control-values.ts';
 import { findControl, withoutControl } from '../../ldap/control.ts';
 import type { Dn } from '../../ldap/dn.ts';
 import { ControlOid } from '../../ldap/oids.ts';
-import type { BindRequest, CompareRequest, SearchRequest, WriteRequest } from '../../ldap/request.ts';
+import type { BindRequest, CompareRequest, SearchRequest } from '../../ldap/request.ts';
 import { Code, LdapError, type Result } from '../../ldap/result.ts';
 import type { SearchSink } from '../../ldap/sink.ts';
+import type { Write } from '../../ldap/write.ts';
 import { valueChooser } from '../../schema/matching/matched-values.ts';
 import type { AccessPolicy, Requester } from '../policy/policy.ts';
 import type { View } from '../policy/view.ts';
 import { filterAttributes } from '../rules/what.ts';
 import { GuardedSink } from './guarded-sink.ts';
-import { ReadControls } from './read-controls.ts';
 import { Screen, widen } from './screen.ts';
 import { FilterCheck, withoutForbidden } from './search-rights.ts';
-import {
-  type Addressed,
-  checkAssertion,
-  checkCompare,
-  entryFor,
-  fetchRights,
-  mayAuthenticate,
-  withJudgedControls,
-} from './strict.ts';
+import { checkAssertion, checkCompare, entryFor, fetchRights, mayAuthenticate, withJudgedControls } from './strict.ts';
 import { checkWrite } from './writes.ts';
 
 type Run<Request, Answer = Result> = (request: Request) => Promise<Answer>;
@@ -84,32 +76,6 @@ export function guardSearch(
   );
 }
 
-/** Runs an update whose pre-read and post-read controls return only what may be read. */
-async function screenReads(
-  policy: AccessPolicy,
-  request: WriteRequest<Dn>,
-  requester: Requester,
-  run: Run<WriteRequest<Dn>>,
-): Promise<Result> {
-  const reads = new ReadControls(policy, request, requester);
-  const result = await run(reads.request);
-  return result.controls ? { ...result, controls: await reads.screen(result.controls) } : result;
-}
-
-export function guardWrite(
-  policy: AccessPolicy,
-  request: WriteRequest<Dn>,
-  requester: Requester,
-  run: Run<WriteRequest<Dn>>,
-): Promise<Result> {
-  if (policy.judge !== 'guard' || policy.viewFor(requester).managesEverything) {
-    return screenReads(policy, request, requester, run);
-  }
-  return checkWrite(policy, requester, request, (dn) => entryFor(policy, requester, dn))
-    .then(() => checkAssertion(policy, requester, request))
-    .then(() => screenReads(policy, withJudgedControls(request), requester, run));
-}
-
 export function guardCompare(
   policy: AccessPolicy,
   request: CompareRequest<Dn>,
@@ -133,14 +99,15 @@ export function guardBind<Answer extends Result>(
   });
 }
 
-export async function guardPassword<Request extends Addressed>(
-  policy: AccessPolicy,
-  request: Request,
-  requester: Requester,
-  run: Run<Request>,
-): Promise<Result> {
-  if (policy.judge !== 'guard') return run(request);
-  if ((await fetchRights(policy, requester, request.dn)).allows('write', 'userPassword'))
-    return run(withJudgedControls(request));
-  throw new LdapError(Code.insufficientAccessRights, 'no write access to userPassword');
+/** Under strict access: the write as the proxy may send it, or else a refusal. */
+export async function admitWrite(policy: AccessPolicy, write: Write, requester: Requester): Promise<Write> {
+  if (write.kind === 'password') {
+    if ((await fetchRights(policy, requester, write.dn)).allows('write', 'userPassword'))
+      return withJudgedControls(write);
+    throw new LdapError(Code.insufficientAccessRights, 'no write access to userPassword');
+  }
+  if (policy.viewFor(requester).managesEverything) return write;
+  await checkWrite(policy, requester, write, (dn) => entryFor(policy, requester, dn));
+  await checkAssertion(policy, requester, write);
+  return withJudgedControls(write);
 }

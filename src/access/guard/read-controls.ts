@@ -1,8 +1,7 @@
 import { decodeReadRequest, encodeReadRequest } from '../../ldap/control-values.ts';
 import type { Control } from '../../ldap/control.ts';
-import type { Dn } from '../../ldap/dn.ts';
 import { ControlOid } from '../../ldap/oids.ts';
-import type { WriteRequest } from '../../ldap/request.ts';
+import type { Write } from '../../ldap/write.ts';
 import type { AccessPolicy, Requester } from '../policy/policy.ts';
 import { requesterOfUpdate } from '../requester.ts';
 import { Screen, widen } from './screen.ts';
@@ -12,10 +11,10 @@ const READ_CONTROLS: readonly string[] = [ControlOid.preRead, ControlOid.postRea
 /** Read access for the entries that an update returns in its pre-read and post-read controls (RFC 4527). */
 export class ReadControls {
   /** The update, asking also for what the rules need. */
-  readonly request: WriteRequest<Dn>;
+  readonly request: Write;
   readonly #screens = new Map<string, Screen>();
 
-  constructor(policy: AccessPolicy, request: WriteRequest<Dn>, client: Requester) {
+  constructor(policy: AccessPolicy, request: Write, client: Requester) {
     const requester = requesterOfUpdate(client, request);
     const view = policy.viewFor(requester);
     const controls = request.controls.map((control) => {

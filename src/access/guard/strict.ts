@@ -10,9 +10,8 @@ import { Code, LdapError } from '../../ldap/result.ts';
 import { verdict } from '../policy/decide.ts';
 import type { AccessPolicy, EntryRights, Requester } from '../policy/policy.ts';
 import { BITS } from '../rules/grants.ts';
-import { find } from '../rules/groups.ts';
 
-export interface Addressed {
+interface Addressed {
   readonly dn: Dn;
   readonly controls: readonly Control[];
 }
@@ -27,7 +26,7 @@ export function withJudgedControls<Request extends Addressed>(request: Request):
 export async function entryFor(policy: AccessPolicy, requester: Requester, dn: Dn): Promise<Entry> {
   const { needs } = policy.viewFor(requester);
   if (needs.length === 0) return { dn: dn.text, attributes: [] };
-  const [entry] = await find(requester, searchRequest(dn, 'base', { attributes: needs }));
+  const [entry] = await requester.internal().find(searchRequest(dn, 'base', { attributes: needs }));
   if (entry) return entry;
   throw new LdapError(Code.noSuchObject, '');
 }
@@ -65,7 +64,9 @@ export async function checkCompare(
   const rights = await fetchRights(policy, requester, dn);
   const names = [attribute];
   if (policy.viewFor(requester).splits(attribute)) {
-    const found = await find(requester, searchRequest(dn, 'base', { attributes: [attribute], typesOnly: true }));
+    const found = await requester
+      .internal()
+      .find(searchRequest(dn, 'base', { attributes: [attribute], typesOnly: true }));
     names.push(...found.flatMap((entry) => entry.attributes.map(({ name }) => name)));
   }
   if (!names.every((name) => rights.allows('compare', name, value))) {

@@ -25,7 +25,7 @@ function isAbout({ what }: Rule, { request = PLAIN_SEARCH }: Requester): boolean
   return what.concerns?.(request) ?? true;
 }
 
-function everybody(level: string, source: string, schema: Schema): Rule {
+export function everybody(level: string, source: string, schema: Schema): Rule {
   return { ...parseRule(['to', '*', 'by', '*', level], schema), source };
 }
 
@@ -74,13 +74,13 @@ interface LastView
 
 type Options = Pick<AccessPolicy, 'schema' | 'judge' | 'checksAddedContent' | 'extraAttributes'>;
 
-class Policy implements AccessPolicy {
+export class Policy implements AccessPolicy {
   readonly schema: Schema;
   readonly judge: AccessPolicy['judge'];
   readonly checksAddedContent: boolean;
   readonly extraAttributes: readonly string[];
   readonly needs: readonly string[];
-  readonly #rules: readonly Rule[];
+  readonly rules: readonly Rule[];
   readonly #rootDn: Dn | undefined;
   readonly #rootView: View;
   /** The conditions of each clause that asks about the requester. */
@@ -96,7 +96,7 @@ class Policy implements AccessPolicy {
     this.checksAddedContent = options.checksAddedContent;
     this.extraAttributes = options.extraAttributes;
     this.needs = new View(rules, this.schema).needs;
-    this.#rules = rules;
+    this.rules = rules;
     this.#rootDn = rootDn && !isAnonymous(rootDn) ? rootDn : undefined;
     this.#rootView = new View([everybody('manage', 'the rootdn', this.schema)], this.schema);
     this.#tests = rules.flatMap((rule) => rule.clauses.map((it) => it.ofRequester)).filter((all) => all.length > 0);
@@ -138,7 +138,7 @@ class Policy implements AccessPolicy {
   }
 
   #addView(signature: string, requester: Requester): View {
-    const rules = this.#rules
+    const rules = this.rules
       .filter((rule) => isAbout(rule, requester))
       .map((rule) => ({
         ...rule,
@@ -152,33 +152,32 @@ function rulesOf(section: Section, owner: string): Rule[] {
   return section.map(accessRules, (rule, position) => ({ ...rule, source: `${owner} rule {${position}}` }));
 }
 
-function compileRules(database: Section | undefined, frontend: Section): Rule[] {
+function compileRules(database: Section | undefined, frontend: Section, closed: boolean): Rule[] {
   const { schema } = frontend;
   const own = database ? rulesOf(database, 'database') : [];
-  if (own.length === 0 && database?.entry.name.toLowerCase() === 'config') {
+  if (own.length === 0 && closed) {
     return [everybody('none', 'the default for cn=config', schema)];
   }
   const rules = [...own, ...rulesOf(frontend, 'frontend')];
   return rules.length > 0 ? rules : [everybody('read', 'the default without rules', schema)];
 }
 
-/** `database` is undefined for what no database holds. `delegates` is set for a proxy. */
+/** `database` is undefined for what no database holds. */
 export function compileAccess(
   database: Section | undefined,
   frontend: Section,
   rootDn: Dn | undefined,
   build: Build,
-  delegates = false,
+  { delegatesAccess: delegates = false, closed = false }: { delegatesAccess?: boolean; closed?: boolean } = {},
 ): AccessPolicy {
   const { schema } = frontend;
   const own = database ?? frontend;
   return build.part(own.entry, 'access', [frontend.entry, schema, rootDn?.key, delegates], () => {
     const strict = (own.has(strictAccess) ? own : frontend).get(strictAccess);
-    const isConfig = own.entry.name.toLowerCase() === 'config';
-    return new Policy(compileRules(database, frontend), rootDn, {
+    return new Policy(compileRules(database, frontend, closed), rootDn, {
       schema,
       judge: delegates ? (strict ? 'guard' : 'target') : 'database',
-      checksAddedContent: own.has(addContentAcl) ? own.get(addContentAcl) : isConfig || frontend.get(addContentAcl),
+      checksAddedContent: own.has(addContentAcl) ? own.get(addContentAcl) : closed || frontend.get(addContentAcl),
       extraAttributes: [...new Set([own, frontend].flatMap((section) => section.all(extraAttributes).flat()))],
     });
   });

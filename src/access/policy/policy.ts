@@ -2,6 +2,7 @@ import type { Dn } from '../../ldap/dn.ts';
 import type { Entry } from '../../ldap/entry.ts';
 import type { Schema } from '../../schema/model.ts';
 import type { Privilege, Requester } from '../requester.ts';
+import type { Rule } from '../rules/rule.ts';
 import type { View } from './view.ts';
 
 export type { Peer, Privilege, Requester } from '../requester.ts';
@@ -18,6 +19,7 @@ export interface EntryRights {
 /** The compiled rules of one database, followed by the frontend's. */
 export interface AccessPolicy {
   readonly schema: Schema;
+  readonly rules: readonly Rule[];
   /**
    * Who judges search, compare, auth and write access: the database as it works, a proxy's target, or under
    * `metadir-strict-access` the guard in front of the proxy.

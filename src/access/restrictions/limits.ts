@@ -94,7 +94,8 @@ function parseSelector(text: string, schema: Schema): Selector {
   const [left, right] = splitAt(text, '=');
   if (/^group(\/|$)/i.test(left) && right !== undefined) {
     const [kind, group] = [parseGroupKind(left, schema), schema.dn(right)];
-    return (requester) => !isAnonymous(requester.identity) && isMember(requester.identity, group, kind, requester);
+    return (requester) =>
+      !isAnonymous(requester.identity) && isMember(requester.identity, group, kind, requester.internal());
   }
   const spec = right === undefined ? null : /^dn(?:\.(self|this))?(?:\.(.+))?$/i.exec(left);
   const matches = parseNames(spec ? right! : text, spec?.[2] ?? 'exact', schema);

@@ -4,10 +4,10 @@ import type { Entry } from '../../ldap/entry.ts';
 import { parseFilter } from '../../ldap/filter-parser.ts';
 import { EVERYTHING, type Filter } from '../../ldap/filter.ts';
 import { type SearchRequest, searchRequest } from '../../ldap/request.ts';
-import { Code, LdapError } from '../../ldap/result.ts';
+import { LdapError } from '../../ldap/result.ts';
 import { parseUrl } from '../../ldap/url.ts';
 import type { AttributeType, Schema } from '../../schema/model.ts';
-import type { Requester } from '../requester.ts';
+import type { Finder } from '../requester.ts';
 
 /** The `/objectClass/attribute` of a group clause. */
 export interface GroupKind {
@@ -40,16 +40,6 @@ export function parseGroupKind(text: string, schema: Schema): GroupKind {
   return { objectClass: objectClass.name, attribute: type.name, dynamic, schema };
 }
 
-/** A look-up for which a missing base is an answer, not a failure. */
-export async function find(requester: Requester, request: SearchRequest<Dn>): Promise<Entry[]> {
-  try {
-    return await requester.lookUp(request);
-  } catch (error) {
-    if (error instanceof LdapError && error.result.code === Code.noSuchObject) return [];
-    throw error;
-  }
-}
-
 /** Reads `ldap:///base??scope?filter`. */
 export function parseLocalSearch(text: string, schema: Schema): SearchRequest<Dn> {
   const url = parseUrl(text);
@@ -61,9 +51,9 @@ export function parseLocalSearch(text: string, schema: Schema): SearchRequest<Dn
 }
 
 /** Whether a search would return this entry. */
-export async function wouldFind(search: SearchRequest<Dn>, dn: Dn, requester: Requester): Promise<boolean> {
+export async function wouldFind(search: SearchRequest<Dn>, dn: Dn, finder: Finder): Promise<boolean> {
   if (!isInScope(dn, search.dn, search.scope)) return false;
-  return (await find(requester, { ...search, dn, scope: 'base' })).length > 0;
+  return (await finder.find({ ...search, dn, scope: 'base' })).length > 0;
 }
 
 function equals(attribute: string, value: string): Filter {
@@ -89,14 +79,14 @@ function memberSearches(entries: readonly Entry[], schema: Schema): SearchReques
 }
 
 /** The database that holds a static group does the matching, so a large group costs no more than a small one. */
-export async function isMember(member: Dn, group: Dn, kind: GroupKind, requester: Requester): Promise<boolean> {
+export async function isMember(member: Dn, group: Dn, kind: GroupKind, finder: Finder): Promise<boolean> {
   const query = kind.dynamic
     ? { filter: equals('objectClass', kind.objectClass), attributes: [kind.attribute] }
     : { filter: membershipFilter(kind, member), attributes: NO_ATTRIBUTES };
-  const found = await find(requester, searchRequest(group, 'base', query));
+  const found = await finder.find(searchRequest(group, 'base', query));
   if (!kind.dynamic) return found.length > 0;
   for (const search of memberSearches(found, kind.schema)) {
-    if (await wouldFind(search, member, requester)) return true;
+    if (await wouldFind(search, member, finder)) return true;
   }
   return false;
 }

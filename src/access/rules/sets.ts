@@ -8,7 +8,7 @@ import { formatUrl, parseUrl } from '../../ldap/url.ts';
 import { valueKey, valuesOf } from '../../schema/attributes.ts';
 import type { Schema } from '../../schema/model.ts';
 import type { Subject, Truth } from '../policy/subject.ts';
-import { find, parseLocalSearch } from './groups.ts';
+import { parseLocalSearch } from './groups.ts';
 
 const MAX_SET_DEPTH = 32;
 const MAX_SET_SIZE = 100_000;
@@ -65,7 +65,7 @@ function gather(member: string, attribute: string, subject: Subject, schema: Sch
     return [search.dn.key];
   }
   return subject.lookups.get(`set ${attribute} ${member}`, async () => {
-    const entries = await find(subject.requester, search);
+    const entries = await subject.requester.internal().find(search);
     return entries.flatMap((entry) => search.attributes.flatMap((name) => normalizedValues(entry, name, schema)));
   });
 }

@@ -111,7 +111,7 @@ function group(form: string, style: string, text: string, what: What, schema: Sc
     const atHand = dn.key === subject.dn.key && !kind.dynamic;
     if (atHand && evaluate(membershipFilter(kind, identity), subject.entry, schema)) return true;
     const key = `group ${kind.objectClass} ${kind.attribute} ${dn.key}\0${identity.key}`;
-    return subject.lookups.get(key, () => isMember(identity, dn, kind, requester));
+    return subject.lookups.get(key, () => isMember(identity, dn, kind, requester.internal()));
   };
   return { ofRequester: known('identity'), ofEntry: (subject) => subject.once(includes) };
 }

@@ -42,7 +42,8 @@ function orphanFilters(live: RunningConfig, tree: ConfigNode): Filter[] {
 async function anyMatches(operation: Operation, base: Dn, filter: Filter): Promise<boolean> {
   try {
     return (
-      (await operation.lookUp(searchRequest(base, 'sub', { filter, sizeLimit: 1, attributes: ['1.1'] }))).length > 0
+      (await operation.internal().find(searchRequest(base, 'sub', { filter, sizeLimit: 1, attributes: ['1.1'] })))
+        .length > 0
     );
   } catch (error) {
     const code = error instanceof LdapError ? error.result.code : undefined;

@@ -1,4 +1,4 @@
-import type { TransactionResult } from '../../api/database.ts';
+import type { UpdateResult } from '../../api/database.ts';
 import { ConfigError } from '../../config/error.ts';
 import type { ConfigNode } from '../../config/model/tree.ts';
 import type { ChangeNote } from '../../config/store/store.ts';
@@ -51,7 +51,7 @@ function inClientTerms({ reason, place, result }: ConfigError): ConfigError {
 }
 
 /** Finds the update to blame for a fault of the whole. */
-function blame(error: LdapError, change: ConfigEditor): TransactionResult {
+function blame(error: LdapError, change: ConfigEditor): UpdateResult {
   if (!(error instanceof ConfigError)) return error.result;
   const { result } = inClientTerms(error);
   const failedAt = change.done.findLastIndex(({ dn }) => dn === error.place.dn);
@@ -62,7 +62,7 @@ function blame(error: LdapError, change: ConfigEditor): TransactionResult {
 }
 
 /** Makes all the updates as one change, or none. With the No-Op control on any of them it only validates. */
-export async function transact(view: ConfigView, updates: readonly WriteRequest<Dn>[]): Promise<TransactionResult> {
+export async function transact(view: ConfigView, updates: readonly WriteRequest<Dn>[]): Promise<UpdateResult> {
   const { live, log } = view.parts;
   const dryRun = updates.some(({ controls }) => findControl(controls, ControlOid.noOp));
   const steps: Step[] = [];

@@ -1,6 +1,6 @@
 import { checkWrite } from '../../access/guard/writes.ts';
 import type { AccessPolicy } from '../../access/policy/policy.ts';
-import type { BindResult, PasswordRequest, TransactionResult } from '../../api/database.ts';
+import type { BindResult, UpdateResult } from '../../api/database.ts';
 import type { Operation } from '../../api/operation.ts';
 import type { Dn } from '../../ldap/dn.ts';
 import { encodeGeneratedPassword } from '../../ldap/extended-values.ts';
@@ -8,11 +8,13 @@ import { ControlOid } from '../../ldap/oids.ts';
 import type { BindRequest, CompareRequest, SearchRequest, WriteRequest } from '../../ldap/request.ts';
 import { Code, LdapError, type Result } from '../../ldap/result.ts';
 import type { SearchSink } from '../../ldap/sink.ts';
+import type { PasswordRequest, Write } from '../../ldap/write.ts';
 import type { TakesTriggers, Trigger } from '../../overlays/trigger.ts';
 import { generatePassword, verifyPassword } from '../../passwords/passwords.ts';
 import { checkAttribute } from '../../schema/check-attribute.ts';
 import { valueTest } from '../../schema/matching/value-tests.ts';
 import { checkAssertion, compareEntry, READ_CONTROLS } from '../../server/helpers/answers.ts';
+import { oneAtATime } from '../../server/helpers/writes.ts';
 import { nextSlice, sliceIsOver } from '../../util/time-slice.ts';
 import { editStorage } from './draft.ts';
 import { nearest, noSuchObject, referIfElsewhere } from './locate.ts';
@@ -43,7 +45,7 @@ function passwordsOf({ attributes }: StoredEntry): readonly Buffer[] {
 
 /** A database that stores its own entries, in whichever storage. */
 export class LocalDatabase implements TakesTriggers {
-  readonly controls = CONTROLS;
+  readonly capabilities = { controls: CONTROLS, transactions: true };
   readonly #storage: Storage;
   readonly #options: ServingOptions;
   readonly #triggers: readonly Trigger[];
@@ -99,12 +101,12 @@ export class LocalDatabase implements TakesTriggers {
     }
   }
 
-  write(request: WriteRequest<Dn>, operation: Operation): Promise<Result> {
-    const author = this.#authorOf(operation);
-    return editStorage(this.#storage, (draft) => new Update(draft, this.#options, author, request).run(this.#triggers));
+  update(writes: readonly Write[], operation: Operation): Promise<UpdateResult> {
+    if (writes.every((write) => write.kind !== 'password')) return this.#transact(writes, operation);
+    return oneAtATime((write) => this.#changePassword(write as PasswordRequest, operation))(writes, operation);
   }
 
-  async transact(updates: readonly WriteRequest<Dn>[], operation: Operation): Promise<TransactionResult> {
+  async #transact(updates: readonly WriteRequest<Dn>[], operation: Operation): Promise<UpdateResult> {
     const author = this.#authorOf(operation);
     let position: number | undefined;
     try {
@@ -125,7 +127,7 @@ export class LocalDatabase implements TakesTriggers {
   }
 
   /** RFC 3062. The old password is checked against the very entry that is then changed. */
-  async changePassword(request: PasswordRequest, operation: Operation): Promise<Result> {
+  async #changePassword(request: PasswordRequest, operation: Operation): Promise<Result> {
     const { dn, oldPassword, newPassword, controls } = request;
     if (newPassword?.length === 0 || oldPassword?.length === 0) {
       return {

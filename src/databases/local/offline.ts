@@ -2,7 +2,8 @@
 import { ConfigError } from '../../config/error.ts';
 import type { Section } from '../../config/settings/section.ts';
 import { type Dn, isWithin } from '../../ldap/dn.ts';
-import { disabled, hidden, subordinate, suffix } from '../../server/settings/database.ts';
+import { subordinate } from '../../overlays/glue/settings.ts';
+import { disabled, hidden, suffix } from '../../server/settings/database.ts';
 import { folderOf, inFolder } from './folder.ts';
 import { LdifFolder } from './ldif/folder.ts';
 import { LdifStorage } from './ldif/storage.ts';

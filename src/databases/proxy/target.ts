@@ -62,6 +62,7 @@ export interface Target {
   readonly subtrees: { readonly include: boolean; readonly rules: readonly SubtreeRule[] } | undefined;
   readonly filters: readonly Pattern[];
   readonly logins: readonly LoginRule[];
+  /** Those that may go on any connection. */
   readonly passControls: ReadonlySet<string>;
   readonly identity: IdentityPolicy;
   readonly routes: TargetRoutes;

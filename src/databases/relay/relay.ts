@@ -5,7 +5,8 @@ import type { Operation } from '../../api/operation.ts';
 import type { Control } from '../../ldap/control.ts';
 import type { Dn } from '../../ldap/dn.ts';
 import { Code, LdapError, type Result } from '../../ldap/result.ts';
-import { withSupportedControls } from '../../server/operations/controls.ts';
+import { withSupportedControls } from '../../server/helpers/controls.ts';
+import { oneAtATime, resultOfOne } from '../../server/helpers/writes.ts';
 
 interface Named {
   readonly dn: Dn;
@@ -52,12 +53,12 @@ export function relay(id: string, fixed: Dn | undefined): Database {
     nowhere = NO_DATABASE,
   ): Promise<Result> {
     return hop(request.dn, operation, nowhere, (mount) =>
-      send(mount, withSupportedControls(request, mount.database.controls)),
+      send(mount, withSupportedControls(request, mount.database.capabilities.controls)),
     );
   }
 
   return {
-    controls: 'any',
+    capabilities: { controls: 'any' },
     bind: (request, operation) =>
       pass(request, operation, (mount, bind) => mount.bind(bind, operation), { code: Code.invalidCredentials }),
     // The relay's own rules decide what is read. Under strict access the other rules also guard filters, and stay.
@@ -67,9 +68,9 @@ export function relay(id: string, fixed: Dn | undefined): Database {
       ),
     compare: (request, operation) =>
       pass(request, operation, ({ database }, compare) => database.compare(compare, operation)),
-    write: (request, operation) => pass(request, operation, (mount, write) => writable(mount).write(write, operation)),
-    changePassword: (request, operation) =>
-      pass(request, operation, (mount, change) => writable(mount).changePassword(change, operation)),
+    update: oneAtATime((request, operation) =>
+      pass(request, operation, (mount, write) => writable(mount).update([write], operation).then(resultOfOne)),
+    ),
     sourceOf: (dn, operation) =>
       hop(dn, operation, UNKNOWN, async ({ database }) => database.sourceOf?.(dn, operation) ?? LOCAL),
     async explain(question, operation) {

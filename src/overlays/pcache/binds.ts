@@ -85,7 +85,7 @@ export class CachedBinds {
     if (!filters.every((filter) => filter !== undefined)) return true;
     const found = new EntryCollector();
     const request = searchRequest(dn, 'base', { filter: { kind: 'or', filters }, attributes: ['1.1'] });
-    await this.#below.search(request, operation.derive(), found);
+    await this.#below.search(request, operation.internal(), found);
     return found.entries.length > 0;
   }
 }

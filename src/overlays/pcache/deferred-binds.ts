@@ -72,8 +72,8 @@ export class DeferredBinds implements Resource {
 
   /** The database, with each client's bind made up for before its first request. */
   around(database: Database): Database {
-    const asClient = (operation: Operation, run: () => Promise<Result>): Promise<Result> =>
-      this.#settle(database, operation)?.then(({ code, message }) =>
+    const asClient = <T>(operation: Operation, run: () => Promise<T>): Promise<T | Result> =>
+      this.#settle(database, operation)?.then<T | Result>(({ code, message }) =>
         code === Code.success ? run() : { code: Code.unavailable, message },
       ) ?? run();
     return decorate(database, {
@@ -86,12 +86,10 @@ export class DeferredBinds implements Resource {
       },
       search: (request, operation, sink) => asClient(operation, () => database.search(request, operation, sink)),
       compare: (request, operation) => asClient(operation, () => database.compare(request, operation)),
-      write: (request, operation) => asClient(operation, () => database.write(request, operation)),
-      changePassword: (request, operation) => asClient(operation, () => database.changePassword(request, operation)),
-      transact:
-        database.transact &&
-        ((updates, operation) => asClient(operation, () => database.transact!(updates, operation))),
-      whoAmI: database.whoAmI && ((operation) => asClient(operation, () => database.whoAmI!(operation))),
+      update: (writes, operation) => asClient(operation, () => database.update(writes, operation)),
+      extended:
+        database.extended &&
+        ((request, operation) => asClient(operation, () => database.extended!(request, operation))),
     });
   }
 

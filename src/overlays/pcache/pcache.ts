@@ -1,9 +1,9 @@
-import type { Database, PasswordRequest } from '../../api/database.ts';
+import type { Database, UpdateResult } from '../../api/database.ts';
 import type { Finding, Question } from '../../api/explanation.ts';
 import type { Operation } from '../../api/operation.ts';
-import { childDn, type Dn, parentDn } from '../../ldap/dn.ts';
-import type { WriteRequest } from '../../ldap/request.ts';
+import { childDn, parentDn } from '../../ldap/dn.ts';
 import { Code, type Result } from '../../ldap/result.ts';
+import type { Write } from '../../ldap/write.ts';
 import type { Schema } from '../../schema/model.ts';
 import { decorate } from '../../server/helpers/decorate.ts';
 import { outcomeOf } from '../../server/helpers/outcome.ts';
@@ -21,9 +21,7 @@ export interface OverlayParts extends CacheParts {
   tellOthers(change: Invalidation): Promise<unknown>;
 }
 
-type Update = WriteRequest<Dn> | PasswordRequest;
-
-function invalidationOf(update: Update, certain: boolean, schema: Schema): Invalidation {
+function invalidationOf(update: Write, certain: boolean, schema: Schema): Invalidation {
   const moved = update.kind === 'rename' || update.kind === 'delete';
   const written = [update.dn];
   if (update.kind === 'rename') written.push(childDn(update.newRdn, update.newSuperior ?? parentDn(update.dn)));
@@ -49,13 +47,13 @@ export function pcache(below: Database, parts: OverlayParts): Database {
   const binds = new CachedBinds(parts, down, deferred, scheme);
 
   /** Everything that goes down for a client goes through here. */
-  function asClient(operation: Operation, run: () => Promise<Result>): Promise<Result> {
+  function asClient<T>(operation: Operation, run: () => Promise<T>): Promise<T | Result> {
     return deferred.announce(operation, down)?.then(() => outcomeOf(run)) ?? outcomeOf(run);
   }
 
-  function update(updates: readonly Update[], operation: Operation, run: () => Promise<Result>): Promise<Result> {
+  function update(updates: readonly Write[], operation: Operation): Promise<UpdateResult> {
     return asClient(operation, async () => {
-      const result = await outcomeOf(run);
+      const result = await outcomeOf(() => below.update(updates, operation));
       const certain = result.code === Code.success;
       if (!certain && !isOutage(result) && !operation.stopped) return result;
       const changes = updates.map((one) => invalidationOf(one, certain, schema));
@@ -72,12 +70,9 @@ export function pcache(below: Database, parts: OverlayParts): Database {
     bind: (request, operation) => binds.bind(request, operation),
     search: (request, operation, sink) => searches.search(request, operation, sink),
     compare: (request, operation) => asClient(operation, () => below.compare(request, operation)),
-    write: (request, operation) => update([request], operation, () => below.write(request, operation)),
-    changePassword: (request, operation) =>
-      update([request], operation, () => below.changePassword(request, operation)),
-    transact:
-      below.transact && ((updates, operation) => update(updates, operation, () => below.transact!(updates, operation))),
-    whoAmI: below.whoAmI && ((operation) => asClient(operation, () => below.whoAmI!(operation))),
+    update,
+    extended:
+      below.extended && ((request, operation) => asClient(operation, () => below.extended!(request, operation))),
     explain: async (question, operation) => [
       ...describe(searches, question, operation),
       ...((await below.explain?.(question, operation)) ?? []),

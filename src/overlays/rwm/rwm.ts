@@ -5,18 +5,18 @@ import type {
   LoginRequest,
   LoginView,
   Mount,
-  PasswordRequest,
   Resolution,
   ResolveRequest,
-  TransactionResult,
+  UpdateResult,
 } from '../../api/database.ts';
 import type { Finding, Question } from '../../api/explanation.ts';
 import type { CompileContext } from '../../api/module.ts';
 import type { Operation } from '../../api/operation.ts';
 import { type Dn, isWithin } from '../../ldap/dn.ts';
-import type { BindRequest, CompareRequest, SearchRequest, WriteRequest } from '../../ldap/request.ts';
+import type { BindRequest, CompareRequest, SearchRequest } from '../../ldap/request.ts';
 import { Code, LdapError, type Result } from '../../ldap/result.ts';
 import type { SearchSink } from '../../ldap/sink.ts';
+import type { Write } from '../../ldap/write.ts';
 import type { NamedRequest } from '../../rewrite/requests.ts';
 import type { Rewriting } from '../../rewrite/settings.ts';
 import type { Translation } from '../../rewrite/translator.ts';
@@ -114,32 +114,21 @@ class Rwm {
     return translation.result(await outcomeOf(() => this.#below.compare(real, operation)));
   }
 
-  async write(request: WriteRequest<Dn>, operation: Operation): Promise<Result> {
-    const [real, translation] = await this.#prepare(request, operation);
-    return translation.result(await outcomeOf(() => this.#below.write(real, operation)));
-  }
-
-  async changePassword(request: PasswordRequest, operation: Operation): Promise<Result> {
-    const translation = this.#translations.begin(operation);
-    const real = await this.#translations.password(request, translation);
-    return translation.result(await outcomeOf(() => this.#below.changePassword(real, operation)));
-  }
-
-  async transact(updates: readonly WriteRequest<Dn>[], operation: Operation): Promise<TransactionResult> {
-    const prepared: [WriteRequest<Dn>, Translation][] = [];
+  async update(writes: readonly Write[], operation: Operation): Promise<UpdateResult> {
+    const prepared: [Write, Translation][] = [];
     try {
-      for (const update of updates) prepared.push(await this.#prepare(update, operation));
+      for (const write of writes) prepared.push(await this.#prepareWrite(write, operation));
     } catch (error) {
       if (!(error instanceof LdapError)) throw error;
       return { ...error.result, failedAt: prepared.length };
     }
-    const real = prepared.map(([update]) => update);
-    const result = await this.#below.transact!(real, operation);
+    const real = prepared.map(([write]) => write);
+    const result: UpdateResult = await outcomeOf(() => this.#below.update(real, operation));
     const answers = result.updateControls?.map(
       async (controls, i) => (await prepared[i]![1].result({ code: Code.success, controls })).controls,
     );
     const updateControls = answers && (await Promise.all(answers));
-    return this.#translations.begin(operation).result({ ...result, updateControls });
+    return prepared[result.failedAt ?? 0]![1].result({ ...result, updateControls });
   }
 
   async explain(question: Question, operation: Operation): Promise<readonly Finding[]> {
@@ -181,6 +170,12 @@ class Rwm {
     return shown !== undefined && suffixes.some((suffix) => isWithin(shown, suffix));
   }
 
+  async #prepareWrite(write: Write, operation: Operation): Promise<[Write, Translation]> {
+    if (write.kind !== 'password') return this.#prepare(write, operation);
+    const translation = this.#translations.begin(operation);
+    return [await this.#translations.password(write, translation), translation];
+  }
+
   async #prepare<R extends NamedRequest<Dn>>(request: R, operation: Operation): Promise<[R, Translation]> {
     const translation = await this.#translations.beginFor(request, operation, this.#below);
     return [await this.#translations.request(request, translation), translation];
@@ -195,9 +190,7 @@ export function rwm(rewriting: Rewriting, below: Database, context: CompileConte
     bind: overlay.bind.bind(overlay),
     search: onFrontend ? overlay.searchAnywhere.bind(overlay) : overlay.search.bind(overlay),
     compare: overlay.compare.bind(overlay),
-    write: overlay.write.bind(overlay),
-    changePassword: overlay.changePassword.bind(overlay),
-    transact: below.transact && overlay.transact.bind(overlay),
+    update: overlay.update.bind(overlay),
     login: below.login && !onFrontend ? overlay.login.bind(overlay) : below.login,
     resolve: below.resolve && overlay.resolve.bind(overlay),
     sourceOf: below.sourceOf && overlay.sourceOf.bind(overlay),

@@ -1,10 +1,11 @@
 import { withJudgedControls } from '../../access/guard/strict.ts';
-import type { Database, PasswordRequest, RemoteSchema } from '../../api/database.ts';
+import type { Database, RemoteSchema } from '../../api/database.ts';
 import type { CompileContext } from '../../api/module.ts';
 import type { Operation } from '../../api/operation.ts';
 import type { Dn } from '../../ldap/dn.ts';
 import type { SearchRequest } from '../../ldap/request.ts';
 import { Code, LdapError } from '../../ldap/result.ts';
+import type { PasswordRequest } from '../../ldap/write.ts';
 import type { NamedRequest } from '../../rewrite/requests.ts';
 import type { Rewriting } from '../../rewrite/settings.ts';
 import { type Refusal, type Translation, Translator } from '../../rewrite/translator.ts';
@@ -40,9 +41,9 @@ export class Translations {
 
   /** What `database` has learned of its targets' schemas. A relay may lead to any proxy, so it has what all have. */
   schemaOf(database: Database, { directory }: Operation): RemoteSchema | undefined {
-    if (this.#context.database.entry.name.toLowerCase() !== 'relay') return database.remoteSchema;
+    if (this.#context.database.entry.name.toLowerCase() !== 'relay') return database.capabilities.remoteSchema;
     return (this.#relayed ??= joinRemoteSchemas(
-      directory.mounts.flatMap((mount) => mount.database.remoteSchema ?? []),
+      directory.mounts.flatMap((mount) => mount.database.capabilities.remoteSchema ?? []),
     ));
   }
 

@@ -1,16 +1,15 @@
 // From what a SASL mechanism has established to the DN that the client is known by.
+import type { Operation } from '../../api/operation.ts';
+import type { SaslProof } from '../../api/sasl.ts';
 import type { Dn } from '../../ldap/dn.ts';
 import { Code, INVALID_CREDENTIALS, type Result } from '../../ldap/result.ts';
 import type { Generation } from '../directory/generation.ts';
-import type { RequestedOperation } from '../operations/base-operation.ts';
 
-export interface SaslClaim {
+export interface SaslClaim extends SaslProof {
   readonly mechanism: string;
-  readonly authcId: string;
-  readonly authzId: string;
-  /** The entry whose password was checked, and who that made the client. Without it, `authcId` is a DN. */
-  readonly password?: { readonly of: Dn; readonly identity: Dn };
 }
+
+type MappingOperation = Operation & { readonly directory: Generation };
 
 const NOT_AUTHORIZED: Result = { code: Code.insufficientAccessRights, message: 'not authorized to assume identity' };
 
@@ -19,7 +18,10 @@ export function saslFingerprint({ authorization, options }: Generation): string 
   return `${authorization.fingerprint} ${options.sasl.realm ?? ''}`;
 }
 
-export function mapUser({ authcId, mechanism }: SaslClaim, operation: RequestedOperation): Promise<Dn> {
+export function mapUser(
+  { authcId, mechanism }: Pick<SaslClaim, 'authcId' | 'mechanism'>,
+  operation: MappingOperation,
+): Promise<Dn> {
   const { authorization, options } = operation.directory;
   return authorization.mapUser(authcId, mechanism, operation, options.sasl.realm);
 }
@@ -28,7 +30,7 @@ export function assumesAnother({ authcId, authzId }: SaslClaim): boolean {
   return authzId !== '' && authzId !== authcId;
 }
 
-export async function saslIdentity(claim: SaslClaim, operation: RequestedOperation): Promise<Dn | Result> {
+export async function saslIdentity(claim: SaslClaim, operation: MappingOperation): Promise<Dn | Result> {
   const { schema, authorization } = operation.directory;
   const { mechanism, authcId, authzId, password } = claim;
   const name = schema.tryDn(password?.identity.text ?? authcId);
@@ -44,7 +46,7 @@ export async function saslIdentity(claim: SaslClaim, operation: RequestedOperati
 }
 
 /** What the same bind would give now. Undefined if it would be refused, or need another entry's password. */
-export async function saslIdentityAgain(claim: SaslClaim, operation: RequestedOperation): Promise<Dn | undefined> {
+export async function saslIdentityAgain(claim: SaslClaim, operation: MappingOperation): Promise<Dn | undefined> {
   const checked = claim.password && operation.directory.schema.tryDn(claim.password.of.text);
   if (claim.password && (await mapUser(claim, operation)).key !== checked?.key) return undefined;
   const identity = await saslIdentity(claim, operation);

@@ -1,21 +1,29 @@
-import { guardBind, guardCompare, guardPassword, guardSearch, guardWrite } from '../../access/guard/guard.ts';
+import { admitWrite, guardBind, guardCompare, guardSearch } from '../../access/guard/guard.ts';
 import { ReadControls } from '../../access/guard/read-controls.ts';
 import { mayAuthenticate } from '../../access/guard/strict.ts';
 import type { AccessPolicy } from '../../access/policy/policy.ts';
-import type { Database } from '../../api/database.ts';
+import type { Database, UpdateResult } from '../../api/database.ts';
+import type { Operation } from '../../api/operation.ts';
 import { Code } from '../../ldap/result.ts';
+import type { Write } from '../../ldap/write.ts';
 import { decorate } from '../helpers/decorate.ts';
+import { NO_TRANSACTIONS } from '../helpers/writes.ts';
 
-function screenedTransactions(below: Database, access: AccessPolicy): Database['transact'] {
-  return async (updates, operation) => {
-    const reads = updates.map((update) => new ReadControls(access, update, operation));
-    const result = await below.transact!(
-      reads.map(({ request }) => request),
-      operation,
-    );
-    const screened = (result.updateControls ?? []).map(async (controls, at) => controls && reads[at]!.screen(controls));
-    return { ...result, updateControls: await Promise.all(screened) };
-  };
+/** Runs an update whose pre-read and post-read controls return only what may be read. */
+async function screenedUpdate(
+  below: Database,
+  access: AccessPolicy,
+  writes: readonly Write[],
+  operation: Operation,
+): Promise<UpdateResult> {
+  const reads = writes.map((write) => new ReadControls(access, write, operation));
+  const result = await below.update(
+    reads.map(({ request }) => request),
+    operation,
+  );
+  if (!result.updateControls?.some(Boolean)) return result;
+  const screened = result.updateControls.map(async (controls, at) => controls && reads[at]!.screen(controls));
+  return { ...result, updateControls: await Promise.all(screened) };
 }
 
 /** What `metadir-strict-access` adds. */
@@ -32,11 +40,13 @@ function strictChecks(below: Database, access: AccessPolicy): Partial<Database> 
     bind: (request, operation) => guardBind(access, request, operation, (asked) => below.bind(asked, operation)),
     compare: (request, operation) =>
       guardCompare(access, request, operation, (asked) => below.compare(asked, operation)),
-    changePassword: (request, operation) =>
-      guardPassword(access, request, operation, (asked) => below.changePassword(asked, operation)),
+    update: async ([write, another], operation) =>
+      !write || another
+        ? NO_TRANSACTIONS
+        : screenedUpdate(below, access, [await admitWrite(access, write, operation)], operation),
     login: below.login && login,
     // A later update could not be judged by what an earlier one leaves.
-    transact: undefined,
+    capabilities: { ...below.capabilities, transactions: false },
   };
 }
 
@@ -47,8 +57,7 @@ export function guarded(below: Database, access: AccessPolicy): Database {
       access.readsEverything(operation) && !operation.audit
         ? below.search(request, operation, sink)
         : guardSearch(access, request, operation, sink, (asked, inner) => below.search(asked, operation, inner)),
-    write: (request, operation) => guardWrite(access, request, operation, (asked) => below.write(asked, operation)),
-    transact: below.transact && screenedTransactions(below, access),
+    update: (writes, operation) => screenedUpdate(below, access, writes, operation),
     ...(access.judge === 'guard' && strictChecks(below, access)),
   });
 }

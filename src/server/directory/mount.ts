@@ -1,124 +1,21 @@
-import { compileAccess } from '../../access/policy/compile.ts';
-import { compileLimits } from '../../access/restrictions/limits.ts';
-import { compileRestrictions } from '../../access/restrictions/restrictions.ts';
-import { readOnly } from '../../access/restrictions/settings.ts';
+import { joinAccess } from '../../access/policy/joined.ts';
 import type { Database, Mount } from '../../api/database.ts';
-import type { CompileContext, DatabaseKind, OverlayKind } from '../../api/module.ts';
-import { locate, type Place } from '../../config/error.ts';
+import type { CompileContext, ConfiguredMount, DatabaseKind } from '../../api/module.ts';
+import { locate } from '../../config/error.ts';
 import { overlayDisabled } from '../../config/settings/fixed-settings.ts';
-import { readSecret } from '../../config/settings/secret-source.ts';
-import type { Section } from '../../config/settings/section.ts';
-import { type Dn, EMPTY_DN, isWithin } from '../../ldap/dn.ts';
+import { Section } from '../../config/settings/section.ts';
 import { Code, INVALID_CREDENTIALS } from '../../ldap/result.ts';
-import { parseScheme, verifyPassword } from '../../passwords/passwords.ts';
-import * as settings from '../settings/database.ts';
+import { verifyPassword } from '../../passwords/passwords.ts';
+import { decorate } from '../helpers/decorate.ts';
 import { guarded } from './guarded.ts';
-import { recordingBinds } from './last-bind.ts';
 import { presented } from './presentation.ts';
-
-type Served = Pick<Mount, 'suffixes' | 'rootDn' | 'access'>;
-
-/** What the server enforces in front of one database. */
-interface Rules extends Served, Pick<Mount, 'restrictions' | 'limits' | 'readOnly'> {
-  readonly rootPassword: Buffer | undefined;
-}
-
-/** What all the databases of a generation are compiled with. */
-export interface ServerContext extends Pick<
-  CompileContext,
-  'build' | 'schema' | 'log' | 'activity' | 'global' | 'frontend'
-> {
-  readonly databaseKinds: readonly DatabaseKind[];
-  readonly overlayKinds: readonly OverlayKind[];
-}
-
-/** The databases that show the server itself. Their names are fixed, and they are no naming contexts. */
-export const FIXED_SUFFIXES: Readonly<Record<string, string>> = { config: 'cn=config', monitor: 'cn=Monitor' };
+import { compileFrontendRules, compileRules, type DatabaseRules, type Served, type ServerContext } from './rules.ts';
+import { scheduleTask } from './tasks.ts';
 
 function kindOf<Kind extends { readonly type: string }>(section: Section, kinds: readonly Kind[]): Kind {
   const kind = kinds.find(({ type }) => type === section.entry.name.toLowerCase());
   if (kind) return kind;
   throw section.error(`"${section.entry.name}" is not known; write one of ${kinds.map(({ type }) => type).join(', ')}`);
-}
-
-function suffixesOf(section: Section, type: string): Dn[] {
-  const given = section.all(settings.suffix);
-  const fixed = FIXED_SUFFIXES[type];
-  if (fixed === undefined) return given;
-  const suffix = section.schema.dn(fixed);
-  if (given.every(({ key }) => key === suffix.key)) return [suffix];
-  throw section.error(`the suffix of a ${type} database is always ${fixed}; leave it out`, settings.suffix);
-}
-
-function rootPasswordOf(
-  section: Section,
-  rootDn: Dn | undefined,
-  suffixes: Dn[],
-  server: ServerContext,
-): Buffer | undefined {
-  const given = [settings.rootPassword, settings.rootPasswordSource].filter((setting) => section.has(setting));
-  if (given.length === 0) return undefined;
-  if (given.length > 1) throw section.error('the password is given twice; leave rootpw out', given[1]);
-  if (!rootDn || !suffixes.some((suffix) => isWithin(rootDn, suffix))) {
-    // Scripts rename a database one attribute at a time, so in cn=config this is a state that must serve and restart.
-    if (section.entry.origin?.directive) throw section.error(settings.ROOT_PASSWORD_RULE, given[0]);
-    const reason = 'the rootdn is not under the suffix, so this password is not used';
-    server.build.warn(`${reason}; change olcRootDN or olcSuffix`, section.place(given[0]));
-    return undefined;
-  }
-  const source = section.get(settings.rootPasswordSource);
-  const password = source
-    ? readSecret(source, server.build, section.place(given[0]))
-    : section.get(settings.rootPassword)!;
-  warnOfUnknownScheme(password, section.place(given[0]), server);
-  return password.length > 0 ? password : undefined;
-}
-
-/** The warning does not name the scheme, which may be the beginning of a clear password. */
-function warnOfUnknownScheme(password: Buffer, place: Place, { build }: ServerContext): void {
-  const scheme = /^\{[\w-]+\}/.exec(password.toString('latin1'))?.[0];
-  try {
-    if (scheme) parseScheme(scheme);
-  } catch {
-    build.warn('the password begins with a {SCHEME} that is not known; hash it anew with `metadir passwd`', place);
-  }
-}
-
-/** Reused while the entries stay the same, so that a kind's own parts can depend on the results. */
-function compileRules(section: Section, kind: DatabaseKind, server: ServerContext): Rules {
-  const { build, schema, global, frontend } = server;
-  return build.part(section.entry, 'rules', [global.entry, frontend.entry, schema], () => {
-    const suffixes = suffixesOf(section, kind.type);
-    const named = section.get(settings.rootDn) ?? (kind.type === 'config' ? suffixes[0] : undefined);
-    const rootDn = named?.key === '' ? undefined : named;
-    return {
-      suffixes,
-      rootDn,
-      rootPassword: rootPasswordOf(section, rootDn, suffixes, server),
-      access: compileAccess(section, frontend, rootDn, build, kind.delegatesAccess ?? false),
-      restrictions: compileRestrictions(global, frontend, section, rootDn),
-      limits: compileLimits(global, frontend, section, rootDn),
-      readOnly: [global, frontend, section].some((level) => level.get(readOnly)),
-    };
-  });
-}
-
-function compileFrontendRules({ build, schema, global, frontend }: ServerContext): Rules {
-  return build.part(frontend.entry, 'rules', [global.entry, schema], () => {
-    const misplaced = [settings.suffix, settings.rootDn, settings.rootPassword, settings.rootPasswordSource].find(
-      (setting) => frontend.has(setting),
-    );
-    if (misplaced) throw frontend.error('the frontend holds no entries; set this on a database', misplaced);
-    return {
-      suffixes: [EMPTY_DN],
-      rootDn: undefined,
-      rootPassword: undefined,
-      access: compileAccess(undefined, frontend, undefined, build),
-      restrictions: compileRestrictions(global, frontend, undefined),
-      limits: compileLimits(global, frontend, undefined, undefined),
-      readOnly: true,
-    };
-  });
 }
 
 function compiled(section: Section, compile: () => Database): Database {
@@ -129,26 +26,46 @@ function compiled(section: Section, compile: () => Database): Database {
   }
 }
 
-function contextOf(database: Section, { suffixes, rootDn, access }: Served, server: ServerContext): CompileContext {
-  const { build, schema, log, activity, global, frontend } = server;
-  return { build, schema, log, activity, global, frontend, database, suffixes, rootDn, access };
-}
-
 function overlaysOf(section: Section): Section[] {
   return section.children('olcOverlay').filter((overlay) => !overlay.get(overlayDisabled));
 }
 
-/** The last overlay is the first to see a request. */
-export function withOverlays(database: Database, section: Section, rules: Served, server: ServerContext): Database {
-  const context = contextOf(section, rules, server);
-  const bottom = server.overlayKinds.reduce((bare, kind) => kind.beneath?.(bare, context) ?? bare, database);
-  return overlaysOf(section).reduce(
-    (below, overlay) => compiled(overlay, () => kindOf(overlay, server.overlayKinds).compile(overlay, below, context)),
-    bottom,
-  );
+type Earlier = CompileContext['earlier'];
+
+function contextOf(
+  database: Section,
+  { suffixes, rootDn, access }: Served,
+  server: ServerContext,
+  earlier: Earlier,
+): CompileContext {
+  const { build, schema, log, activity, global, frontend, modules } = server;
+  const task: CompileContext['task'] = (key, milliseconds, run) => scheduleTask(key, { milliseconds, run }, server);
+  return { build, schema, log, activity, global, frontend, modules, database, suffixes, rootDn, access, earlier, task };
 }
 
-function binder(database: Database, { rootDn, rootPassword, access }: Rules): Mount['bind'] {
+/** Stacks those of the overlays that lie on one side of the access rules. The last is the first to see a request. */
+function stack(database: Database, context: CompileContext, aboveAccess: boolean): Database {
+  const kinds = context.modules.flatMap((module) => module.overlays ?? []);
+  return overlaysOf(context.database).reduce((below, overlay) => {
+    const kind = kindOf(overlay, kinds);
+    return (kind.aboveAccess ?? false) === aboveAccess
+      ? compiled(overlay, () => kind.compile(overlay, below, context))
+      : below;
+  }, database);
+}
+
+function withLowerOverlays(bare: Database, context: CompileContext): Database {
+  const bottom = context.modules.reduce((below, module) => module.beneath?.(below, context) ?? below, bare);
+  return stack(bottom, context, false);
+}
+
+/** The frontend's overlays, around the router. */
+export function withFrontendOverlays(router: Database, frontend: Mount, server: ServerContext): Database {
+  const context = contextOf(server.frontend, frontend, server, []);
+  return stack(withLowerOverlays(router, context), context, true);
+}
+
+function binder(database: Database, { rootDn, rootPassword, access }: DatabaseRules): Mount['bind'] {
   const asRoot: Mount['bind'] = async (request, operation) => {
     if (await verifyPassword(rootPassword!, request.credentials, operation)) {
       const result = await database.rootBound?.(operation);
@@ -165,32 +82,74 @@ function binder(database: Database, { rootDn, rootPassword, access }: Rules): Mo
   };
 }
 
-function mounted(section: Section, rules: Rules, bare: Database, unguarded: Database, server: ServerContext): Mount {
+function withAccess(unguarded: Database, rules: DatabaseRules, { frontend }: ServerContext): Database {
+  const { members } = unguarded.capabilities;
+  const access = members ? joinAccess(rules, members) : rules.access;
+  return guarded(overlaysOf(frontend).length > 0 ? presented(unguarded) : unguarded, access);
+}
+
+function mounted(
+  section: Section,
+  rules: DatabaseRules,
+  parts: Pick<Mount, 'database' | 'unguarded' | 'listedIn'>,
+): Mount {
   const { rootPassword, ...shown } = rules;
-  const database = guarded(overlaysOf(server.frontend).length > 0 ? presented(unguarded) : unguarded, rules.access);
-  const mount: Mount = {
+  return {
     id: section.entry.id,
     type: section.entry.name.toLowerCase(),
     index: section.placed.index!,
     overlays: overlaysOf(section).map(({ entry }) => entry.name.toLowerCase()),
-    targets: bare.targets ?? [],
+    targets: parts.unguarded.capabilities.targets ?? [],
     ...shown,
+    ...parts,
     hasRootPassword: rootPassword !== undefined,
-    database,
-    unguarded,
-    bind: binder(database, rules),
+    bind: binder(parts.database, rules),
   };
-  return recordingBinds(mount, section, server);
 }
 
-export function compileMount(section: Section, server: ServerContext): Mount {
-  const kind = kindOf(section, server.databaseKinds);
+export interface CompiledMount extends ConfiguredMount {
+  readonly kind: DatabaseKind;
+  /** `mount` with what modules have put around it. */
+  readonly whole: Mount;
+}
+
+export function compileMount(section: Section, server: ServerContext, earlier: Earlier): CompiledMount {
+  const kind = kindOf(
+    section,
+    server.modules.flatMap((module) => module.databases ?? []),
+  );
   const rules = compileRules(section, kind, server);
-  const bare = compiled(section, () => kind.compile(section, contextOf(section, rules, server)));
-  return mounted(section, rules, bare, withOverlays(bare, section, rules, server), server);
+  const context = contextOf(section, rules, server, earlier);
+  const unguarded = withLowerOverlays(
+    compiled(section, () => kind.compile(section, context)),
+    context,
+  );
+  const database = stack(withAccess(unguarded, rules, server), context, true);
+  const mount = mounted(section, rules, { database, unguarded, listedIn: kind.fixed?.listedIn ?? 'namingContexts' });
+  const whole = server.modules.reduce((inner, module) => module.around?.(inner, context) ?? inner, mount);
+  return { section, kind, mount, whole };
+}
+
+/** A member of another database, whose requests now pass that one's overlays. It keeps its own rules and rootdn. */
+export function servedThrough(member: Mount, { database, unguarded }: Mount): Mount {
+  const { login, resolve, extended, capabilities } = member.database;
+  const own = { login, resolve, extended };
+  const through = (above: Database): Database =>
+    decorate(above, { ...own, capabilities: { ...above.capabilities, remoteSchema: capabilities.remoteSchema } });
+  return {
+    ...member,
+    database: through(database),
+    unguarded: through(unguarded),
+    bind: (request, operation) => (request.dn.key === member.rootDn?.key ? member : database).bind(request, operation),
+  };
 }
 
 /** The frontend as the database of the server's own entries. Its overlays wrap the router instead. */
-export function mountFrontend(entries: Database, server: ServerContext): Mount {
-  return mounted(server.frontend, compileFrontendRules(server), entries, entries, server);
+export function mountFrontend(unguarded: Database, server: ServerContext): Mount {
+  const rules = compileFrontendRules(server);
+  return mounted(server.frontend, rules, {
+    database: withAccess(unguarded, rules, server),
+    unguarded,
+    listedIn: undefined,
+  });
 }

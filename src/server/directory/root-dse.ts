@@ -1,4 +1,5 @@
-import type { Database, Mount } from '../../api/database.ts';
+import type { Database, Directory } from '../../api/database.ts';
+import type { ControlKind, ExtendedKind } from '../../api/module.ts';
 import type { Operation } from '../../api/operation.ts';
 import type { Build } from '../../config/compile/build.ts';
 import { ConfigError } from '../../config/error.ts';
@@ -6,36 +7,15 @@ import type { Section } from '../../config/settings/section.ts';
 import { type Dn, parseDn } from '../../ldap/dn.ts';
 import { type Attribute, type Entry, textAttribute } from '../../ldap/entry.ts';
 import { parseLdif } from '../../ldap/ldif/ldif.ts';
-import { ControlOid, ExtendedOid, FeatureOid } from '../../ldap/oids.ts';
+import { FeatureOid } from '../../ldap/oids.ts';
 import { Code, SUCCESS } from '../../ldap/result.ts';
 import { Matcher } from '../../schema/matching/matcher.ts';
 import type { Schema } from '../../schema/model.ts';
 import { subschemaEntry } from '../../schema/subschema.ts';
 import { nextSlice, sliceIsOver } from '../../util/time-slice.ts';
-import { mechanismsFor } from '../auth/sasl-mechanisms.ts';
 import { checkAssertion, compareEntry, entrySender, REFUSING } from '../helpers/answers.ts';
 import { rootDseFile } from '../settings/global.ts';
-import type { Generation } from './generation.ts';
-
-const CONTROLS = [
-  ControlOid.proxiedAuthorization,
-  ControlOid.manageDsaIt,
-  ControlOid.subentries,
-  ControlOid.dontUseCopy,
-  ControlOid.pagedResults,
-  ControlOid.matchedValues,
-  ControlOid.postRead,
-  ControlOid.preRead,
-  ControlOid.assertion,
-];
-
-const EXTENSIONS = [
-  ExtendedOid.passwordModify,
-  ExtendedOid.whoAmI,
-  ExtendedOid.cancel,
-  ExtendedOid.endTransaction,
-  ExtendedOid.startTransaction,
-];
+import type { ProtocolRegistry } from './registry.ts';
 
 const FEATURES = {
   increment: '1.3.6.1.1.14',
@@ -45,8 +25,6 @@ const FEATURES = {
   languageTags: '1.3.6.1.4.1.4203.1.5.4',
   languageRanges: '1.3.6.1.4.1.4203.1.5.5',
 };
-
-const CONTEXT_ATTRIBUTES: Readonly<Record<string, string>> = { config: 'configContext', monitor: 'monitorContext' };
 
 function readRootDseFile(file: string, schema: Schema, build: Build): Attribute[] {
   return parseLdif(build.readFile(file), file).flatMap(({ request, line }) => {
@@ -78,15 +56,24 @@ function merged(attributes: readonly Attribute[]): Attribute[] {
   return [...byName].map(([name, values]) => ({ name, values })).filter(({ values }) => values.length > 0);
 }
 
-function fixedAttributes({ options, schemaDn }: Generation, advertised: readonly Mount[]): Attribute[] {
+/** What the root DSE describes. */
+interface Described extends Pick<Directory, 'schema' | 'schemaDn' | 'visible' | 'frontend'> {
+  readonly registry: ProtocolRegistry;
+}
+
+function announced(kinds: ReadonlyMap<string, ControlKind | ExtendedKind>): string[] {
+  return [...kinds.values()].filter((kind) => kind.announced).map(({ oid }) => oid);
+}
+
+function fixedAttributes({ visible, registry, schemaDn }: Described): Attribute[] {
   return [
     textAttribute('objectClass', 'top', 'OpenLDAProotDSE'),
     textAttribute('structuralObjectClass', 'OpenLDAProotDSE'),
-    ...advertised.map(({ type, suffixes }) =>
-      textAttribute(CONTEXT_ATTRIBUTES[type] ?? 'namingContexts', ...suffixes.map(({ text }) => text)),
+    ...visible.flatMap(({ listedIn, suffixes }) =>
+      listedIn ? textAttribute(listedIn, ...suffixes.map(({ text }) => text)) : [],
     ),
-    textAttribute('supportedControl', ...CONTROLS),
-    textAttribute('supportedExtension', ...(options.tls ? [ExtendedOid.startTls] : []), ...EXTENSIONS),
+    textAttribute('supportedControl', ...announced(registry.controls)),
+    textAttribute('supportedExtension', ...announced(registry.extendedOperations)),
     textAttribute('supportedFeatures', ...Object.values(FEATURES)),
     textAttribute('supportedLDAPVersion', '3'),
     textAttribute('entryDN', ''),
@@ -95,18 +82,14 @@ function fixedAttributes({ options, schemaDn }: Generation, advertised: readonly
 }
 
 /** The two entries that lie in no database: the root DSE and the subschema entry. It is asked for no others. */
-export function ownEntries(
-  generation: Generation,
-  advertised: readonly Mount[],
-  extra: readonly Attribute[],
-): Database {
-  const { schema, schemaDn, options } = generation;
+export function ownEntries(generation: Described, extra: readonly Attribute[]): Database {
+  const { schema, schemaDn } = generation;
   let fixed: Attribute[] | undefined;
 
   function entryNamed({ key }: Dn, { session }: Operation): Entry {
     if (key !== '') return namedSubschema(schema, schemaDn);
-    fixed ??= merged([...fixedAttributes(generation, advertised), ...extra]);
-    const mechanisms = mechanismsFor(session, options);
+    fixed ??= merged([...fixedAttributes(generation), ...extra]);
+    const mechanisms = generation.registry.mechanismsFor(session);
     const offered = mechanisms.length > 0 ? [textAttribute('supportedSASLMechanisms', ...mechanisms)] : [];
     return { dn: '', attributes: [...fixed, ...offered] };
   }

@@ -1,6 +1,5 @@
 import type { AccessPolicy, Privilege, Requester } from '../../access/policy/policy.ts';
 import { type RuleTrace, tracer } from '../../access/policy/trace.ts';
-import { find } from '../../access/rules/groups.ts';
 import { filterAttributes } from '../../access/rules/what.ts';
 import type { Finding } from '../../api/explanation.ts';
 import type { Dn } from '../../ldap/dn.ts';
@@ -31,7 +30,7 @@ async function fetchEntry(access: AccessPolicy, requester: Requester, dn: Dn): P
   if (needs.length === 0) return [empty, []];
   let reason = 'it was not found';
   try {
-    const [entry] = await find(requester, searchRequest(dn, 'base', { attributes: needs }));
+    const [entry] = await requester.internal().find(searchRequest(dn, 'base', { attributes: needs }));
     if (entry) return [entry, []];
   } catch (error) {
     if (!(error instanceof LdapError)) throw error;

@@ -1,6 +1,5 @@
 // `metadir explain`: what the server would do with a bind or a search, worked out by the code that would do it.
 import type { Peer, Requester } from '../../access/policy/policy.ts';
-import { impersonate } from '../../access/requester.ts';
 import type { Mount } from '../../api/database.ts';
 import type { Finding, Question } from '../../api/explanation.ts';
 import type { Operation } from '../../api/operation.ts';
@@ -68,7 +67,7 @@ function askDatabase({ database }: Mount, question: Question, operation: Operati
 async function explainLogin(name: string, operation: Operation): Promise<Finding[]> {
   const findings: Finding[] = [];
   for (const mount of operation.directory.mounts.filter(({ database }) => database.login)) {
-    const details = await askDatabase(mount, { kind: 'login', name }, operation.derive(EMPTY_DN));
+    const details = await askDatabase(mount, { kind: 'login', name }, operation.internal({ identity: EMPTY_DN }));
     if (details.length > 0) findings.push(describeMount(mount, details));
   }
   if (findings.length > 0) return findings;
@@ -81,12 +80,12 @@ async function explainBind(name: string, peer: Peer, operation: Operation): Prom
   const mount = operation.directory.select(dn);
   if (!mount) return noDatabase(dn, operation);
   const request = bindRequest(dn, SOME_PASSWORD);
-  const requester = { ...impersonate(operation, EMPTY_DN, EMPTY_DN, peer), request };
+  const requester = operation.internal({ identity: EMPTY_DN, peer, request });
   const root = { label: 'rootdn', text: 'where a rootpw is set, it is checked here and nobody else is asked' };
   const details = [
     ...(await restrictions(mount, request, requester)),
     ...(dn.key === mount.rootDn?.key ? [root] : []),
-    ...(await askDatabase(mount, { kind: 'bind', dn }, operation.derive(EMPTY_DN))),
+    ...(await askDatabase(mount, { kind: 'bind', dn }, requester)),
     await explainBindAccess(mount.access, requester, dn),
   ];
   return [describeMount(mount, details)];
@@ -105,12 +104,12 @@ async function explainSearch(inquiry: SearchInquiry, peer: Peer, operation: Oper
   const request = searchRequest(base, scope, { filter: parseFilter(inquiry.filter), attributes });
   const mount = operation.directory.select(base);
   if (!mount) return noDatabase(base, operation);
-  const requester = impersonate(operation, identity, identity, peer);
+  const requester = operation.internal({ identity, peer });
   const { access } = operation.directory.select(entry) ?? mount;
   const details = [
     ...(await restrictions(mount, request, requester)),
     ...(await attempt(() => explainLimits(mount, request, requester))),
-    ...(await askDatabase(mount, request, operation.derive(identity))),
+    ...(await askDatabase(mount, request, requester)),
     ...(await attempt(async () => [await explainSearchAccess(access, requester, request, entry)])),
   ];
   return [describeMount(mount, details)];

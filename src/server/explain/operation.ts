@@ -1,4 +1,5 @@
 // The extended operation behind `metadir explain -H`. Its request and its response are JSON.
+import type { ExtendedKind } from '../../api/module.ts';
 import type { Operation } from '../../api/operation.ts';
 import { CONFIG_DN } from '../../config/model/tree.ts';
 import type { ExtendedRequest } from '../../ldap/request.ts';
@@ -40,7 +41,7 @@ function decodeInquiry(value: Buffer | undefined): Inquiry {
 }
 
 /** An explanation shows rules and addresses, so it is for those from whom cn=config hides nothing. */
-export async function explainOperation(request: ExtendedRequest, operation: Operation): Promise<Result> {
+async function explainOperation(request: ExtendedRequest, operation: Operation): Promise<Result> {
   const { directory } = operation;
   const config = directory.select(directory.schema.dn(CONFIG_DN));
   if (config?.type !== 'config' || !config.access.readsEverything(operation)) {
@@ -49,3 +50,5 @@ export async function explainOperation(request: ExtendedRequest, operation: Oper
   const findings = await explain(decodeInquiry(request.value), operation);
   return { code: Code.success, value: Buffer.from(JSON.stringify(findings)) };
 }
+
+export const explainKind: ExtendedKind = { oid: EXPLAIN_OID, describe: () => 'EXPLAIN', perform: explainOperation };

@@ -68,16 +68,15 @@ export function compareEntry({ attribute, value }: CompareRequest<Dn>, entry: En
   return { code: equal ? Code.compareTrue : Code.compareFalse };
 }
 
-function unwilling(): Promise<Result> {
+export function unwilling(): Promise<Result> {
   return Promise.resolve({ code: Code.unwillingToPerform, message: 'operation not supported within naming context' });
 }
 
 /** A database that refuses everything, to spread under the members that a read-only one has. */
 export const REFUSING: Database = {
-  controls: READ_CONTROLS,
+  capabilities: { controls: READ_CONTROLS },
   bind: () => Promise.resolve({ code: Code.invalidCredentials }),
   search: unwilling,
   compare: unwilling,
-  write: unwilling,
-  changePassword: unwilling,
+  update: unwilling,
 };

@@ -1,12 +1,11 @@
-import { OperationTag, type Request, ResultTag } from '../../ldap/request.ts';
+import { OperationTag, type Request, ResultTag, UPDATE_KINDS } from '../../ldap/request.ts';
 import { writeBody, writeResult } from '../../ldap/response-codec.ts';
 import { Code, type Result } from '../../ldap/result.ts';
 import type { SearchSink } from '../../ldap/sink.ts';
-import type { ClientConnection } from '../session/connection.ts';
+import type { ClientSession } from '../session/client-session.ts';
 import type { QueuedRequest } from '../session/queued-request.ts';
-import { failure, RequestedOperation } from './base-operation.ts';
-import { UPDATES } from './controls.ts';
 import { endsRefresh } from './persistent.ts';
+import { failure, RequestedOperation } from './requested.ts';
 import { OPERATION_LEVELS, Trace } from './trace.ts';
 import { Transaction } from './transaction.ts';
 
@@ -29,7 +28,7 @@ export class ClientOperation extends RequestedOperation implements SearchSink {
   entries = 0;
   readonly #startedAt = performance.now();
 
-  constructor(connection: ClientConnection, { messageId, number, kind, arrivedAt }: QueuedRequest, weight: number) {
+  constructor(connection: ClientSession, { messageId, number, kind, arrivedAt }: QueuedRequest, weight: number) {
     super(connection, number);
     this.messageId = messageId;
     this.kind = kind;
@@ -70,7 +69,7 @@ export class ClientOperation extends RequestedOperation implements SearchSink {
     this.session.whenDrained(this, resume);
   }
 
-  override note(target: string, milliseconds: number, code: number): void {
+  note(target: string, milliseconds: number, code: number): void {
     this.trace?.note(target, milliseconds, code);
   }
 
@@ -107,7 +106,7 @@ export class ClientOperation extends RequestedOperation implements SearchSink {
 
   fail(error: unknown): void {
     const result = failure(error, this, this.session.host.log);
-    if (UPDATES.includes(this.kind)) this.session.state(Transaction).refused(this, result);
+    if (UPDATE_KINDS.includes(this.kind)) this.session.state(Transaction).refused(this, result);
     this.#settle(result);
   }
 
@@ -141,6 +140,14 @@ export class ClientOperation extends RequestedOperation implements SearchSink {
     writeBody(session.outbox.writer, this.messageId, bytes, start, end);
     session.outbox.sendWithMore();
   }
+}
+
+/** The request with this message ID, unless it has been answered. */
+export function runningRequest({ running }: ClientSession, messageId: number): ClientOperation | undefined {
+  return running.find(
+    (operation): operation is ClientOperation =>
+      operation instanceof ClientOperation && operation.messageId === messageId && !operation.over,
+  );
 }
 
 /** LDAPv2 has no controls, and gives referrals as the text of result 9. */

@@ -1,10 +1,12 @@
 import type { Requester } from '../../access/policy/policy.ts';
+import type { Operation } from '../../api/operation.ts';
 import { BerReader } from '../../ldap/ber-reader.ts';
 import type { Dn } from '../../ldap/dn.ts';
 import { type Filter, formatFilter, mapFilter } from '../../ldap/filter.ts';
 import {
   type CompareRequest,
   OperationTag,
+  type Request,
   ResultTag,
   type SearchRequest,
   type WriteRequest,
@@ -13,7 +15,7 @@ import type { Result } from '../../ldap/result.ts';
 import { Level, type Logger } from '../../log/logger.ts';
 import { normalizeFilter } from '../../schema/matching/normalize-filter.ts';
 import type { Schema } from '../../schema/model.ts';
-import type { ClientOperation } from './client-operation.ts';
+import type { Generation } from '../directory/generation.ts';
 
 const SCOPE_NUMBERS = { base: 0, one: 1, sub: 2, children: 3 } as const;
 const UPDATE_WORDS = { add: 'ADD', modify: 'MOD', delete: 'DEL', rename: 'MODRDN' } as const;
@@ -47,17 +49,23 @@ function seconds(milliseconds: number): string {
   return `${Math.floor(microseconds / 1e6)}.${String(microseconds % 1e6).padStart(6, '0')}`;
 }
 
+interface Traced extends Pick<Operation, 'session' | 'number'> {
+  readonly directory: Generation;
+  readonly kind: Request['kind'];
+  readonly entries: number;
+}
+
 /** The `stats` lines of one operation, word for word as slapd's, since fail2ban and log parsers read them. */
 export class Trace {
   readonly #log: Logger;
-  readonly #operation: ClientOperation;
+  readonly #operation: Traced;
   readonly #prefix: string;
   readonly #arrivedAt: number;
   readonly #waited: number;
   #notes: [target: string, milliseconds: number, code: number][] | undefined;
   #extension = false;
 
-  constructor(log: Logger, operation: ClientOperation, arrivedAt: number) {
+  constructor(log: Logger, operation: Traced, arrivedAt: number) {
     const now = performance.now();
     this.#log = log;
     this.#operation = operation;

@@ -1,4 +1,4 @@
-import type { TransactionResult } from '../../api/database.ts';
+import type { UpdateResult } from '../../api/database.ts';
 import type { SessionState } from '../../api/operation.ts';
 import { Tag } from '../../ldap/ber-reader.ts';
 import { encodeSequence } from '../../ldap/ber-writer.ts';
@@ -9,12 +9,14 @@ import { ControlOid } from '../../ldap/oids.ts';
 import type { WriteRequest } from '../../ldap/request.ts';
 import { Code, LdapError, type Result, SUCCESS } from '../../ldap/result.ts';
 import type { Schema } from '../../schema/model.ts';
-import { mountForUpdate, Router } from '../directory/router.ts';
+import { mountForWrite } from '../directory/router.ts';
 import type { MemoryAccount } from '../session/memory.ts';
-import type { ClientOperation } from './client-operation.ts';
-import { withSupportedControls } from './controls.ts';
+import type { RequestedOperation } from './requested.ts';
 
 const MAX_UPDATES = 10_000;
+
+/** A request of a transaction. */
+type Step = RequestedOperation & { readonly messageId: number; readonly weight: number };
 
 interface Open {
   readonly id: Buffer;
@@ -53,7 +55,7 @@ function encodeOutcome(
   });
 }
 
-function outcomeOf({ failedAt, updateControls = [], ...result }: TransactionResult, { messageIds }: Open): Result {
+function outcomeOf({ failedAt, updateControls = [], ...result }: UpdateResult, { messageIds }: Open): Result {
   const controls = updateControls.flatMap((own, at): [number, readonly Control[]][] =>
     own?.length ? [[messageIds[at]!, own]] : [],
   );
@@ -73,7 +75,7 @@ function namedAgain(update: WriteRequest<Dn>, schema: Schema): WriteRequest<Dn> 
 }
 
 /** The configuration has changed since the first update, and with it perhaps which names are equal and who may be whom. */
-async function renew(open: Open, operation: ClientOperation): Promise<void> {
+async function renew(open: Open, operation: Step): Promise<void> {
   const { schema, authorization } = operation.directory;
   for (const [at, update] of open.updates.entries()) open.updates[at] = namedAgain(update, schema);
   open.identity = open.proxied ? schema.dn(open.identity!.text) : operation.authenticated;
@@ -94,16 +96,17 @@ export class Transaction implements SessionState {
   }
 
   /** What `checked` throws refuses the update, and with it the commit. */
-  add(id: Buffer, checked: () => WriteRequest<Dn>, operation: ClientOperation): Result {
+  add(id: Buffer, checked: () => WriteRequest<Dn>, operation: Step): Result {
     const open = this.#named(id);
     const { directory, messageId, identity, authenticated, weight } = operation;
     const request = checked();
     const controls = withoutControl(request.controls, ControlOid.transactionSpecification);
-    const update = withSupportedControls({ ...request, controls }, directory.allDatabases.controls);
+    const update = { ...request, controls };
     // An overlay on the frontend may yet send the update elsewhere.
-    if (directory.allDatabases instanceof Router) {
-      const { database } = mountForUpdate(update, operation, directory);
-      if (!database.transact) throw new LdapError(Code.unwillingToPerform, 'this database has no transactions');
+    if (directory.frontend.overlays.length === 0) {
+      const { database } = mountForWrite(update, operation, directory);
+      if (!database.capabilities.transactions)
+        throw new LdapError(Code.unwillingToPerform, 'this database has no transactions');
     } else directory.frontend.restrictions.check(update, operation, operation.session);
     if (open.identity && directory.schema.tryDn(open.identity.text)?.key !== identity.key) {
       throw new LdapError(Code.unwillingToPerform, 'all updates of a transaction must run as one identity');
@@ -123,7 +126,7 @@ export class Transaction implements SessionState {
   }
 
   /** An update has failed. One that was not even decoded may have been ours, and counts as such. */
-  refused({ request, messageId }: ClientOperation, result: Result): void {
+  refused({ request, messageId }: Step, result: Result): void {
     const open = this.#open;
     if (!open) return;
     if (request && !findControl(request.controls, ControlOid.transactionSpecification)?.value?.equals(open.id)) return;
@@ -131,7 +134,7 @@ export class Transaction implements SessionState {
     letGo(open);
   }
 
-  async end(value: Buffer | undefined, operation: ClientOperation): Promise<Result> {
+  async end(value: Buffer | undefined, operation: Step): Promise<Result> {
     const [commit, id] = decodeValue(value, 'the End Transaction request', (reader) => {
       reader.enter(Tag.sequence);
       return [reader.peek() !== Tag.boolean || reader.boolean(), reader.octets()] as const;
@@ -154,14 +157,13 @@ export class Transaction implements SessionState {
     this.unbind();
   }
 
-  async #commit(open: Open, operation: ClientOperation): Promise<Result> {
+  async #commit(open: Open, operation: Step): Promise<Result> {
     if (open.refusal) return { ...open.refusal.result, value: encodeOutcome(open.refusal.messageId, []) };
     const { allDatabases, serial } = operation.directory;
-    if (!allDatabases.transact)
-      return { code: Code.unwillingToPerform, message: "the frontend's overlays have no transactions" };
+    if (open.updates.length === 0) return SUCCESS;
     if ((open.generation ?? serial) !== serial) await renew(open, operation);
     operation.identity = open.identity ?? operation.identity;
-    return outcomeOf(await allDatabases.transact(open.updates, operation), open);
+    return outcomeOf(await allDatabases.update(open.updates, operation), open);
   }
 
   #named(id: Buffer): Open {

@@ -1,28 +1,14 @@
-import type { LastBind } from '../../access/restrictions/restrictions.ts';
 import type { ConnectionActivity } from '../../api/activity.ts';
-import type { Session, SessionState } from '../../api/operation.ts';
 import { BerError, BerReader } from '../../ldap/ber-reader.ts';
-import { type Dn, EMPTY_DN } from '../../ldap/dn.ts';
-import { ExtendedOid } from '../../ldap/oids.ts';
+import type { Dn } from '../../ldap/dn.ts';
 import { readRequest } from '../../ldap/request-codec.ts';
 import { weighRequest } from '../../ldap/request-weight.ts';
 import { type Notice, OperationTag, type Request, ResultTag } from '../../ldap/request.ts';
-import { writeResult } from '../../ldap/response-codec.ts';
 import { Code } from '../../ldap/result.ts';
 import { Level } from '../../log/logger.ts';
 import type { Protection } from '../../tls/server.ts';
-import type { Authentication } from '../auth/authentication.ts';
-import type { Handle } from '../net/accept.ts';
-import { certificateName, processName } from '../net/external-name.ts';
-import { hostNameOf } from '../net/host-names.ts';
-import type { Listener } from '../net/listeners.ts';
-import { Transport } from '../net/transport.ts';
-import { quoted } from '../operations/trace.ts';
-import type { Quota } from '../settings/options.ts';
-import type { Host } from './host.ts';
-import { MemoryAccount } from './memory.ts';
+import { ClientSession, type Running } from './client-session.ts';
 import { Scheduler } from './scheduler.ts';
-import { SessionStates } from './session-states.ts';
 
 const HANDSHAKE_MS = 30_000;
 /** The levels that show what becomes of a connection. */
@@ -30,51 +16,19 @@ const TRACED = Level.stats | Level.conns;
 
 const KINDS = new Map((Object.keys(ResultTag) as Request['kind'][]).map((kind) => [OperationTag[kind], kind]));
 
-/** One client: who it is, and its requests as they arrive. */
-export class ClientConnection extends Transport implements Session, LastBind, ConnectionActivity {
-  readonly host: Host;
-  readonly id: number;
-  readonly memory: MemoryAccount;
+/** One client's requests as they arrive, from the first to the end of its connection. */
+export class ClientConnection extends ClientSession implements ConnectionActivity {
   readonly scheduler = new Scheduler(this);
   readonly openedAt = Date.now();
-  /** On the monotonic clock, as is all that measures a duration. */
-  idleSince = performance.now();
-  /** Whether anything has happened since the last sweep. */
-  active = false;
-  received = 0;
   /** In the host's list. */
   place = -1;
-  /** Undefined for anonymous. */
-  authentication: Authentication | undefined;
-  /** The serial of the generation for which that and `domain` hold. */
-  generation = 0;
-  /** The id of the database that accepted the password. */
-  boundThrough: string | undefined;
-  version = 3;
-  /** Whether there has been a bind, and whether the last was a SASL one. */
-  bound = false;
-  sasl = false;
-  domain: string | undefined;
-  readonly #states = new SessionStates();
-  #hostNamed = false;
   #descriptor = -1;
   #counted = 0;
   #delivered = 0;
   #deliveredAt = this.idleSince;
 
-  constructor(host: Host, id: number, handle: Handle, listener: Listener) {
-    super(handle, listener);
-    this.host = host;
-    this.id = id;
-    this.memory = new MemoryAccount(host.memory, this);
-  }
-
-  get boundAs(): Dn {
-    return this.authentication?.identity ?? EMPTY_DN;
-  }
-
-  get takenOver(): Authentication['takenOver'] {
-    return this.authentication?.takenOver;
+  retired(operation: Running): void {
+    this.scheduler.retired(operation);
   }
 
   get identity(): Dn {
@@ -103,51 +57,6 @@ export class ClientConnection extends Transport implements Session, LastBind, Co
 
   override get buffered(): number {
     return super.buffered + this.scheduler.queuedBytes;
-  }
-
-  get quota(): Quota {
-    const { options } = this.host;
-    return this.authentication ? options.authenticated : options.anonymous;
-  }
-
-  get maxMessageSize(): number {
-    return this.quota.messageSize;
-  }
-
-  get transportSsf(): number {
-    return this.listener.scheme === 'ldapi' ? this.host.options.localSsf : 0;
-  }
-
-  get externalName(): string | undefined {
-    if (this.protection?.certificate) return certificateName(this.protection.certificate);
-    return this.listener.scheme === 'ldapi' ? processName(this.descriptor) : undefined;
-  }
-
-  state<T extends SessionState>(kind: new () => T): T {
-    return this.#states.of(kind);
-  }
-
-  /** Only while no database is at work for this connection. */
-  forgetIdentity(): void {
-    this.authentication = undefined;
-    this.boundThrough = undefined;
-    this.sasl = false;
-    this.#states.unbind(this.host.log);
-  }
-
-  /** Brings `domain` in line with `reverse-lookup`. */
-  nameHost(wanted: boolean): Promise<void> | undefined {
-    if (wanted === this.#hostNamed || this.listener.scheme === 'ldapi') return undefined;
-    if (wanted) return this.#lookUpHost();
-    this.#hostNamed = false;
-    return (this.domain = undefined);
-  }
-
-  disconnect(code: number, message: string): void {
-    if (this.closed) return;
-    writeResult(this.outbox.writer, 0, ResultTag.extended, { code, message, oid: ExtendedOid.noticeOfDisconnection });
-    this.#traceNotice(`DISCONNECT tag=${ResultTag.extended} err=${code} text=${message}`);
-    this.close(message);
   }
 
   message(borrowed: Buffer, start: number, end: number): void {
@@ -183,7 +92,7 @@ export class ClientConnection extends Transport implements Session, LastBind, Co
     const { log, options } = this.host;
     if (log.enabled(TRACED)) this.#trace(`ACCEPT from ${this.peerName} (${this.socketName})`);
     if (this.listener.scheme === 'ldapi') this.domain = 'local';
-    else if (options.reverseLookup) this.scheduler.holdUntil(this.#lookUpHost());
+    else if (options.reverseLookup) this.scheduler.holdUntil(this.lookUpHost());
     if (this.listener.scheme !== 'ldaps') return;
     if (options.tls) this.secure(options.tls);
     else this.drop('TLS negotiation failure: no TLSCertificateFile is set');
@@ -203,15 +112,9 @@ export class ClientConnection extends Transport implements Session, LastBind, Co
   protected ended(reason: string | undefined): void {
     this.#trace(reason === undefined ? 'closed' : `closed (${reason})`);
     this.scheduler.abandonAll();
-    this.#states.close(this.host.log);
+    this.states.close(this.host.log);
     this.#countBytes();
     this.host.departed(this);
-  }
-
-  async #lookUpHost(): Promise<void> {
-    this.domain = await hostNameOf(this.peerName);
-    this.#hostNamed = true;
-    this.host.log.write(Level.conns, `conn=${this.id} HOST name=${quoted(this.domain ?? 'unknown')}`);
   }
 
   #submit(messageId: number, kind: Request['kind'], reader: BerReader, size: number): void {
@@ -224,7 +127,7 @@ export class ClientConnection extends Transport implements Session, LastBind, Co
     const count = this.host.activity.operations[notice.kind];
     count.initiated++;
     count.completed++;
-    this.#traceNotice(notice.kind === 'unbind' ? 'UNBIND' : `ABANDON msg=${notice.messageId}`);
+    this.traceNotice(notice.kind === 'unbind' ? 'UNBIND' : `ABANDON msg=${notice.messageId}`);
     if (notice.kind === 'unbind') this.close();
     else this.scheduler.abandon(notice.messageId);
   }
@@ -232,11 +135,6 @@ export class ClientConnection extends Transport implements Session, LastBind, Co
   #countBytes(): void {
     this.host.activity.sent.bytes += this.outbox.sent - this.#counted;
     this.#counted = this.outbox.sent;
-  }
-
-  #traceNotice(text: string): void {
-    const { log } = this.host;
-    if (log.enabled(Level.stats)) log.write(Level.stats, `conn=${this.id} op=${this.received} ${text}`);
   }
 
   #trace(text: string): void {

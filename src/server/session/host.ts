@@ -6,6 +6,7 @@ import type { Handle } from '../net/accept.ts';
 import { type Acceptor, type Listener, Listeners } from '../net/listeners.ts';
 import type { Options } from '../settings/options.ts';
 import type { ProcessActivity } from '../status/activity.ts';
+import type { SessionHost } from './client-session.ts';
 import { ConnectionList } from './connection-list.ts';
 import { ClientConnection } from './connection.ts';
 import { ALLOWANCE, inMib, ServerMemory } from './memory.ts';
@@ -20,15 +21,14 @@ interface Source {
 }
 
 /** The listeners and the client connections, which outlive every generation. */
-export class Host implements Acceptor {
+export class Host implements Acceptor, SessionHost {
   readonly log: Logger;
   readonly activity: ProcessActivity;
   readonly memory = new ServerMemory();
   readonly listeners = new Listeners();
   /** Those of the live generation. There is one before the first connection is served. */
   options!: Options;
-  /** `readOnly` after a gentle SIGHUP, and `closing` during a shutdown. */
-  phase: 'serving' | 'readOnly' | 'closing' = 'serving';
+  phase: SessionHost['phase'] = 'serving';
   readonly #connections = new ConnectionList<ClientConnection>();
   #source: Source | undefined;
   /** Connections that came between `listen` and `serve`. */

@@ -4,10 +4,9 @@ import { readRequest } from '../../ldap/request-codec.ts';
 import type { Request } from '../../ldap/request.ts';
 import { LdapError } from '../../ldap/result.ts';
 import { nextSlice, sliceIsOver } from '../../util/time-slice.ts';
-import type { RequestedOperation } from '../operations/base-operation.ts';
-import { ClientOperation } from '../operations/client-operation.ts';
+import { ClientOperation, runningRequest } from '../operations/client-operation.ts';
 import { dispatch } from '../operations/dispatch.ts';
-import type { ClientConnection } from './connection.ts';
+import type { ClientSession, Running } from './client-session.ts';
 import { ALLOWANCE } from './memory.ts';
 import { cancelledBy, type QueuedRequest } from './queued-request.ts';
 
@@ -28,13 +27,11 @@ function isStartTls(request: Request | LdapError): boolean {
 
 /** Decides when each request of one connection starts. */
 export class Scheduler {
-  /** Those whose database has not returned yet, and paged searches between their pages. */
-  readonly running: RequestedOperation[] = [];
-  /** How many of them are a request's own. */
+  /** How many of the running operations are a request's own. */
   executing = 0;
   completed = 0;
   queuedBytes = 0;
-  readonly #connection: ClientConnection;
+  readonly #connection: ClientSession;
   #queue: QueuedRequest[] = [];
   /** A bind, a StartTLS or the look-up of the client's name, behind which all else waits. */
   #exclusive: ClientOperation | Promise<void> | undefined;
@@ -45,7 +42,7 @@ export class Scheduler {
   #hurried = 0;
   #grace: NodeJS.Timeout | undefined;
 
-  constructor(connection: ClientConnection) {
+  constructor(connection: ClientSession) {
     this.#connection = connection;
   }
 
@@ -71,15 +68,8 @@ export class Scheduler {
     });
   }
 
-  find(messageId: number): ClientOperation | undefined {
-    return this.running.find(
-      (operation): operation is ClientOperation =>
-        operation instanceof ClientOperation && operation.messageId === messageId && !operation.over,
-    );
-  }
-
   abandon(messageId: number): void {
-    const operation = this.find(messageId);
+    const operation = runningRequest(this.#connection, messageId);
     if (operation && operation !== this.#exclusive) operation.stop('abandoned');
     const at = this.#queue.findIndex((queued) => queued.messageId === messageId && queued.kind !== 'bind');
     if (at >= 0) this.queuedBytes -= this.#queue.splice(at, 1)[0]!.size;
@@ -93,8 +83,8 @@ export class Scheduler {
     this.#stopRunning();
   }
 
-  retired(operation: RequestedOperation): void {
-    const { running } = this;
+  retired(operation: Running): void {
+    const { running } = this.#connection;
     const last = running.pop()!;
     if (last !== operation) running[running.indexOf(operation)] = last;
     if (operation instanceof ClientOperation) {
@@ -110,7 +100,8 @@ export class Scheduler {
 
   sweep(now: number): void {
     const connection = this.#connection;
-    if (this.running.length > 0) for (const operation of this.running.slice()) operation.sweep(now);
+    if (this.#connection.running.length > 0)
+      for (const operation of this.#connection.running.slice()) operation.sweep(now);
     // Memory that other connections have freed is announced by nothing else.
     if (this.#queue.length > 0) this.#advanceSoon();
     if (this.#overfull() && !this.#awaitingSlice && !connection.lagging && now - connection.idleSince > OVERFULL_MS) {
@@ -131,7 +122,7 @@ export class Scheduler {
     else if (kind !== 'bind' || this.#hurried >= MOST_RUNNING) return this.#awaitDrain();
     const mayTakeLong = executing > 0 || this.#advancing || weight > ALLOWANCE;
     if (mayTakeLong && sliceIsOver(OVERTIME_MS)) return this.#awaitSlice();
-    if (kind === 'bind') return this.running.length === 0 || this.#clearForBind();
+    if (kind === 'bind') return this.#connection.running.length === 0 || this.#clearForBind();
     if (connection.memory.mustWait(weight)) return false;
     return executing < FEWEST_RUNNING || executing < Math.min(connection.quota.pending, MOST_RUNNING);
   }
@@ -139,7 +130,7 @@ export class Scheduler {
   /** What a cancel would wait for may be the very operation that it is to end. */
   #mayOvertake(queued: QueuedRequest): boolean {
     const messageId = this.#exclusive || this.#hurried >= MOST_RUNNING ? undefined : cancelledBy(queued);
-    return messageId !== undefined && this.find(messageId) !== undefined;
+    return messageId !== undefined && runningRequest(this.#connection, messageId) !== undefined;
   }
 
   #awaitSlice(): false {
@@ -165,11 +156,12 @@ export class Scheduler {
   #clearForBind(): boolean {
     if (this.executing === 0) this.#stopRunning();
     else this.#grace ??= setTimeout(() => this.#stopRunning(), BIND_GRACE_MS);
-    return this.running.length === 0;
+    return this.#connection.running.length === 0;
   }
 
   #stopRunning(): void {
-    if (this.running.length > 0) for (const operation of this.running.slice()) operation.stop('abandoned');
+    if (this.#connection.running.length > 0)
+      for (const operation of this.#connection.running.slice()) operation.stop('abandoned');
   }
 
   #advanceSoon(): void {

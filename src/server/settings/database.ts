@@ -1,7 +1,7 @@
 import { ConfigError } from '../../config/error.ts';
 import { secretSource } from '../../config/settings/secret-source.ts';
 import { setting, type Syntax } from '../../config/settings/setting.ts';
-import { boolean, dn, integer, onlyWord, parseKeyword, password, words } from '../../config/settings/syntaxes.ts';
+import { boolean, dn, integer, password, words } from '../../config/settings/syntaxes.ts';
 
 export const suffix = setting({
   attribute: 'olcSuffix',
@@ -57,29 +57,6 @@ export const disabled = setting({
   summary: 'Takes the database out of service and keeps its settings.',
 });
 
-const SUBORDINATE_USAGE = '[advertise]';
-
-const subordination: Syntax<'no' | 'yes' | 'advertise'> = {
-  ldap: 'exactString',
-  usage: SUBORDINATE_USAGE,
-  parse: (text) =>
-    ({ TRUE: 'yes', FALSE: 'no', advertise: 'advertise' } as const)[parseKeyword(text, ['TRUE', 'FALSE', 'advertise'])],
-  fromDirective: ({ args }) => [
-    args.length === 0 ? 'TRUE' : parseKeyword(onlyWord(args, SUBORDINATE_USAGE), ['TRUE', 'FALSE', 'advertise']),
-  ],
-  toDirective: (text) => ({ args: text.toUpperCase() === 'TRUE' ? [] : [text] }),
-};
-
-export const subordinate = setting({
-  attribute: 'olcSubordinate',
-  directive: 'subordinate',
-  oid: 'OLcfgDbAt:0.15',
-  syntax: subordination,
-  default: 'FALSE',
-  summary:
-    'Glues the database to the one above it, so that searches there reach it. `advertise` lists it in the root DSE.',
-});
-
 export const lastMod = setting({
   attribute: 'olcLastMod',
   directive: 'lastmod',
@@ -87,24 +64,6 @@ export const lastMod = setting({
   syntax: boolean,
   default: 'TRUE',
   summary: 'Whether a database that stores entries records who made and changed each, and when.',
-});
-
-export const lastBind = setting({
-  attribute: 'olcLastBind',
-  directive: 'lastbind',
-  oid: 'OLcfgDbAt:0.22',
-  syntax: boolean,
-  default: 'FALSE',
-  summary: 'Whether a database that stores entries records the time of each successful bind in `pwdLastSuccess`.',
-});
-
-export const lastBindPrecision = setting({
-  attribute: 'olcLastBindPrecision',
-  directive: 'lastbind-precision',
-  oid: 'OLcfgDbAt:0.23',
-  syntax: integer(),
-  default: '0',
-  summary: 'Seconds for which `lastbind` leaves a recorded time as it is, to save writes.',
 });
 
 export const maxDerefDepth = setting({
@@ -154,10 +113,7 @@ export const databaseSettings = [
   disabled,
   hidden,
   suffix,
-  subordinate,
   lastMod,
-  lastBind,
-  lastBindPrecision,
   maxDerefDepth,
   rootDn,
   rootPassword,

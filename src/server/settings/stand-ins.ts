@@ -5,7 +5,7 @@ import { schemeModules } from '../../config/model/value-modules.ts';
 import type { StandIn } from '../../config/settings/setting.ts';
 import { splitWords } from '../../config/settings/words.ts';
 import type { Schema } from '../../schema/model.ts';
-import { disabled, rootPassword, sortValues, subordinate } from './database.ts';
+import { disabled, rootPassword, sortValues } from './database.ts';
 import { attributeOptions } from './global.ts';
 import { mayHaveRootPassword } from './root-password.ts';
 
@@ -38,10 +38,6 @@ export function globalStandIns(root: ConfigNode): StandIn[] {
 /** The values of any database that slapd would refuse. None of them has an effect where it stands. */
 export function databaseStandIns({ entry }: ConfigNode, schema: () => Schema): StandIn[] {
   const kept: StandIn[] = [];
-  const [glued] = textsOf(entry, subordinate.attribute);
-  if (glued !== undefined && (/^false$/i.test(glued) || entry.name.toLowerCase() === 'frontend')) {
-    kept.push({ entry, attribute: subordinate.attribute });
-  }
   const isDisabled = textsOf(entry, disabled.attribute).includes('TRUE');
   if (entry.attributes.has(rootPassword.attribute) && (isDisabled || !mayHaveRootPassword(entry, schema))) {
     kept.push({ entry, attribute: rootPassword.attribute });

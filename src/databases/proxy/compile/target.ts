@@ -104,6 +104,10 @@ function startBackgroundWork(target: Target, interval: number | undefined, place
   }
 }
 
+function forwardedControls({ modules }: CompileContext): string[] {
+  return modules.flatMap(({ controls = [] }) => controls.filter(({ forwarded }) => forwarded).map(({ oid }) => oid));
+}
+
 export function compileTarget(own: Section, backend: ProxyType, context: CompileContext): Target {
   const { build, suffixes } = context;
   const section = new TargetSection(own, context.database);
@@ -131,7 +135,7 @@ export function compileTarget(own: Section, backend: ProxyType, context: Compile
     subtrees: compileSubtrees(own, dn),
     filters: own.all(routing.filter),
     logins: own.all(identity.login),
-    passControls: new Set(section.both(routing.passControl)),
+    passControls: new Set([...forwardedControls(context), ...section.both(routing.passControl)]),
     identity: {
       rootDn: context.rootDn,
       assertion: own.get(identity.assertion),

@@ -42,7 +42,8 @@ export function assertionControl(authzId: string, critical: boolean): Control {
 async function matchesAny(rules: readonly IdentityRule[], requester: Operation): Promise<boolean> {
   const map = (name: Dn): Promise<Dn> => requester.directory.authorization.mapDn(name, requester);
   for (const rule of rules) {
-    if (rule === 'everybody' || (await matchesAuthzRule(rule, requester.identity, requester, map))) return true;
+    if (rule === 'everybody' || (await matchesAuthzRule(rule, requester.identity, requester.internal(), map)))
+      return true;
   }
   return false;
 }

@@ -2,12 +2,11 @@ import { type Source, UNKNOWN } from '../../../access/authorization/source.ts';
 import type { Operation } from '../../../api/operation.ts';
 import type { Dn } from '../../../ldap/dn.ts';
 import { ExtendedOid } from '../../../ldap/oids.ts';
-import { type BindRequest, extendedRequest, searchRequest } from '../../../ldap/request.ts';
+import { type BindRequest, extendedRequest, type ExtendedRequest, searchRequest } from '../../../ldap/request.ts';
 import { Code, INVALID_CREDENTIALS, type Result, SUCCESS } from '../../../ldap/result.ts';
 import { failureOf, STOPPED } from '../../../upstream/failure.ts';
 import { Call } from '../calls/call.ts';
 import { AS_NEW_BIND, AS_PROXY, credentialsFor } from '../identity/credentials.ts';
-import { authzIdOf } from '../identity/identity.ts';
 import { grantLease, Lease } from '../identity/lease.ts';
 import type { Proxy } from '../proxy.ts';
 import { locate } from '../routing/locate.ts';
@@ -79,10 +78,14 @@ export async function bindServiceAccounts({ routing }: Proxy, operation: Operati
 }
 
 /** proxy-whoami. Only `database ldap` has it, so there is one target. It is asked only about a client that it knows. */
-export async function askWhoAmI(proxy: Proxy, operation: Operation): Promise<Result> {
+export async function askWhoAmI(
+  proxy: Proxy,
+  { oid }: ExtendedRequest,
+  operation: Operation,
+): Promise<Result | undefined> {
+  if (oid !== ExtendedOid.whoAmI) return undefined;
   const target = proxy.routing.targets[0]!;
   const credentials = await credentialsFor(proxy, target, operation);
-  if ('failure' in credentials || credentials.kind !== 'client')
-    return { code: Code.success, value: Buffer.from(authzIdOf(operation.identity.text)) };
+  if ('failure' in credentials || credentials.kind !== 'client') return undefined;
   return new Call(target, operation, credentials).once(extendedRequest(ExtendedOid.whoAmI));
 }

@@ -1,11 +1,11 @@
 // Compare, the writes and Password Modify: each concerns one entry, and goes to one target.
-import type { PasswordRequest } from '../../../api/database.ts';
 import type { Operation } from '../../../api/operation.ts';
 import { childDn, type Dn, parentDn } from '../../../ldap/dn.ts';
 import { encodePasswordModify } from '../../../ldap/extended-values.ts';
 import { ExtendedOid } from '../../../ldap/oids.ts';
 import type { CompareRequest, RenameRequest, WriteRequest } from '../../../ldap/request.ts';
 import { Code, type Result } from '../../../ldap/result.ts';
+import type { PasswordRequest } from '../../../ldap/write.ts';
 import { Call } from '../calls/call.ts';
 import { credentialsFor } from '../identity/credentials.ts';
 import type { Proxy } from '../proxy.ts';

@@ -5,23 +5,6 @@ import { ControlOid } from '../../../ldap/oids.ts';
 import { Code, LdapError } from '../../../ldap/result.ts';
 import type { Target } from '../target.ts';
 
-/** Controls that are understood: they are translated where they carry names, and show nothing that is hidden. */
-const KNOWN: ReadonlySet<string> = new Set([
-  ControlOid.assertion,
-  ControlOid.domainScope,
-  ControlOid.dontUseCopy,
-  ControlOid.manageDsaIt,
-  ControlOid.matchedValues,
-  ControlOid.noOp,
-  ControlOid.passwordPolicy,
-  ControlOid.permissiveModify,
-  ControlOid.postRead,
-  ControlOid.preRead,
-  ControlOid.relax,
-  ControlOid.sessionTracking,
-  ControlOid.subentries,
-]);
-
 /** Persistent search, content synchronization and Active Directory's notification: silence is their normal state. */
 const PERSISTENT: ReadonlySet<string> = new Set([
   ControlOid.persistentSearch,
@@ -59,7 +42,7 @@ export function admitControls(controls: readonly Control[], target: Target, situ
       if (!critical) return false;
       throw new LdapError(Code.unwillingToPerform, `${target.name}: protocol-version 2 has no controls`);
     }
-    if (KNOWN.has(oid) || target.passControls.has(oid)) return true;
+    if (target.passControls.has(oid)) return true;
     const sorts = oid === ControlOid.sortRequest && value !== undefined;
     // Of several targets, each would sort only its own entries.
     if (situation.soleTarget && (sorts || (situation.transparent && !screened))) return true;
@@ -73,9 +56,7 @@ export function admitControls(controls: readonly Control[], target: Target, situ
 
 /** Whether a control that was admitted for the client's own link may go on the service account's instead. */
 export function suitsAnyLink({ oid }: Control, target: Target): boolean {
-  return (
-    KNOWN.has(oid) || oid === ControlOid.sortRequest || oid === ControlOid.pagedResults || target.passControls.has(oid)
-  );
+  return oid === ControlOid.sortRequest || oid === ControlOid.pagedResults || target.passControls.has(oid);
 }
 
 export function isPersistent(controls: readonly Control[]): boolean {

@@ -7,7 +7,7 @@ import { Code, type Result, SUCCESS } from '../../../ldap/result.ts';
 import type { SearchSink } from '../../../ldap/sink.ts';
 import { evaluate } from '../../../schema/matching/evaluate.ts';
 import { checkAssertion, compareEntry, entrySender, READ_CONTROLS } from '../../../server/helpers/answers.ts';
-import { withSupportedControls } from '../../../server/operations/controls.ts';
+import { withSupportedControls } from '../../../server/helpers/controls.ts';
 import { setsOwnPace } from '../operations/request-controls.ts';
 import type { Proxy } from '../proxy.ts';
 

@@ -6,8 +6,8 @@ import type { SearchRequest } from '../../../ldap/request.ts';
 import { Code, type Result, SUCCESS } from '../../../ldap/result.ts';
 import { type SearchSink, sendPart } from '../../../ldap/sink.ts';
 import { Spool } from '../../../ldap/spool.ts';
-import { failure, RequestedOperation } from '../base-operation.ts';
 import { type ClientOperation, SIZE_LIMIT_EXCEEDED } from '../client-operation.ts';
+import { failure, RequestedOperation } from '../requested.ts';
 
 export const COOKIE_SIZE = 8;
 const NO_COOKIE = Buffer.alloc(0);
@@ -132,7 +132,7 @@ export class PagedSearch extends RequestedOperation implements SearchSink {
     if (this.#page) this.#page.operation.timeLimit = this.timeLimit;
   }
 
-  override note(target: string, milliseconds: number, code: number): void {
+  note(target: string, milliseconds: number, code: number): void {
     this.#page?.operation.note(target, milliseconds, code);
   }
 

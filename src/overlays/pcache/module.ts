@@ -3,7 +3,7 @@ import { statSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { passwordHash } from '../../access/settings.ts';
 import type { Database } from '../../api/database.ts';
-import type { CompileContext, OverlayKind } from '../../api/module.ts';
+import type { CompileContext, Module } from '../../api/module.ts';
 import type { ConfigNode } from '../../config/model/tree.ts';
 import type { Section } from '../../config/settings/section.ts';
 import { Cache } from './cache.ts';
@@ -104,6 +104,7 @@ function compile(section: Section, below: Database, context: CompileContext): Da
   return pcache(below, { cache, policy, schema, log, deferred, scheme, tellOthers });
 }
 
-export const pcacheKinds: readonly OverlayKind[] = [
-  { type: 'pcache', module: 'pcache', entryClass: cacheClass, childDatabases: CACHE_DATABASES, compile, beneath },
-];
+export const pcacheModule: Module = {
+  overlays: [{ type: 'pcache', module: 'pcache', entryClass: cacheClass, childDatabases: CACHE_DATABASES, compile }],
+  beneath,
+};

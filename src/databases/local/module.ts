@@ -1,5 +1,5 @@
 import { passwordHasher } from '../../access/settings.ts';
-import type { CompileContext, DatabaseKind } from '../../api/module.ts';
+import type { CompileContext, DatabaseKind, Module } from '../../api/module.ts';
 import type { Section } from '../../config/settings/section.ts';
 import type { KindTable } from '../../config/settings/setting.ts';
 import { LocalDatabase } from './database.ts';
@@ -51,7 +51,9 @@ function localKind(table: KindTable, openStorage: OpenStorage): DatabaseKind {
   };
 }
 
-export const localKinds: readonly DatabaseKind[] = [
-  ...[mdbTable, ...berkeleyTables].map((table) => localKind(table, openLmdb)),
-  localKind(ldifTable, openLdif),
-];
+export const localModule: Module = {
+  databases: [
+    ...[mdbTable, ...berkeleyTables].map((table) => localKind(table, openLmdb)),
+    localKind(ldifTable, openLdif),
+  ],
+};

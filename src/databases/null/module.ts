@@ -1,11 +1,12 @@
-import type { DatabaseKind } from '../../api/module.ts';
+import type { Module } from '../../api/module.ts';
 import { setting } from '../../config/settings/setting.ts';
 import { boolean } from '../../config/settings/syntaxes.ts';
 import { type Dn, parseDn } from '../../ldap/dn.ts';
 import { type Entry, textAttribute } from '../../ldap/entry.ts';
 import { ControlOid } from '../../ldap/oids.ts';
 import { Code, SUCCESS } from '../../ldap/result.ts';
-import { entrySender, READ_CONTROLS, REFUSING } from '../../server/helpers/answers.ts';
+import { entrySender, READ_CONTROLS, REFUSING, unwilling } from '../../server/helpers/answers.ts';
+import { oneAtATime } from '../../server/helpers/writes.ts';
 import { rootPassword, rootPasswordSource, schemaDn } from '../../server/settings/database.ts';
 
 const bindAllowed = setting({
@@ -41,26 +42,28 @@ function suffixEntry(suffix: Dn, subschema: Dn): Entry {
 }
 
 /** A database that holds nothing and accepts every write. */
-export const nullKinds: readonly DatabaseKind[] = [
-  {
-    type: 'null',
-    module: 'back_null',
-    entryClass: { name: 'olcNullConfig', oid: 'OLcfgDbOc:8.1', may: [bindAllowed, doSearch] },
-    compile(section, { schema, frontend, suffixes: [suffix], rootDn }) {
-      const binds = section.get(bindAllowed);
-      const entry = suffix && section.get(doSearch) ? suffixEntry(suffix, frontend.get(schemaDn)) : undefined;
-      const guarded = section.has(rootPassword) || section.has(rootPasswordSource) ? rootDn : undefined;
-      return {
-        ...REFUSING,
-        controls: CONTROLS,
-        bind: async ({ dn }) => (binds && dn.key !== guarded?.key ? SUCCESS : { code: Code.invalidCredentials }),
-        async search(request, _operation, sink) {
-          if (entry) entrySender(request, schema, sink)(entry);
-          return SUCCESS;
-        },
-        compare: async () => ({ code: Code.compareFalse }),
-        write: async () => SUCCESS,
-      };
+export const nullModule: Module = {
+  databases: [
+    {
+      type: 'null',
+      module: 'back_null',
+      entryClass: { name: 'olcNullConfig', oid: 'OLcfgDbOc:8.1', may: [bindAllowed, doSearch] },
+      compile(section, { schema, frontend, suffixes: [suffix], rootDn }) {
+        const binds = section.get(bindAllowed);
+        const entry = suffix && section.get(doSearch) ? suffixEntry(suffix, frontend.get(schemaDn)) : undefined;
+        const guarded = section.has(rootPassword) || section.has(rootPasswordSource) ? rootDn : undefined;
+        return {
+          ...REFUSING,
+          capabilities: { controls: CONTROLS },
+          bind: async ({ dn }) => (binds && dn.key !== guarded?.key ? SUCCESS : { code: Code.invalidCredentials }),
+          async search(request, _operation, sink) {
+            if (entry) entrySender(request, schema, sink)(entry);
+            return SUCCESS;
+          },
+          compare: async () => ({ code: Code.compareFalse }),
+          update: oneAtATime(async ({ kind }) => (kind === 'password' ? unwilling() : SUCCESS)),
+        };
+      },
     },
-  },
-];
+  ],
+};

@@ -1,6 +1,6 @@
 import type { Database, Mount } from '../../api/database.ts';
+import type { CompileContext, Module } from '../../api/module.ts';
 import type { Operation } from '../../api/operation.ts';
-import type { Section } from '../../config/settings/section.ts';
 import type { Dn } from '../../ldap/dn.ts';
 import { textAttribute, textValues } from '../../ldap/entry.ts';
 import { ControlOid } from '../../ldap/oids.ts';
@@ -8,14 +8,14 @@ import { searchRequest } from '../../ldap/request.ts';
 import { Code, describeResult, LdapError, type Result, SUCCESS } from '../../ldap/result.ts';
 import { EntryCollector } from '../../ldap/sink.ts';
 import { generalizedTime, parseTime } from '../../schema/time.ts';
-import { lastBind, lastBindPrecision } from '../settings/database.ts';
-import type { ServerContext } from './mount.ts';
+import { lastBind, lastBindPrecision } from './settings.ts';
 
 const ATTRIBUTE = 'pwdLastSuccess';
 /** Only the server may write the attribute. */
 const RELAXED = [{ oid: ControlOid.relax, critical: true, value: undefined }];
 
-function storesEntries({ access, unguarded: { controls } }: Mount): boolean {
+function storesEntries({ access, unguarded }: Mount): boolean {
+  const { controls } = unguarded.capabilities;
   return access.judge === 'database' && controls !== 'any' && controls.has(ControlOid.relax);
 }
 
@@ -28,7 +28,7 @@ async function record(database: Database, dn: Dn, precision: number, operation: 
   const age = last ? now.getTime() - last.getTime() : Infinity;
   if (age >= 0 && age < Math.max(precision, 1) * 1000) return SUCCESS;
   const changes = [{ operation: 'replace', ...textAttribute(ATTRIBUTE, generalizedTime(now)) } as const];
-  return database.write({ kind: 'modify', dn, changes, controls: RELAXED }, operation);
+  return database.update([{ kind: 'modify', dn, changes, controls: RELAXED }], operation);
 }
 
 function asResult(error: unknown): Result {
@@ -37,7 +37,7 @@ function asResult(error: unknown): Result {
 }
 
 /** Under `lastbind`, a successful bind leaves its time in the entry. It succeeds even if that cannot be stored. */
-export function recordingBinds(mount: Mount, section: Section, { build, log }: ServerContext): Mount {
+function around(mount: Mount, { database: section, build, log }: CompileContext): Mount {
   if (!section.get(lastBind) || mount.readOnly) return mount;
   if (!storesEntries(mount)) {
     build.warn(
@@ -50,7 +50,12 @@ export function recordingBinds(mount: Mount, section: Section, { build, log }: S
   const bind: Mount['bind'] = async (request, operation) => {
     const result = await mount.bind(request, operation);
     if (result.code !== Code.success) return result;
-    const stored = await record(mount.unguarded, request.dn, precision, operation.derive(mount.rootDn)).catch(asResult);
+    const stored = await record(
+      mount.unguarded,
+      request.dn,
+      precision,
+      operation.internal(mount.rootDn && { identity: mount.rootDn }),
+    ).catch(asResult);
     // A rootdn need not have an entry.
     if (stored.code !== Code.success && stored.code !== Code.noSuchObject && !operation.stopped) {
       log.warn(`cannot set ${ATTRIBUTE} of "${request.dn.text}": ${describeResult(stored)}`);
@@ -59,3 +64,5 @@ export function recordingBinds(mount: Mount, section: Section, { build, log }: S
   };
   return { ...mount, bind };
 }
+
+export const lastBindModule: Module = { settings: { database: { may: [lastBind, lastBindPrecision] } }, around };

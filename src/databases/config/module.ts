@@ -1,8 +1,9 @@
 import type { Database } from '../../api/database.ts';
-import type { CompileContext, DatabaseKind } from '../../api/module.ts';
+import type { CompileContext, Module } from '../../api/module.ts';
+import { CONFIG_DN } from '../../config/model/tree.ts';
 import { ControlOid } from '../../ldap/oids.ts';
 import { describeResult } from '../../ldap/result.ts';
-import { READ_CONTROLS, REFUSING } from '../../server/helpers/answers.ts';
+import { READ_CONTROLS, REFUSING, unwilling } from '../../server/helpers/answers.ts';
 import { schemaDn } from '../../server/settings/database.ts';
 import { armRollback, pendingRollback } from './pending-rollback.ts';
 import { compare, search } from './read.ts';
@@ -25,23 +26,27 @@ function compile({ build, access, schema, log, global, frontend }: CompileContex
   const parts = { live, access, schema, log, schemaDn: frontend.get(schemaDn).text };
   return {
     ...REFUSING,
-    controls: CONTROLS,
+    capabilities: { controls: CONTROLS, transactions: true },
     search: (request, operation, sink) => search(new ConfigView(parts, operation), request, operation, sink),
     compare: (request, operation) => compare(new ConfigView(parts, operation), request),
-    async transact(updates, operation) {
-      const result = await transact(new ConfigView(parts, operation), updates);
+    async update(writes, operation) {
+      if (!writes.every((write) => write.kind !== 'password')) return unwilling();
+      const result = await transact(new ConfigView(parts, operation), writes);
       // ldapmodify does not print why a transaction failed.
-      if (!result.updateControls)
+      if (!result.updateControls && operation.request?.kind === 'extended')
         log.warn(`conn=${operation.session.id} transaction on cn=config: ${describeResult(result)}`);
       return result;
-    },
-    async write(request, operation) {
-      const result = await transact(new ConfigView(parts, operation), [request]);
-      return { ...result, controls: result.updateControls?.[0] };
     },
   };
 }
 
-export const configKinds: readonly DatabaseKind[] = [
-  { type: 'config', compile: (_section, context) => compile(context) },
-];
+export const configModule: Module = {
+  databases: [
+    {
+      type: 'config',
+      fixed: { suffix: CONFIG_DN, listedIn: 'configContext' },
+      closed: true,
+      compile: (_section, context) => compile(context),
+    },
+  ],
+};

@@ -1,6 +1,8 @@
 import type { Database } from '../../api/database.ts';
-import type { DatabaseKind } from '../../api/module.ts';
+import type { Module } from '../../api/module.ts';
 import type { Section } from '../../config/settings/section.ts';
+import { ControlOid } from '../../ldap/oids.ts';
+import { oneAtATime } from '../../server/helpers/writes.ts';
 import { compileProxy } from './compile/proxy.ts';
 import { asyncMeta, ldap, meta } from './compile/tables.ts';
 import { remoteSchemaOf } from './discovery/schema-needs.ts';
@@ -17,25 +19,34 @@ import { monitored } from './status/monitored.ts';
 function asDatabase(proxy: Proxy, section: Section): Database {
   const { targets } = proxy.routing;
   return {
-    controls: 'any',
+    capabilities: {
+      controls: 'any',
+      remoteSchema: remoteSchemaOf(targets, proxy.schema),
+      targets: targets.map((target) => monitored(proxy, target)),
+    },
     bind: bind.bind(undefined, proxy),
     search: search.bind(undefined, proxy),
     compare: compare.bind(undefined, proxy),
-    write: write.bind(undefined, proxy),
-    changePassword: changePassword.bind(undefined, proxy),
+    update: oneAtATime((request, operation) =>
+      request.kind === 'password' ? changePassword(proxy, request, operation) : write(proxy, request, operation),
+    ),
     sourceOf: sourceOf.bind(undefined, proxy),
     explain: explain.bind(undefined, proxy),
     login: targets.some(({ logins }) => logins.length > 0) ? login.bind(undefined, proxy) : undefined,
     resolve: resolve.bind(undefined, proxy),
-    whoAmI: section.get(proxyWhoAmI) && targets.length > 0 ? askWhoAmI.bind(undefined, proxy) : undefined,
+    extended: section.get(proxyWhoAmI) && targets.length > 0 ? askWhoAmI.bind(undefined, proxy) : undefined,
     rootBound: section.get(deferRootBind) ? undefined : bindServiceAccounts.bind(undefined, proxy),
-    remoteSchema: remoteSchemaOf(targets, proxy.schema),
-    targets: targets.map((target) => monitored(proxy, target)),
   };
 }
 
-export const proxyKinds: readonly DatabaseKind[] = [meta, asyncMeta, ldap].map((backend) => ({
-  ...backend,
-  delegatesAccess: true,
-  compile: (section, context) => asDatabase(compileProxy(section, backend, context), section),
-}));
+export const proxyModule: Module = {
+  databases: [meta, asyncMeta, ldap].map((backend) => ({
+    ...backend,
+    delegatesAccess: true,
+    compile: (section, context) => asDatabase(compileProxy(section, backend, context), section),
+  })),
+  controls: [
+    { oid: ControlOid.passwordPolicy, name: 'ppolicy', forwarded: true },
+    { oid: ControlOid.sessionTracking, name: 'session tracking', forwarded: true },
+  ],
+};

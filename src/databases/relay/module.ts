@@ -1,5 +1,5 @@
 import { accessRules } from '../../access/settings.ts';
-import type { CompileContext, DatabaseKind } from '../../api/module.ts';
+import type { CompileContext, Module } from '../../api/module.ts';
 import type { Section } from '../../config/settings/section.ts';
 import { setting } from '../../config/settings/setting.ts';
 import { dn } from '../../config/settings/syntaxes.ts';
@@ -30,14 +30,16 @@ function review(section: Section, { build, global }: CompileContext): void {
   }
 }
 
-export const relayKinds: readonly DatabaseKind[] = [
-  {
-    type: 'relay',
-    module: 'back_relay',
-    entryClass: { name: 'olcRelayConfig', oid: 'OLcfgDbOc:5.1', may: [destination] },
-    compile(section, context) {
-      review(section, context);
-      return relay(section.entry.id, section.get(destination));
+export const relayModule: Module = {
+  databases: [
+    {
+      type: 'relay',
+      module: 'back_relay',
+      entryClass: { name: 'olcRelayConfig', oid: 'OLcfgDbOc:5.1', may: [destination] },
+      compile(section, context) {
+        review(section, context);
+        return relay(section.entry.id, section.get(destination));
+      },
     },
-  },
-];
+  ],
+};

@@ -1,6 +1,6 @@
 import { readFile } from 'node:fs/promises';
 import type { Database } from '../../api/database.ts';
-import type { CompileContext, DatabaseKind } from '../../api/module.ts';
+import type { CompileContext, Module } from '../../api/module.ts';
 import { setting } from '../../config/settings/setting.ts';
 import { path } from '../../config/settings/syntaxes.ts';
 import { type Dn, isInScope, isWithin } from '../../ldap/dn.ts';
@@ -54,12 +54,14 @@ function passwdDatabase(source: string, { schema, suffixes, frontend }: CompileC
   };
 }
 
-export const passwdKinds: readonly DatabaseKind[] = [
-  {
-    type: 'passwd',
-    module: 'back_passwd',
-    entryClass: { name: 'olcPasswdConfig', oid: 'OLcfgDbOc:9.1', may: [file] },
-    delegatesAccess: true,
-    compile: (section, context) => passwdDatabase(section.get(file), context),
-  },
-];
+export const passwdModule: Module = {
+  databases: [
+    {
+      type: 'passwd',
+      module: 'back_passwd',
+      entryClass: { name: 'olcPasswdConfig', oid: 'OLcfgDbOc:9.1', may: [file] },
+      delegatesAccess: true,
+      compile: (section, context) => passwdDatabase(section.get(file), context),
+    },
+  ],
+};

@@ -1,4 +1,4 @@
-import type { OverlayKind } from '../../api/module.ts';
+import type { Module } from '../../api/module.ts';
 import { setting } from '../../config/settings/setting.ts';
 import { boolean, keyword } from '../../config/settings/syntaxes.ts';
 import { compileRewriting, rwmMap, rwmRewrite } from '../../rewrite/settings.ts';
@@ -31,21 +31,23 @@ const dropUnrequested = setting({
   summary: 'Clients never get attributes that they did not ask for, and access rules fetch what they need.',
 });
 
-export const rwmKinds: readonly OverlayKind[] = [
-  {
-    type: 'rwm',
-    module: 'rwm',
-    entryClass: {
-      name: 'olcRwmConfig',
-      oid: 'OLcfgOvOc:16.1',
-      may: [rwmRewrite, absoluteFilters, rwmMap, normalizeMapped, dropUnrequested],
+export const rwmModule: Module = {
+  overlays: [
+    {
+      type: 'rwm',
+      module: 'rwm',
+      entryClass: {
+        name: 'olcRwmConfig',
+        oid: 'OLcfgOvOc:16.1',
+        may: [rwmRewrite, absoluteFilters, rwmMap, normalizeMapped, dropUnrequested],
+      },
+      compile(section, below, context) {
+        const inputs = [context.schema, context.database.entry];
+        const rewriting = context.build.part(section.entry, 'rwm', inputs, () =>
+          compileRewriting(section, 'rwm', context),
+        );
+        return rwm(rewriting, below, context);
+      },
     },
-    compile(section, below, context) {
-      const inputs = [context.schema, context.database.entry];
-      const rewriting = context.build.part(section.entry, 'rwm', inputs, () =>
-        compileRewriting(section, 'rwm', context),
-      );
-      return rwm(rewriting, below, context);
-    },
-  },
-];
+  ],
+};

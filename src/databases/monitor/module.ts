@@ -1,0 +1,27 @@
+import type { Database } from '../../api/database.ts';
+import type { CompileContext, Module } from '../../api/module.ts';
+import { REFUSING, unwilling } from '../../server/helpers/answers.ts';
+import { oneAtATime } from '../../server/helpers/writes.ts';
+import { MonitorOperation } from './operation.ts';
+
+function monitorDatabase(context: CompileContext): Database {
+  return {
+    ...REFUSING,
+    search: (request, operation, sink) => new MonitorOperation(context, operation).search(request, sink),
+    compare: (request, operation) => new MonitorOperation(context, operation).compare(request),
+    update: oneAtATime((write, operation) =>
+      write.kind === 'password' ? unwilling() : new MonitorOperation(context, operation).write(write),
+    ),
+  };
+}
+
+export const monitorModule: Module = {
+  databases: [
+    {
+      type: 'monitor',
+      fixed: { suffix: 'cn=Monitor', listedIn: 'monitorContext' },
+      entryClass: { name: 'olcMonitorConfig', oid: 'OLcfgDbOc:4.1', may: [] },
+      compile: (_section, context) => monitorDatabase(context),
+    },
+  ],
+};

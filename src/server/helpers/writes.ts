@@ -1,0 +1,24 @@
+import type { Database, UpdateResult } from '../../api/database.ts';
+import type { Operation } from '../../api/operation.ts';
+import { Code, type Result } from '../../ldap/result.ts';
+import type { Write } from '../../ldap/write.ts';
+
+export const NO_TRANSACTIONS: Result = {
+  code: Code.unwillingToPerform,
+  message: "backend doesn't support transactions",
+};
+
+/** The result of `update` for one write alone, as its client gets it. */
+export function resultOfOne(result: UpdateResult): Result {
+  const controls = result.updateControls?.[0];
+  return controls ? { ...result, controls } : result;
+}
+
+/** The `update` of a database that has no transactions. */
+export function oneAtATime(write: (write: Write, operation: Operation) => Promise<Result>): Database['update'] {
+  return async ([first, second], operation) => {
+    if (!first || second) return NO_TRANSACTIONS;
+    const { controls, ...result } = await write(first, operation);
+    return { ...result, updateControls: [controls] };
+  };
+}

@@ -1,0 +1,32 @@
+import { findControl, withoutControl } from '../../ldap/control.ts';
+import { EMPTY_DN } from '../../ldap/dn.ts';
+import { type Filter, MAX_FILTER_DEPTH } from '../../ldap/filter.ts';
+import { ControlOid } from '../../ldap/oids.ts';
+import { searchAt, type SearchRequest } from '../../ldap/request.ts';
+import { Code, LdapError, type Result } from '../../ldap/result.ts';
+import { ClientOperation } from './client-operation.ts';
+import { nameOf } from './names.ts';
+import { PagedSearches } from './paging/searches.ts';
+import { limitAttributeList } from './standard-controls.ts';
+
+function depthOf(filter: Filter): number {
+  if (filter.kind === 'not') return 1 + depthOf(filter.filter);
+  return 'filters' in filter ? 1 + filter.filters.reduce((most, part) => Math.max(most, depthOf(part)), 0) : 0;
+}
+
+export function search(given: SearchRequest, operation: ClientOperation): Promise<Result> | Result {
+  const { allDatabases, defaultSearchBase, options } = operation.directory;
+  const { scope, filter, controls } = given;
+  if (options.maxFilterDepth < MAX_FILTER_DEPTH && depthOf(filter) > options.maxFilterDepth) {
+    throw new LdapError(Code.protocolError, `the filter is nested more than ${options.maxFilterDepth} deep`);
+  }
+  limitAttributeList(given.attributes);
+  const dn = given.dn === '' && scope !== 'base' ? (defaultSearchBase ?? EMPTY_DN) : nameOf(given.dn, operation);
+  const request = searchAt(given, dn);
+  operation.trace?.request(request);
+  if (controls.length === 0) return allDatabases.search(request, operation, operation);
+  const paging = findControl(controls, ControlOid.pagedResults);
+  const rest = { ...request, controls: withoutControl(controls, ControlOid.pagedResults) };
+  if (paging) return operation.session.state(PagedSearches).page(rest, paging, operation);
+  return allDatabases.search(rest, operation, operation);
+}
