@@ -1,5 +1,6 @@
 import { databaseAccessSettings, frontendAccessSettings, globalAccessSettings } from './access/settings.ts';
-import type { Catalog, EntryClass } from './config/settings/setting.ts';
+import type { Module } from './api/module.ts';
+import type { Catalog, EntryClass, ModuleSchema } from './config/settings/setting.ts';
 import { modules } from './modules.ts';
 import { databaseSettings, defaultSearchBase, sortValues } from './server/settings/database.ts';
 import { globalSettings } from './server/settings/global.ts';
@@ -9,8 +10,8 @@ import { unusedDatabaseSettings, unusedGlobalSettings } from './server/settings/
 import { tlsSettings } from './tls/settings.ts';
 
 /** A class with what the modules add to it. */
-function extended(own: EntryClass, level: 'global' | 'database'): EntryClass {
-  const parts = [own, ...modules.flatMap(({ settings }) => settings?.[level] ?? [])];
+function extended(own: EntryClass, level: 'global' | 'database', features: readonly Module[]): EntryClass {
+  const parts = [own, ...features.flatMap(({ settings }) => settings?.[level] ?? [])];
   return {
     ...own,
     may: parts.flatMap(({ may }) => may),
@@ -18,37 +19,48 @@ function extended(own: EntryClass, level: 'global' | 'database'): EntryClass {
   };
 }
 
-/** Every setting that cn=config may hold. */
-export const catalog: Catalog = {
-  global: extended(
-    {
-      name: 'olcGlobal',
-      standIns: globalStandIns,
-      oid: 'OLcfgGlOc:1',
-      may: [
-        ...globalSettings,
-        ...globalAccessSettings,
-        ...loggingSettings,
-        ...Object.values(tlsSettings),
-        ...unusedGlobalSettings,
-      ],
+function withFoundations(schema: ModuleSchema): ModuleSchema[] {
+  return [...(schema.buildsOn ?? []).flatMap(withFoundations), schema];
+}
+
+/** All that a configuration may hold, given these modules. */
+export function catalogOf(features: readonly Module[]): Catalog {
+  return {
+    global: extended(
+      {
+        name: 'olcGlobal',
+        standIns: globalStandIns,
+        oid: 'OLcfgGlOc:1',
+        may: [
+          ...globalSettings,
+          ...globalAccessSettings,
+          ...loggingSettings,
+          ...Object.values(tlsSettings),
+          ...unusedGlobalSettings,
+        ],
+      },
+      'global',
+      features,
+    ),
+    database: extended(
+      {
+        name: 'olcDatabaseConfig',
+        oid: 'OLcfgGlOc:4',
+        may: [...databaseSettings, ...databaseAccessSettings, ...unusedDatabaseSettings],
+        standIns: databaseStandIns,
+      },
+      'database',
+      features,
+    ),
+    frontend: {
+      name: 'olcFrontendConfig',
+      oid: 'OLcfgGlOc:7',
+      may: [defaultSearchBase, ...frontendAccessSettings, sortValues],
     },
-    'global',
-  ),
-  database: extended(
-    {
-      name: 'olcDatabaseConfig',
-      oid: 'OLcfgGlOc:4',
-      may: [...databaseSettings, ...databaseAccessSettings, ...unusedDatabaseSettings],
-      standIns: databaseStandIns,
-    },
-    'database',
-  ),
-  frontend: {
-    name: 'olcFrontendConfig',
-    oid: 'OLcfgGlOc:7',
-    may: [defaultSearchBase, ...frontendAccessSettings, sortValues],
-  },
-  databases: modules.flatMap(({ databases }) => databases ?? []),
-  overlays: modules.flatMap(({ overlays }) => overlays ?? []),
-};
+    databases: features.flatMap(({ databases }) => databases ?? []),
+    overlays: features.flatMap(({ overlays }) => overlays ?? []),
+    schemas: [...new Set(features.flatMap(({ schema }) => (schema ? withFoundations(schema) : [])))],
+  };
+}
+
+export const catalog = catalogOf(modules);

@@ -10,6 +10,7 @@ import { glueModule } from './overlays/glue/module.ts';
 import { lastBindModule } from './overlays/lastbind/module.ts';
 import { memberofModule } from './overlays/memberof/module.ts';
 import { pcacheModule } from './overlays/pcache/module.ts';
+import { passwordPolicyModule } from './overlays/ppolicy/module.ts';
 import { rwmModule } from './overlays/rwm/module.ts';
 import { saslModule } from './sasl/module.ts';
 import { serverModule } from './server/module.ts';
@@ -27,6 +28,7 @@ export const modules: readonly Module[] = [
   monitorModule,
   rwmModule,
   pcacheModule,
+  passwordPolicyModule,
   memberofModule,
   glueModule,
   lastBindModule,

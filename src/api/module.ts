@@ -2,7 +2,7 @@ import type { AccessPolicy } from '../access/policy/policy.ts';
 import type { Prohibition } from '../access/restrictions/settings.ts';
 import type { Build } from '../config/compile/build.ts';
 import type { Section } from '../config/settings/section.ts';
-import type { EntryClass, KindTable } from '../config/settings/setting.ts';
+import type { EntryClass, KindTable, ModuleSchema } from '../config/settings/setting.ts';
 import type { Control } from '../ldap/control.ts';
 import type { Dn } from '../ldap/dn.ts';
 import type { ExtendedRequest, Request } from '../ldap/request.ts';
@@ -96,6 +96,7 @@ export interface ExtendedKind {
 export interface Module {
   /** Those of an overlay or a database belong to its kind. These stand on cn=config, or on every database. */
   readonly settings?: { readonly global?: Extension; readonly database?: Extension };
+  readonly schema?: ModuleSchema;
   readonly databases?: readonly DatabaseKind[];
   readonly overlays?: readonly OverlayKind[];
   readonly controls?: readonly ControlKind[];

@@ -1,10 +1,10 @@
 import type { Dn } from '../ldap/dn.ts';
 import { typeOf } from '../ldap/entry.ts';
 import { Code, LdapError } from '../ldap/result.ts';
+import { memoize } from '../util/memoize.ts';
 import type { DefinitionSet } from './definitions/definitions.ts';
-import { MODULE_DEFINITIONS } from './definitions/modules.ts';
 import { findMatchingRule, Registry } from './definitions/registry.ts';
-import { SYSTEM_DEFINITIONS } from './definitions/system.ts';
+import { OPTIONAL_DEFINITIONS, SYSTEM_DEFINITIONS } from './definitions/system.ts';
 import type { AttributeType, ContentRule, LdapSyntax, MatchingRule, ObjectClass, Schema } from './model.ts';
 import { Names } from './names.ts';
 
@@ -94,25 +94,30 @@ function load(registry: Registry, set: DefinitionSet, setNumber = -1): void {
   }
 }
 
-function loadBuiltIn(): Registry {
+const NO_DEFAULTS: readonly DefinitionSet[] = [];
+
+const builtIn = memoize((defaults: readonly DefinitionSet[]): Registry => {
   const registry = new Registry();
   load(registry, SYSTEM_DEFINITIONS);
   registry.seal('fixed');
-  load(registry, MODULE_DEFINITIONS);
+  for (const set of [OPTIONAL_DEFINITIONS, ...defaults]) load(registry, set);
   registry.seal('default');
   return registry;
-}
+});
 
-let builtIn: Registry | undefined;
-let system: Schema | undefined;
-
-/** The system schema and then `sets`, each of which may use what is before it. Throws a SchemaError. */
-export function buildSchema(sets: readonly DefinitionSet[]): Schema {
-  const registry = new Registry((builtIn ??= loadBuiltIn()));
+/**
+ * The system schema, `defaults` and then `sets`, each of which may use what is before it. Throws a SchemaError.
+ * `sets` may redefine what is in `defaults`, and one list of those is parsed only once.
+ */
+export function buildSchema(sets: readonly DefinitionSet[], defaults = NO_DEFAULTS): Schema {
+  const registry = new Registry(builtIn(defaults));
   sets.forEach((set, setNumber) => load(registry, set, setNumber));
   return new CompiledSchema(registry);
 }
 
-export function systemSchema(): Schema {
-  return (system ??= buildSchema([]));
+const bareSchema = memoize((defaults: readonly DefinitionSet[]) => buildSchema([], defaults));
+
+/** What is known before any file is read. */
+export function systemSchema(defaults = NO_DEFAULTS): Schema {
+  return bareSchema(defaults);
 }

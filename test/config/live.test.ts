@@ -1,6 +1,7 @@
 import { mkdirSync, renameSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it, vi } from 'vitest';
+import { catalogOf } from '../../src/catalog.ts';
 import type { Build } from '../../src/config/compile/build.ts';
 import { checkTree, LiveConfig } from '../../src/config/compile/live.ts';
 import { ConfigError } from '../../src/config/error.ts';
@@ -26,6 +27,7 @@ const lacking = setting({
 });
 
 const catalog: Catalog = {
+  ...catalogOf([]),
   global: { name: 'olcGlobal', oid: '1.2.1', may: [] },
   database: { name: 'olcDatabaseConfig', oid: '1.2.2', may: [] },
   frontend: { name: 'olcFrontendConfig', oid: '1.2.3', may: [] },

@@ -1,4 +1,5 @@
 import { readFileSync } from 'node:fs';
+import { catalog } from '../../src/catalog.ts';
 import type { Build } from '../../src/config/compile/build.ts';
 import { describePlace } from '../../src/config/error.ts';
 import { placeRoot } from '../../src/config/model/tree.ts';
@@ -12,7 +13,10 @@ import { type Translation, Translator, type TranslatorOptions } from '../../src/
 import { bundledSchema } from '../../src/schema/definitions/bundled.ts';
 import { buildSchema } from '../../src/schema/schema.ts';
 
-export const schema = buildSchema(['core', 'cosine', 'inetorgperson', 'nis'].map((name) => bundledSchema(name)!));
+export const schema = buildSchema(
+  ['core', 'cosine', 'inetorgperson', 'nis'].map((name) => bundledSchema(name)!),
+  catalog.schemas,
+);
 
 export const MASSAGE = 'suffixmassage "ou=a,dc=virtual" "dc=real,dc=org"';
 

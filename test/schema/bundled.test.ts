@@ -1,6 +1,7 @@
 import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
+import { catalog } from '../../src/catalog.ts';
 import { textValues } from '../../src/ldap/entry.ts';
 import { BUNDLED_SCHEMAS, bundledSchema } from '../../src/schema/definitions/bundled.ts';
 import { parseAttributeType, parseObjectClass } from '../../src/schema/definitions/definitions.ts';
@@ -38,7 +39,7 @@ describe.skipIf(noSlapd)('beside Debian', () => {
     const client = await connect((await startSlapd(['-f', file])).url);
     const [theirs] = (await client.search('cn=Subschema', '(objectClass=*)', Object.keys(PARSERS), { scope: 'base' }))
       .entries;
-    const ours = subschemaEntry(buildSchema(sets));
+    const ours = subschemaEntry(buildSchema(sets, catalog.schemas));
     for (const [list, parse] of Object.entries(PARSERS)) {
       const facts = (texts: string[]) =>
         texts.map((text) => ({ ...parse(text), description: undefined, extensions: undefined }));

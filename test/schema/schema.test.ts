@@ -1,5 +1,6 @@
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
+import { catalog } from '../../src/catalog.ts';
 import { textValues } from '../../src/ldap/entry.ts';
 import { parseFilter } from '../../src/ldap/filter-parser.ts';
 import { formatFilter } from '../../src/ldap/filter.ts';
@@ -42,7 +43,10 @@ describe('definitions', () => {
       "( 1.3.6.1.4.1.4203.666.1.2 NAME 'entry' SYNTAX 1.3.6.1.4.1.4203.1.1.1 )",
       "( 1.2.3 NAME 'memberOf' SUP distinguishedName )",
     ];
-    const own = buildSchema([{ attributeTypes, objectClasses: ["( 2.5.6.0 NAME 'top' ABSTRACT MUST objectClass )"] }]);
+    const own = buildSchema(
+      [{ attributeTypes, objectClasses: ["( 2.5.6.0 NAME 'top' ABSTRACT MUST objectClass )"] }],
+      catalog.schemas,
+    );
     expect(own.attribute('cn')).toBe(schema.attribute('cn'));
     expect([own, schema].map((each) => each.attribute('memberof')!.operational)).toEqual([false, true]);
   });

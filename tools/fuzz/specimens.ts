@@ -1,4 +1,5 @@
 // The schema, entry and rules against which parsed inputs are put to use.
+import { catalog } from '../../src/catalog.ts';
 import type { Build } from '../../src/config/compile/build.ts';
 import { placeRoot } from '../../src/config/model/tree.ts';
 import { Section } from '../../src/config/settings/section.ts';
@@ -8,7 +9,10 @@ import { type Translation, Translator } from '../../src/rewrite/translator.ts';
 import { bundledSchema } from '../../src/schema/definitions/bundled.ts';
 import { buildSchema } from '../../src/schema/schema.ts';
 
-export const schema = buildSchema(['core', 'cosine', 'inetorgperson', 'nis'].map((name) => bundledSchema(name)!));
+export const schema = buildSchema(
+  ['core', 'cosine', 'inetorgperson', 'nis'].map((name) => bundledSchema(name)!),
+  catalog.schemas,
+);
 
 export const ENTRY: Entry = {
   dn: 'uid=kim,dc=x',

@@ -102,7 +102,9 @@ function withoutOperational(record: LdifRecord): LdifRecord {
   const { request } = record;
   if (request.kind !== 'add')
     throw new ConfigError('expected an entry, found a change record', { origin: originOf(record) });
-  const attributes = request.attributes.filter(({ name }) => !systemSchema().attribute(name)?.operational);
+  const attributes = request.attributes.filter(
+    ({ name }) => !systemSchema(catalog.schemas).attribute(name)?.operational,
+  );
   return { ...record, request: { ...request, attributes } };
 }
 

@@ -1,4 +1,4 @@
-import { METADIR_ARC } from '../../schema/definitions/modules.ts';
+import { METADIR_ARC } from '../../schema/definitions/system.ts';
 import type { DefinitionSet } from '../../schema/schema.ts';
 import { memoize } from '../../util/memoize.ts';
 import { commonName } from '../settings/fixed-settings.ts';

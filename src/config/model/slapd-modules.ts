@@ -33,7 +33,7 @@ function modulesOfKinds({ entry, children }: ConfigNode, catalog: Catalog): stri
 }
 
 function neededModules(tree: ConfigNode, catalog: Catalog): string[] {
-  return [...modulesOfKinds(tree, catalog), ...modulesOfValues(tree)];
+  return [...modulesOfKinds(tree, catalog), ...modulesOfValues(tree, catalog)];
 }
 
 /**

@@ -53,7 +53,10 @@ export function schemaOf(tree: ConfigNode, catalog: Catalog, known?: TreeSchema)
   if (known?.sources.length === sources.length && sources.every((values, i) => values === known.sources[i]))
     return known;
   try {
-    return { schema: buildSchema([builtInDefinitions(builtIn, catalog), ...holders.map(definitionsIn)]), sources };
+    return {
+      schema: buildSchema([builtInDefinitions(builtIn, catalog), ...holders.map(definitionsIn)], catalog.schemas),
+      sources,
+    };
   } catch (error) {
     throw error instanceof SchemaError ? blame(error, [builtIn, ...holders][error.set] ?? builtIn) : error;
   }

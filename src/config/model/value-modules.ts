@@ -1,5 +1,7 @@
 // Password schemes and attribute types that metadir always knows, and slapd only with a module.
 import { systemSchema } from '../../schema/schema.ts';
+import { memoize } from '../../util/memoize.ts';
+import type { Catalog } from '../settings/setting.ts';
 import { isNamed } from './layout.ts';
 import { type ConfigEntry, type ConfigNode, textsOf } from './tree.ts';
 
@@ -7,13 +9,6 @@ const SCHEME_MODULES = [
   [/\{ARGON2\}/i, 'argon2'],
   [/\{S?SHA\d+\}/i, 'pw-sha2'],
   [/\{PBKDF2/i, 'pw-pbkdf2'],
-] as const;
-
-/** By OID. pwdLastSuccess, number 29 of the password policy, is slapd's own. */
-const TYPE_MODULES = [
-  [/^1\.2\.840\.113556\.1\.2\.102$/, 'memberof'],
-  [/^1\.3\.6\.1\.4\.1\.42\.2\.27\.8\.1\.(?!29$)/, 'ppolicy'],
-  [/^1\.3\.6\.1\.4\.1\.4203\.666\.11\.9\.1\.1\./, 'pcache'],
 ] as const;
 
 /** The settings in which slapd refuses an unknown attribute type. In maps and rewrite rules it takes any. */
@@ -30,22 +25,32 @@ interface Need {
   readonly name?: string;
 }
 
-function typeNeeds(text: string): Need[] {
-  return (text.match(/[\w.-]+/g) ?? []).flatMap((word) => {
-    const type = systemSchema().attribute(word);
-    const module = type && TYPE_MODULES.find(([oid]) => oid.test(type.oid))?.[1];
-    return module ? [{ module, name: type.name }] : [];
-  });
+/** By the attribute type's name in lower case, and by its OID. */
+const needsByType = memoize(({ schemas }: Catalog) => {
+  const needs = new Map<string, Need>();
+  for (const { slapdModule: module, attributeTypes = [] } of schemas) {
+    if (module === undefined) continue;
+    for (const text of attributeTypes) {
+      const { oid, name, names } = systemSchema(schemas).attribute(/'([\w-]+)'/.exec(text)![1]!)!;
+      for (const key of [oid, ...names]) needs.set(key.toLowerCase(), { module, name });
+    }
+  }
+  return needs;
+});
+
+function typeNeeds(text: string, catalog: Catalog): Need[] {
+  return (text.toLowerCase().match(/[\w.-]+/g) ?? []).flatMap((word) => needsByType(catalog).get(word) ?? []);
 }
 
 /** Entries are immutable, and most outlast a change. */
-const known = new WeakMap<ConfigEntry, Need[]>();
+const knownNeeds = memoize((_catalog: Catalog) => new WeakMap<ConfigEntry, Need[]>());
 
-function needsOf(entry: ConfigEntry): Need[] {
+function needsOf(entry: ConfigEntry, catalog: Catalog): Need[] {
+  const known = knownNeeds(catalog);
   if (!known.has(entry)) {
     const texts = [...entry.attributes.keys()].flatMap((name) => (NAMES_TYPES.test(name) ? textsOf(entry, name) : []));
     const schemes = textsOf(entry, 'olcPasswordHash').flatMap(schemeModules);
-    known.set(entry, [...schemes.map((module) => ({ module })), ...texts.flatMap(typeNeeds)]);
+    known.set(entry, [...schemes.map((module) => ({ module })), ...texts.flatMap((text) => typeNeeds(text, catalog))]);
   }
   return known.get(entry)!;
 }
@@ -56,9 +61,9 @@ function entriesOf({ entry, children }: ConfigNode): ConfigEntry[] {
 }
 
 /** The modules that the values in a tree need. An attribute type that the tree defines needs none. */
-export function modulesOfValues(tree: ConfigNode): string[] {
+export function modulesOfValues(tree: ConfigNode, catalog: Catalog): string[] {
   const entries = entriesOf(tree);
-  const needs = entries.flatMap(needsOf);
+  const needs = entries.flatMap((entry) => needsOf(entry, catalog));
   if (needs.length === 0) return [];
   const definitions = entries.flatMap((entry) => textsOf(entry, 'olcAttributeTypes')).join('\n');
   const defined = new Set(definitions.toLowerCase().match(/'[\w-]+'/g));

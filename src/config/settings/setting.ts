@@ -1,3 +1,4 @@
+import type { DefinitionSet } from '../../schema/definitions/definitions.ts';
 import type { Schema } from '../../schema/model.ts';
 import type { ConfigEntry, ConfigNode } from '../model/tree.ts';
 
@@ -113,6 +114,14 @@ export interface KindTable {
   readonly childDatabases?: readonly string[];
 }
 
+/** Definitions that are known whether or not their feature is configured. A file may define any of them its own way. */
+export interface ModuleSchema extends DefinitionSet {
+  /** Those of other modules that these refer to. */
+  readonly buildsOn?: readonly ModuleSchema[];
+  /** The module without which slapd does not know these attribute types. */
+  readonly slapdModule?: string;
+}
+
 /** Every table. `config/` knows the shape of cn=config, and learns what may stand in it from here. */
 export interface Catalog {
   /** olcGlobal, without the module and schema entries, which `config/` declares itself. */
@@ -123,4 +132,6 @@ export interface Catalog {
   readonly frontend: EntryClass;
   readonly databases: readonly KindTable[];
   readonly overlays: readonly KindTable[];
+  /** Each after those that it builds on. */
+  readonly schemas: readonly ModuleSchema[];
 }

@@ -75,7 +75,7 @@ class Translator {
     const databases = this.#sections.map((section) => section.finish());
     const { entry } = this.#global.toNode();
     const children = [this.#schema, ...this.#backends.values(), ...databases].map((child) => child.toNode());
-    for (const module of modulesOfValues({ entry, children }))
+    for (const module of modulesOfValues({ entry, children }, this.#catalog))
       this.#modules.load({ args: [module], origin: undefined });
     return { entry, children: [...this.#modules.entries.map((list) => list.toNode()), ...children] };
   }

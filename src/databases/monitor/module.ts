@@ -3,6 +3,7 @@ import type { CompileContext, Module } from '../../api/module.ts';
 import { REFUSING, unwilling } from '../../server/helpers/answers.ts';
 import { oneAtATime } from '../../server/helpers/writes.ts';
 import { MonitorOperation } from './operation.ts';
+import { monitorSchema } from './schema.ts';
 
 function monitorDatabase(context: CompileContext): Database {
   return {
@@ -16,6 +17,7 @@ function monitorDatabase(context: CompileContext): Database {
 }
 
 export const monitorModule: Module = {
+  schema: monitorSchema,
   databases: [
     {
       type: 'monitor',

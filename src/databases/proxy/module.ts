@@ -15,6 +15,7 @@ import { search } from './search/search.ts';
 import { deferRootBind, proxyWhoAmI } from './settings/identity.ts';
 import { explain } from './status/explain.ts';
 import { monitored } from './status/monitored.ts';
+import { proxySchema } from './status/schema.ts';
 
 function asDatabase(proxy: Proxy, section: Section): Database {
   const { targets } = proxy.routing;
@@ -40,6 +41,7 @@ function asDatabase(proxy: Proxy, section: Section): Database {
 }
 
 export const proxyModule: Module = {
+  schema: proxySchema,
   databases: [meta, asyncMeta, ldap].map((backend) => ({
     ...backend,
     delegatesAccess: true,

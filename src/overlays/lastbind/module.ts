@@ -8,6 +8,7 @@ import { searchRequest } from '../../ldap/request.ts';
 import { Code, describeResult, LdapError, type Result, SUCCESS } from '../../ldap/result.ts';
 import { EntryCollector } from '../../ldap/sink.ts';
 import { generalizedTime, parseTime } from '../../schema/time.ts';
+import { lastBindSchema } from './schema.ts';
 import { lastBind, lastBindPrecision } from './settings.ts';
 
 const ATTRIBUTE = 'pwdLastSuccess';
@@ -65,4 +66,8 @@ function around(mount: Mount, { database: section, build, log }: CompileContext)
   return { ...mount, bind };
 }
 
-export const lastBindModule: Module = { settings: { database: { may: [lastBind, lastBindPrecision] } }, around };
+export const lastBindModule: Module = {
+  schema: lastBindSchema,
+  settings: { database: { may: [lastBind, lastBindPrecision] } },
+  around,
+};

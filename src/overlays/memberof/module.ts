@@ -1,11 +1,13 @@
 import type { Module } from '../../api/module.ts';
 import { takesTriggers } from '../trigger.ts';
 import { MemberOf } from './member-of.ts';
+import { memberOfSchema } from './schema.ts';
 import { memberOfClass } from './settings.ts';
 
 const STORING_TYPES = ['mdb', 'bdb', 'hdb', 'ldif'];
 
 export const memberofModule: Module = {
+  schema: memberOfSchema,
   overlays: [
     {
       type: 'memberof',

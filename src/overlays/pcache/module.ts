@@ -11,6 +11,7 @@ import { DeferredBinds } from './deferred-binds.ts';
 import { queryFreshness } from './freshness.ts';
 import { pcache } from './pcache.ts';
 import type { Invalidation } from './query.ts';
+import { cacheSchema } from './schema.ts';
 import { CACHE_DATABASES, cacheClass, type CachePolicy, persist, readPolicy } from './settings.ts';
 import { keepInFile } from './snapshot.ts';
 
@@ -105,6 +106,7 @@ function compile(section: Section, below: Database, context: CompileContext): Da
 }
 
 export const pcacheModule: Module = {
+  schema: cacheSchema,
   overlays: [{ type: 'pcache', module: 'pcache', entryClass: cacheClass, childDatabases: CACHE_DATABASES, compile }],
   beneath,
 };

@@ -91,3 +91,13 @@ export const SYSTEM_DEFINITIONS: DefinitionSet = {
     "( 1.3.6.1.4.1.4203.666.3.6 NAME 'syncProviderSubentry' AUXILIARY MAY contextCSN )",
   ],
 };
+
+/** X.667 lets anybody use the arc of a UUID of their own without registering it. */
+export const METADIR_ARC = '2.25.245636403544341754239343265909943867145';
+
+/** slapd has these only in some builds, so a file may define them its own way. */
+export const OPTIONAL_DEFINITIONS: DefinitionSet = {
+  attributeTypes: [
+    "( 1.3.6.1.4.1.4203.666.1.5 NAME 'OpenLDAPaci' EQUALITY OpenLDAPaciMatch SYNTAX 1.3.6.1.4.1.4203.666.2.1 USAGE directoryOperation )",
+  ],
+};

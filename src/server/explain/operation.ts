@@ -4,7 +4,7 @@ import type { Operation } from '../../api/operation.ts';
 import { CONFIG_DN } from '../../config/model/tree.ts';
 import type { ExtendedRequest } from '../../ldap/request.ts';
 import { Code, LdapError, type Result } from '../../ldap/result.ts';
-import { METADIR_ARC } from '../../schema/definitions/modules.ts';
+import { METADIR_ARC } from '../../schema/definitions/system.ts';
 import { explain, type Inquiry } from './explain.ts';
 
 export const EXPLAIN_OID = `${METADIR_ARC}.8.1`;
