@@ -15,6 +15,7 @@ import type { Store } from './config/store/store.ts';
 import { Log } from './log/log.ts';
 import type { Logger } from './log/logger.ts';
 import { modules } from './modules.ts';
+import { passwordsOf } from './server/auth/passwords.ts';
 import { Generation } from './server/directory/generation.ts';
 import type { ServerContext } from './server/directory/rules.ts';
 import { Unattended } from './server/operations/internal.ts';
@@ -39,7 +40,17 @@ export function compile(root: Section, build: Build, services?: ProcessServices)
   const { log, activity, acquire } = services ?? (idle ??= { log: new Log(), activity: new ProcessActivity() });
   const frontend = root.children('olcDatabase')[0]!;
   const { schema } = root;
-  return new Generation({ build, schema, log, activity, global: root, frontend, modules, acquire });
+  return new Generation({
+    build,
+    schema,
+    log,
+    activity,
+    global: root,
+    frontend,
+    modules,
+    passwords: passwordsOf(modules),
+    acquire,
+  });
 }
 
 /** With neither flag, slapd's defaults: the directory if it holds a configuration, or else the file. */

@@ -1,10 +1,12 @@
-import { databaseAccessSettings, frontendAccessSettings, globalAccessSettings } from './access/settings.ts';
+import { databaseAccessSettings, globalAccessSettings } from './access/settings.ts';
 import type { Module } from './api/module.ts';
 import type { Catalog, EntryClass, ModuleSchema } from './config/settings/setting.ts';
 import { modules } from './modules.ts';
+import { passwordsOf } from './server/auth/passwords.ts';
 import { databaseSettings, defaultSearchBase, sortValues } from './server/settings/database.ts';
 import { globalSettings } from './server/settings/global.ts';
 import { loggingSettings } from './server/settings/logging.ts';
+import { passwordHashAmong, saltFormat } from './server/settings/passwords.ts';
 import { databaseStandIns, globalStandIns } from './server/settings/stand-ins.ts';
 import { unusedDatabaseSettings, unusedGlobalSettings } from './server/settings/unused.ts';
 import { tlsSettings } from './tls/settings.ts';
@@ -15,7 +17,7 @@ function extended(own: EntryClass, level: 'global' | 'database', features: reado
   return {
     ...own,
     may: parts.flatMap(({ may }) => may),
-    standIns: (node, schema) => parts.flatMap((part) => part.standIns?.(node, schema) ?? []),
+    standIns: (...given) => parts.flatMap((part) => part.standIns?.(...given) ?? []),
   };
 }
 
@@ -25,6 +27,7 @@ function withFoundations(schema: ModuleSchema): ModuleSchema[] {
 
 /** All that a configuration may hold, given these modules. */
 export function catalogOf(features: readonly Module[]): Catalog {
+  const passwordHash = passwordHashAmong(passwordsOf(features));
   return {
     global: extended(
       {
@@ -34,6 +37,8 @@ export function catalogOf(features: readonly Module[]): Catalog {
         may: [
           ...globalSettings,
           ...globalAccessSettings,
+          passwordHash,
+          saltFormat,
           ...loggingSettings,
           ...Object.values(tlsSettings),
           ...unusedGlobalSettings,
@@ -55,10 +60,11 @@ export function catalogOf(features: readonly Module[]): Catalog {
     frontend: {
       name: 'olcFrontendConfig',
       oid: 'OLcfgGlOc:7',
-      may: [defaultSearchBase, ...frontendAccessSettings, sortValues],
+      may: [defaultSearchBase, passwordHash, sortValues],
     },
     databases: features.flatMap(({ databases }) => databases ?? []),
     overlays: features.flatMap(({ overlays }) => overlays ?? []),
+    passwordSchemes: features.flatMap(({ passwordSchemes }) => passwordSchemes ?? []),
     schemas: [...new Set(features.flatMap(({ schema }) => (schema ? withFoundations(schema) : [])))],
   };
 }

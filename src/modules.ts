@@ -12,6 +12,7 @@ import { memberofModule } from './overlays/memberof/module.ts';
 import { pcacheModule } from './overlays/pcache/module.ts';
 import { passwordPolicyModule } from './overlays/ppolicy/module.ts';
 import { rwmModule } from './overlays/rwm/module.ts';
+import { passwordsModule } from './passwords/module.ts';
 import { saslModule } from './sasl/module.ts';
 import { serverModule } from './server/module.ts';
 
@@ -19,6 +20,7 @@ import { serverModule } from './server/module.ts';
 export const modules: readonly Module[] = [
   serverModule,
   saslModule,
+  passwordsModule,
   configModule,
   proxyModule,
   relayModule,

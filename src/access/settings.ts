@@ -1,10 +1,7 @@
 import { ConfigError } from '../config/error.ts';
 import { commaList, narrowed, respelled } from '../config/settings/respelling.ts';
-import type { Section } from '../config/settings/section.ts';
 import { type Setting, setting } from '../config/settings/setting.ts';
-import { boolean, word, words } from '../config/settings/syntaxes.ts';
-import type { Asker } from '../passwords/hash-queue.ts';
-import { checkSaltFormat, hashPassword, parseScheme } from '../passwords/passwords.ts';
+import { boolean, words } from '../config/settings/syntaxes.ts';
 import { authIdRewrite, authzPolicy, authzRegexp } from './authorization/authorization.ts';
 import { limits, sizeLimit, timeLimit } from './restrictions/limits.ts';
 import { allows, disallows, readOnly, requires, restrict, restrictOp, security } from './restrictions/settings.ts';
@@ -58,35 +55,6 @@ export const strictAccess = setting({
   summary: 'Has a proxy enforce search, compare, auth and write access too, which slapd leaves to the target.',
 });
 
-export const passwordHash = setting({
-  attribute: 'olcPasswordHash',
-  oid: 'OLcfgGlAt:36',
-  directive: 'password-hash',
-  values: 'multiple',
-  syntax: words('{SCHEME} ...', (names) => (names.length > 0 ? names : ['']).map(parseScheme)),
-  summary: 'The schemes with which Password Modify stores a new password; {SSHA} unless set.',
-});
-
-const saltFormat = setting({
-  attribute: 'olcPasswordCryptSaltFormat',
-  oid: 'OLcfgGlAt:35',
-  directive: 'password-crypt-salt-format',
-  syntax: word('FORMAT', checkSaltFormat),
-  default: '%s',
-  summary: 'The salt of a new {CRYPT} password, such as `$6$%.16s`.',
-});
-
-/** Makes the `userPassword` values for a new password. */
-export function passwordHasher(
-  global: Section,
-  frontend: Section,
-): (password: Buffer, asker: Asker) => Promise<Buffer[]> {
-  const named = (frontend.has(passwordHash) ? frontend : global).all(passwordHash).flat();
-  const schemes = named.length > 0 ? named : ['{SSHA}'];
-  const format = global.get(saltFormat);
-  return (password, asker) => Promise.all(schemes.map((scheme) => hashPassword(password, scheme, format, asker)));
-}
-
 const anywhere = [readOnly, requires, restrict, restrictOp, security, sizeLimit, timeLimit];
 
 export const globalAccessSettings: readonly Setting[] = [
@@ -96,8 +64,6 @@ export const globalAccessSettings: readonly Setting[] = [
   authIdRewrite,
   authzPolicy,
   authzRegexp,
-  passwordHash,
-  saltFormat,
 ];
 
 export const databaseAccessSettings: readonly Setting[] = [
@@ -108,5 +74,3 @@ export const databaseAccessSettings: readonly Setting[] = [
   limits,
   strictAccess,
 ];
-
-export const frontendAccessSettings: readonly Setting[] = [passwordHash];

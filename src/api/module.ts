@@ -12,6 +12,7 @@ import type { Schema } from '../schema/model.ts';
 import type { Activity } from './activity.ts';
 import type { Database, Directory, Mount } from './database.ts';
 import type { InternalOperation, Operation } from './operation.ts';
+import type { Passwords, PasswordScheme } from './passwords.ts';
 import type { SaslMechanism } from './sasl.ts';
 
 /** What a database, or an overlay on it, is compiled with. */
@@ -21,6 +22,7 @@ export interface CompileContext {
   readonly log: Logger;
   readonly activity: Activity;
   readonly modules: readonly Module[];
+  readonly passwords: Passwords;
   /** cn=config itself and the frontend, for the global settings that a database falls back on. */
   readonly global: Section;
   readonly frontend: Section;
@@ -102,6 +104,7 @@ export interface Module {
   readonly controls?: readonly ControlKind[];
   readonly extendedOperations?: readonly ExtendedKind[];
   readonly saslMechanisms?: readonly SaslMechanism[];
+  readonly passwordSchemes?: readonly PasswordScheme[];
   /** Wraps a database below all of its overlays. It is called for every database, and so is the next. */
   beneath?(bare: Database, context: CompileContext): Database;
   /** Wraps a database above its overlays and its access rules. */

@@ -3,7 +3,8 @@ import { createInterface } from 'node:readline';
 import { Writable } from 'node:stream';
 import { Command, Option } from 'commander';
 import { Code, LdapError } from '../ldap/result.ts';
-import { generatePassword, hashPassword, parseScheme } from '../passwords/passwords.ts';
+import { modules } from '../modules.ts';
+import { generatePassword, passwordsOf } from '../server/auth/passwords.ts';
 
 interface Flags {
   readonly s?: string;
@@ -44,11 +45,16 @@ async function secretFrom({ s, T, g }: Flags): Promise<Buffer> {
 }
 
 async function printHash(flags: Flags): Promise<void> {
-  const scheme = parseScheme(flags.h ?? (flags.g ? '{CLEARTEXT}' : flags.c === undefined ? '{SSHA}' : '{CRYPT}'));
+  const passwords = passwordsOf(modules);
+  const scheme = passwords.hashingScheme(
+    flags.h ?? (flags.g ? '{CLEARTEXT}' : flags.c === undefined ? '{SSHA}' : '{CRYPT}'),
+  );
   if (flags.g && scheme !== '{CLEARTEXT}') throw new LdapError(Code.other, '-g prints the password itself; drop -h');
   const secret = await secretFrom(flags);
   if (secret.length === 0) throw new LdapError(Code.other, 'the password is empty');
-  process.stdout.write(Buffer.concat([await hashPassword(secret, scheme, flags.c), Buffer.from(flags.n ? '' : '\n')]));
+  process.stdout.write(
+    Buffer.concat([await passwords.hash(secret, scheme, flags.c), Buffer.from(flags.n ? '' : '\n')]),
+  );
 }
 
 export function command(): Command {

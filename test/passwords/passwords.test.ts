@@ -1,7 +1,8 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
-import { hashPassword, verifyPassword } from '../../src/passwords/passwords.ts';
+import { passwordsModule } from '../../src/passwords/module.ts';
+import { passwordsOf } from '../../src/server/auth/passwords.ts';
 import { metadir } from '../support/metadir.ts';
 import { noSlapd, SLAPD, startSlapd } from '../support/slapd.ts';
 import { run, scratchFolder } from '../support/system.ts';
@@ -10,7 +11,9 @@ const PASSWORD = 'pässword 1';
 const SHA2 = ['256', '384', '512'].flatMap((bits) => [`{SHA${bits}}`, `{SSHA${bits}}`]);
 const SHARED = ['{SHA}', '{SSHA}', '{MD5}', '{SMD5}', '{CRYPT}', '{ARGON2}', ...SHA2];
 
-const verify = (stored: string | Buffer, given: string) => verifyPassword(Buffer.from(stored), Buffer.from(given));
+const { hash: hashPassword, verify: verifyPassword } = passwordsOf([passwordsModule]);
+const verify = (stored: string | Buffer, given: string) =>
+  verifyPassword(Buffer.from(stored), Buffer.from(given), undefined);
 
 describe.skipIf(noSlapd)('with slapd', () => {
   test.each(SHARED)('takes a %s that slappasswd made, and only its password', async (scheme) => {

@@ -5,18 +5,13 @@ import type { Catalog } from '../settings/setting.ts';
 import { isNamed } from './layout.ts';
 import { type ConfigEntry, type ConfigNode, textsOf } from './tree.ts';
 
-const SCHEME_MODULES = [
-  [/\{ARGON2\}/i, 'argon2'],
-  [/\{S?SHA\d+\}/i, 'pw-sha2'],
-  [/\{PBKDF2/i, 'pw-pbkdf2'],
-] as const;
-
 /** The settings in which slapd refuses an unknown attribute type. In maps and rewrite rules it takes any. */
 const NAMES_TYPES =
   /^olc(Access|Limits|ExtraAttrs|SortVals|Db(Index|Multival|IDAssert(AuthzFrom|PassThru))|Pcache(Attrset|Template|Bind)|AttributeTypes|ObjectClasses|DitContentRules)$/;
 
-export function schemeModules(text: string): string[] {
-  return SCHEME_MODULES.filter(([scheme]) => scheme.test(text)).map(([, module]) => module);
+export function schemeModules(text: string, { passwordSchemes }: Catalog): string[] {
+  const named = passwordSchemes.filter(({ name }) => text.toUpperCase().includes(name));
+  return [...new Set(named.flatMap(({ slapdModule }) => slapdModule ?? []))];
 }
 
 interface Need {
@@ -49,7 +44,7 @@ function needsOf(entry: ConfigEntry, catalog: Catalog): Need[] {
   const known = knownNeeds(catalog);
   if (!known.has(entry)) {
     const texts = [...entry.attributes.keys()].flatMap((name) => (NAMES_TYPES.test(name) ? textsOf(entry, name) : []));
-    const schemes = textsOf(entry, 'olcPasswordHash').flatMap(schemeModules);
+    const schemes = textsOf(entry, 'olcPasswordHash').flatMap((text) => schemeModules(text, catalog));
     known.set(entry, [...schemes.map((module) => ({ module })), ...texts.flatMap((text) => typeNeeds(text, catalog))]);
   }
   return known.get(entry)!;

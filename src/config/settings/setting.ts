@@ -81,7 +81,7 @@ export interface EntryClass {
   readonly must?: readonly Setting[];
   readonly may: readonly Setting[];
   /** For cn=config or a database: what the files must say differently, there or on a child, for slapd to load them. */
-  standIns?(node: ConfigNode, schema: () => Schema): StandIn[];
+  standIns?(node: ConfigNode, schema: () => Schema, catalog: Catalog): StandIn[];
 }
 
 /** slapd is shown this text in place of the entry's own value, or without a text, nothing. */
@@ -132,6 +132,7 @@ export interface Catalog {
   readonly frontend: EntryClass;
   readonly databases: readonly KindTable[];
   readonly overlays: readonly KindTable[];
+  readonly passwordSchemes: readonly { readonly name: string; readonly slapdModule?: string }[];
   /** Each after those that it builds on. */
   readonly schemas: readonly ModuleSchema[];
 }

@@ -33,7 +33,7 @@ export function treeForSlapd(tree: ConfigNode, catalog: Catalog): ConfigNode {
   let schema: Schema | undefined;
   const schemaOnDemand = (): Schema => (schema ??= schemaOf(tree, catalog).schema);
   const convert = (node: ConfigNode, classes: readonly EntryClass[]): ConfigNode => {
-    const all = classes.flatMap((entryClass) => entryClass.standIns?.(node, schemaOnDemand) ?? []);
+    const all = classes.flatMap((entryClass) => entryClass.standIns?.(node, schemaOnDemand, catalog) ?? []);
     if (all.length === 0) return node;
     const children = node.children.map((child) => ({ ...child, entry: withStandIns(child.entry, all) }));
     return { entry: withStandIns(node.entry, all), children };

@@ -2,6 +2,7 @@ import { checkWrite } from '../../access/guard/writes.ts';
 import type { AccessPolicy } from '../../access/policy/policy.ts';
 import type { BindResult, UpdateResult } from '../../api/database.ts';
 import type { Operation } from '../../api/operation.ts';
+import type { Passwords } from '../../api/passwords.ts';
 import type { Dn } from '../../ldap/dn.ts';
 import { encodeGeneratedPassword } from '../../ldap/extended-values.ts';
 import { ControlOid } from '../../ldap/oids.ts';
@@ -10,9 +11,9 @@ import { Code, LdapError, type Result } from '../../ldap/result.ts';
 import type { SearchSink } from '../../ldap/sink.ts';
 import type { PasswordRequest, Write } from '../../ldap/write.ts';
 import type { TakesTriggers, Trigger } from '../../overlays/trigger.ts';
-import { generatePassword, verifyPassword } from '../../passwords/passwords.ts';
 import { checkAttribute } from '../../schema/check-attribute.ts';
 import { valueTest } from '../../schema/matching/value-tests.ts';
+import { generatePassword } from '../../server/auth/passwords.ts';
 import { checkAssertion, compareEntry, READ_CONTROLS } from '../../server/helpers/answers.ts';
 import { oneAtATime } from '../../server/helpers/writes.ts';
 import { nextSlice, sliceIsOver } from '../../util/time-slice.ts';
@@ -36,6 +37,7 @@ const CONTROLS: ReadonlySet<string> = new Set([
 
 export interface ServingOptions extends LocalOptions {
   readonly access: AccessPolicy;
+  readonly passwords: Passwords;
   hashPassword(password: Buffer, operation: Operation): Promise<Buffer[]>;
 }
 
@@ -166,7 +168,11 @@ export class LocalDatabase implements TakesTriggers {
     for (const value of passwordsOf(entry)) {
       if (operation.stopped) break;
       if (sliceIsOver()) await nextSlice(operation.peer);
-      if (rights.allows('auth', 'userPassword', value) && (await verifyPassword(value, given, operation))) return value;
+      if (
+        rights.allows('auth', 'userPassword', value) &&
+        (await this.#options.passwords.verify(value, given, operation))
+      )
+        return value;
     }
     return undefined;
   }

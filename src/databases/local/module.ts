@@ -1,7 +1,7 @@
-import { passwordHasher } from '../../access/settings.ts';
 import type { CompileContext, DatabaseKind, Module } from '../../api/module.ts';
 import type { Section } from '../../config/settings/section.ts';
 import type { KindTable } from '../../config/settings/setting.ts';
+import { passwordHasher } from '../../server/settings/passwords.ts';
 import { LocalDatabase } from './database.ts';
 import { folderOf, inFolder } from './folder.ts';
 import { LdifFolder } from './ldif/folder.ts';
@@ -44,7 +44,8 @@ function localKind(table: KindTable, openStorage: OpenStorage): DatabaseKind {
       const options = {
         ...readOptions(section, global, frontend),
         access,
-        hashPassword: passwordHasher(global, frontend),
+        passwords: context.passwords,
+        hashPassword: passwordHasher(context),
       };
       return new LocalDatabase(openStorage(section, folderOf(section, global), context), options);
     },

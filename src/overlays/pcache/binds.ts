@@ -5,7 +5,6 @@ import { type BindRequest, searchRequest } from '../../ldap/request.ts';
 import { Code } from '../../ldap/result.ts';
 import { EntryCollector } from '../../ldap/sink.ts';
 import { Level } from '../../log/logger.ts';
-import { hashPassword, verifyPassword } from '../../passwords/passwords.ts';
 import type { Cache, Credential } from './cache.ts';
 import type { DeferredBinds } from './deferred-binds.ts';
 import { freshness, isOutage } from './freshness.ts';
@@ -32,13 +31,13 @@ export class CachedBinds {
 
   /** A password that is not the cached one always goes to the target, which may have a newer one, and counts failures. */
   async bind(request: BindRequest<Dn>, operation: Operation): Promise<BindResult> {
-    const { cache, policy } = this.#parts;
+    const { cache, policy, passwords } = this.#parts;
     const rules = policy.binds.filter(({ base, scope }) => isInScope(request.dn, base, scope));
     if (rules.length === 0) return this.#below.bind(request, operation);
     const held = cache.credentials.get(request.dn.key);
     const state = held ? freshness(held, rules[0]!, policy.offline) : 'expired';
     const matches =
-      state !== 'expired' && (await verifyPassword(Buffer.from(held!.hash), request.credentials, operation));
+      state !== 'expired' && (await passwords.verify(Buffer.from(held!.hash), request.credentials, operation));
     const usable = (): boolean => matches && cache.credentials.get(request.dn.key) === held;
     // Only the target can answer a control, such as a password policy's.
     if (usable() && state === 'fresh' && request.controls.length === 0) return this.#accept(held!, request, operation);
@@ -68,13 +67,13 @@ export class CachedBinds {
     operation: Operation,
     version: number,
   ): Promise<void> {
-    const { cache, policy } = this.#parts;
+    const { cache, policy, passwords } = this.#parts;
     const { dn } = request;
     const boundDn = this.#deferred.nameBound(operation);
     cache.credentials.delete(dn.key);
     if (!(await this.#qualifies(dn, rules, operation))) return;
     // The target has accepted the bind, which must not fail because no thread is free to hash for the cache.
-    const hash = await hashPassword(request.credentials, this.#scheme, undefined, operation).then(String, () => '');
+    const hash = await passwords.hash(request.credentials, this.#scheme, undefined, operation).then(String, () => '');
     if (hash && version === cache.version)
       cache.remember({ dn, identity, boundDn, hash, storedAt: performance.now(), doubted: false }, policy.maxQueries);
   }

@@ -1,11 +1,11 @@
 import { createHash } from 'node:crypto';
 import { statSync } from 'node:fs';
 import { resolve } from 'node:path';
-import { passwordHash } from '../../access/settings.ts';
 import type { Database } from '../../api/database.ts';
 import type { CompileContext, Module } from '../../api/module.ts';
 import type { ConfigNode } from '../../config/model/tree.ts';
 import type { Section } from '../../config/settings/section.ts';
+import { passwordHash } from '../../server/settings/passwords.ts';
 import { Cache } from './cache.ts';
 import { DeferredBinds } from './deferred-binds.ts';
 import { queryFreshness } from './freshness.ts';
@@ -61,9 +61,9 @@ function sweep(cache: Cache, { templates, binds, offline, maxQueries, maxEntries
 }
 
 /** The configured scheme, unless it shows a password or takes another for it, as {CLEARTEXT} and {CRYPT} can. */
-function schemeOf({ frontend, global }: CompileContext): string {
+function schemeOf({ frontend, global, passwords }: CompileContext): string {
   const named = [frontend, global].flatMap((section) => section.all(passwordHash).flat());
-  return named.find((name) => /SSHA|ARGON2|PBKDF2/i.test(name)) ?? '{SSHA}';
+  return named.find((name) => passwords.scheme(name)?.cacheable) ?? '{SSHA}';
 }
 
 /** A timer cannot wait for much more than 24 days. */
@@ -83,7 +83,7 @@ function beneath(bare: Database, context: CompileContext): Database {
 }
 
 function compile(section: Section, below: Database, context: CompileContext): Database {
-  const { build, schema, log, activity, database, frontend } = context;
+  const { build, schema, log, passwords, activity, database, frontend } = context;
   if (database.entry === frontend.entry) throw section.error('pcache caches one database; put it on that one');
   const policy = readPolicy(section);
   const file = snapshotFile(section, context);
@@ -102,7 +102,7 @@ function compile(section: Section, below: Database, context: CompileContext): Da
   });
   const scheme = schemeOf(context);
   const tellOthers = (change: Invalidation): Promise<unknown> => activity.siblings.ask(topic, change);
-  return pcache(below, { cache, policy, schema, log, deferred, scheme, tellOthers });
+  return pcache(below, { cache, policy, schema, log, passwords, deferred, scheme, tellOthers });
 }
 
 export const pcacheModule: Module = {

@@ -1,5 +1,6 @@
 import type { Database } from '../../api/database.ts';
 import type { Operation } from '../../api/operation.ts';
+import type { Passwords } from '../../api/passwords.ts';
 import type { Dn } from '../../ldap/dn.ts';
 import type { Entry } from '../../ldap/entry.ts';
 import { type Filter, filterItems, formatFilter } from '../../ldap/filter.ts';
@@ -32,6 +33,7 @@ export interface CacheParts {
   readonly policy: CachePolicy;
   readonly schema: Schema;
   readonly log: Logger;
+  readonly passwords: Passwords;
 }
 
 /** Gives the client what it asked for, and keeps all that came while that is little enough. */

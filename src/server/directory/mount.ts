@@ -5,7 +5,6 @@ import { locate } from '../../config/error.ts';
 import { overlayDisabled } from '../../config/settings/fixed-settings.ts';
 import { Section } from '../../config/settings/section.ts';
 import { Code, INVALID_CREDENTIALS } from '../../ldap/result.ts';
-import { verifyPassword } from '../../passwords/passwords.ts';
 import { decorate } from '../helpers/decorate.ts';
 import { guarded } from './guarded.ts';
 import { presented } from './presentation.ts';
@@ -38,9 +37,24 @@ function contextOf(
   server: ServerContext,
   earlier: Earlier,
 ): CompileContext {
-  const { build, schema, log, activity, global, frontend, modules } = server;
+  const { build, schema, log, activity, global, frontend, modules, passwords } = server;
   const task: CompileContext['task'] = (key, milliseconds, run) => scheduleTask(key, { milliseconds, run }, server);
-  return { build, schema, log, activity, global, frontend, modules, database, suffixes, rootDn, access, earlier, task };
+  return {
+    build,
+    schema,
+    log,
+    activity,
+    global,
+    frontend,
+    modules,
+    passwords,
+    database,
+    suffixes,
+    rootDn,
+    access,
+    earlier,
+    task,
+  };
 }
 
 /** Stacks those of the overlays that lie on one side of the access rules. The last is the first to see a request. */
@@ -65,9 +79,13 @@ export function withFrontendOverlays(router: Database, frontend: Mount, server: 
   return stack(withLowerOverlays(router, context), context, true);
 }
 
-function binder(database: Database, { rootDn, rootPassword, access }: DatabaseRules): Mount['bind'] {
+function binder(
+  database: Database,
+  { rootDn, rootPassword, access }: DatabaseRules,
+  { passwords }: ServerContext,
+): Mount['bind'] {
   const asRoot: Mount['bind'] = async (request, operation) => {
-    if (await verifyPassword(rootPassword!, request.credentials, operation)) {
+    if (await passwords.verify(rootPassword!, request.credentials, operation)) {
       const result = await database.rootBound?.(operation);
       return !result || result.code === Code.success ? { code: Code.success, identity: rootDn } : result;
     }
@@ -92,6 +110,7 @@ function mounted(
   section: Section,
   rules: DatabaseRules,
   parts: Pick<Mount, 'database' | 'unguarded' | 'listedIn'>,
+  server: ServerContext,
 ): Mount {
   const { rootPassword, ...shown } = rules;
   return {
@@ -103,7 +122,7 @@ function mounted(
     ...shown,
     ...parts,
     hasRootPassword: rootPassword !== undefined,
-    bind: binder(parts.database, rules),
+    bind: binder(parts.database, rules, server),
   };
 }
 
@@ -125,7 +144,12 @@ export function compileMount(section: Section, server: ServerContext, earlier: E
     context,
   );
   const database = stack(withAccess(unguarded, rules, server), context, true);
-  const mount = mounted(section, rules, { database, unguarded, listedIn: kind.fixed?.listedIn ?? 'namingContexts' });
+  const mount = mounted(
+    section,
+    rules,
+    { database, unguarded, listedIn: kind.fixed?.listedIn ?? 'namingContexts' },
+    server,
+  );
   const whole = server.modules.reduce((inner, module) => module.around?.(inner, context) ?? inner, mount);
   return { section, kind, mount, whole };
 }
@@ -147,9 +171,14 @@ export function servedThrough(member: Mount, { database, unguarded }: Mount): Mo
 /** The frontend as the database of the server's own entries. Its overlays wrap the router instead. */
 export function mountFrontend(unguarded: Database, server: ServerContext): Mount {
   const rules = compileFrontendRules(server);
-  return mounted(server.frontend, rules, {
-    database: withAccess(unguarded, rules, server),
-    unguarded,
-    listedIn: undefined,
-  });
+  return mounted(
+    server.frontend,
+    rules,
+    {
+      database: withAccess(unguarded, rules, server),
+      unguarded,
+      listedIn: undefined,
+    },
+    server,
+  );
 }

@@ -10,7 +10,7 @@ import type { Place } from '../../config/error.ts';
 import { readSecret } from '../../config/settings/secret-source.ts';
 import type { Section } from '../../config/settings/section.ts';
 import { type Dn, EMPTY_DN, isWithin } from '../../ldap/dn.ts';
-import { parseScheme } from '../../passwords/passwords.ts';
+import { CLEARTEXT } from '../auth/passwords.ts';
 import * as settings from '../settings/database.ts';
 
 export type Served = Pick<Mount, 'suffixes' | 'rootDn' | 'access'>;
@@ -22,7 +22,7 @@ export interface DatabaseRules extends Served, Pick<Mount, 'restrictions' | 'lim
 /** What all the databases of a generation are compiled with. */
 export interface ServerContext extends Pick<
   CompileContext,
-  'build' | 'schema' | 'log' | 'activity' | 'global' | 'frontend' | 'modules'
+  'build' | 'schema' | 'log' | 'activity' | 'global' | 'frontend' | 'modules' | 'passwords'
 > {
   /** The generation that is live, for tasks. Only a server that is running has one. */
   readonly acquire?: (() => ConfigHandle<Directory>) | undefined;
@@ -61,11 +61,9 @@ function rootPasswordOf(
 }
 
 /** The warning does not name the scheme, which may be the beginning of a clear password. */
-function warnOfUnknownScheme(password: Buffer, place: Place, { build }: ServerContext): void {
+function warnOfUnknownScheme(password: Buffer, place: Place, { build, passwords }: ServerContext): void {
   const scheme = /^\{[\w-]+\}/.exec(password.toString('latin1'))?.[0];
-  try {
-    if (scheme) parseScheme(scheme);
-  } catch {
+  if (scheme && !passwords.scheme(scheme) && scheme.toUpperCase() !== CLEARTEXT) {
     build.warn('the password begins with a {SCHEME} that is not known; hash it anew with `metadir passwd`', place);
   }
 }

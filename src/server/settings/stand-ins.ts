@@ -1,19 +1,19 @@
-import { passwordHash } from '../../access/settings.ts';
 import { isNamed } from '../../config/model/layout.ts';
 import { type ConfigNode, textsOf } from '../../config/model/tree.ts';
 import { schemeModules } from '../../config/model/value-modules.ts';
-import type { StandIn } from '../../config/settings/setting.ts';
+import type { Catalog, StandIn } from '../../config/settings/setting.ts';
 import { splitWords } from '../../config/settings/words.ts';
 import type { Schema } from '../../schema/model.ts';
 import { disabled, rootPassword, sortValues } from './database.ts';
 import { attributeOptions } from './global.ts';
+import { passwordHash } from './passwords.ts';
 import { mayHaveRootPassword } from './root-password.ts';
 
 /** slapd reads cn=config before it loads any module, and the frontend after. */
-function hashStandIns({ entry, children }: ConfigNode): StandIn[] {
+function hashStandIns({ entry, children }: ConfigNode, catalog: Catalog): StandIn[] {
   const { attribute } = passwordHash;
   const text = textsOf(entry, attribute).join(' ');
-  if (schemeModules(text).length === 0) return [];
+  if (schemeModules(text, catalog).length === 0) return [];
   const frontend = children.find((child) => isNamed(child.entry, 'olcDatabase', 'frontend'))?.entry;
   const copies = frontend && !frontend.attributes.has(attribute) ? [{ entry: frontend, attribute, text }] : [];
   return [{ entry, attribute }, ...copies];
@@ -31,8 +31,8 @@ function optionStandIns({ entry }: ConfigNode): StandIn[] {
   return [needed.length > 0 ? { entry, attribute, text: needed.join(' ') } : { entry, attribute }];
 }
 
-export function globalStandIns(root: ConfigNode): StandIn[] {
-  return [...hashStandIns(root), ...optionStandIns(root)];
+export function globalStandIns(root: ConfigNode, _schema: () => Schema, catalog: Catalog): StandIn[] {
+  return [...hashStandIns(root, catalog), ...optionStandIns(root)];
 }
 
 /** The values of any database that slapd would refuse. None of them has an effect where it stands. */

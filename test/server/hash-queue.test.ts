@@ -1,5 +1,5 @@
 import { afterEach, beforeEach, expect, test, vi } from 'vitest';
-import { inTurn } from '../../src/passwords/hash-queue.ts';
+import { inTurn } from '../../src/server/auth/hash-queue.ts';
 
 beforeEach(() => void vi.stubEnv('UV_THREADPOOL_SIZE', '2'));
 afterEach(() => void vi.unstubAllEnvs().useRealTimers());

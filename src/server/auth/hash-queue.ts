@@ -1,8 +1,8 @@
 // Slow hashes run on Node's thread pool, which also resolves names and writes files, and serves all in the order of
 // their arrival. So they wait here instead, where they can take turns and be dropped.
 import { availableParallelism } from 'node:os';
-import { Code, LdapError } from '../ldap/result.ts';
-import { FairQueue } from '../util/fair-queue.ts';
+import { Code, LdapError } from '../../ldap/result.ts';
+import { FairQueue } from '../../util/fair-queue.ts';
 
 /** The operation that wants a hash. */
 export interface Asker {
