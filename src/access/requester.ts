@@ -40,6 +40,8 @@ export interface Requester {
   readonly stopped?: string | undefined;
   /** Takes a line for each decision, while log level `acl` is on. */
   readonly audit?: ((text: string) => void) | undefined;
+  /** For an internal operation, the one that it works for. They share what their look-ups have found. */
+  readonly origin?: object | undefined;
   /** One that acts for `actor`, or without one, with the server's own rights, as groups and sets need. */
   internal(actor?: Actor): Requester & Finder;
 }

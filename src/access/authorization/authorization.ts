@@ -154,9 +154,9 @@ export class Authorization {
     const reader = readingOnBehalfOf(wanted, asker);
     const [entry] = await reader.find(searchRequest(holder, 'base', { attributes: [attribute, ...access.needs] }));
     if (!entry) return false;
-    const rights = await access.rightsOn(asker, holder, entry);
     for (const value of valuesOf(entry, attribute, this.#schema)) {
-      const rule = rights.allows('auth', attribute, value) && this.#tryRule(value.toString().replace(/^\{\d+\}/, ''));
+      const allowed = await access.ask(asker, holder, entry, (rights) => rights.allows('auth', attribute, value));
+      const rule = allowed && this.#tryRule(value.toString().replace(/^\{\d+\}/, ''));
       if (rule && (await matchesAuthzRule(rule, dn, reader, (name) => this.mapDn(name, asker)))) return true;
     }
     return false;
@@ -210,9 +210,10 @@ async function mayIdentify(
   dn: Dn,
   entry: Entry,
 ): Promise<boolean> {
-  const rights = await access.rightsOn(requester, dn, entry);
-  return filterItems(search.filter).every((item) =>
-    rights.allows('auth', item.attribute ?? 'entry', 'value' in item ? item.value : undefined),
+  return access.ask(requester, dn, entry, (rights) =>
+    filterItems(search.filter).every((item) =>
+      rights.allows('auth', item.attribute ?? 'entry', 'value' in item ? item.value : undefined),
+    ),
   );
 }
 

@@ -8,13 +8,14 @@ import { Code, LdapError, type Result } from '../../ldap/result.ts';
 import type { SearchSink } from '../../ldap/sink.ts';
 import type { Write } from '../../ldap/write.ts';
 import { valueChooser } from '../../schema/matching/matched-values.ts';
+import { Inquiry } from '../policy/inquiry.ts';
 import type { AccessPolicy, Requester } from '../policy/policy.ts';
 import type { View } from '../policy/view.ts';
 import { filterAttributes } from '../rules/what.ts';
 import { GuardedSink } from './guarded-sink.ts';
 import { Screen, widen } from './screen.ts';
 import { FilterCheck, withoutForbidden } from './search-rights.ts';
-import { checkAssertion, checkCompare, entryFor, fetchRights, mayAuthenticate, withJudgedControls } from './strict.ts';
+import { askAbout, checkAssertion, checkCompare, entryFor, mayAuthenticate, withJudgedControls } from './strict.ts';
 import { checkWrite } from './writes.ts';
 
 type Run<Request, Answer = Result> = (request: Request) => Promise<Answer>;
@@ -102,12 +103,12 @@ export function guardBind<Answer extends Result>(
 /** Under strict access: the write as the proxy may send it, or else a refusal. */
 export async function admitWrite(policy: AccessPolicy, write: Write, requester: Requester): Promise<Write> {
   if (write.kind === 'password') {
-    if ((await fetchRights(policy, requester, write.dn)).allows('write', 'userPassword'))
+    if (await askAbout(policy, requester, write.dn, (rights) => rights.allows('write', 'userPassword')))
       return withJudgedControls(write);
     throw new LdapError(Code.insufficientAccessRights, 'no write access to userPassword');
   }
   if (policy.viewFor(requester).managesEverything) return write;
-  await checkWrite(policy, requester, write, (dn) => entryFor(policy, requester, dn));
+  await checkWrite(policy, new Inquiry(policy, requester).about(write), write, (dn) => entryFor(policy, requester, dn));
   await checkAssertion(policy, requester, write);
   return withJudgedControls(write);
 }

@@ -31,8 +31,14 @@ export async function entryFor(policy: AccessPolicy, requester: Requester, dn: D
   throw new LdapError(Code.noSuchObject, '');
 }
 
-export async function fetchRights(policy: AccessPolicy, requester: Requester, dn: Dn): Promise<EntryRights> {
-  return policy.rightsOn(requester, dn, await entryFor(policy, requester, dn));
+/** `AccessPolicy.ask` about an entry that a target holds. */
+export async function askAbout(
+  policy: AccessPolicy,
+  requester: Requester,
+  dn: Dn,
+  question: (rights: EntryRights) => boolean,
+): Promise<boolean> {
+  return policy.ask(requester, dn, await entryFor(policy, requester, dn), question);
 }
 
 /** An assertion probes values as a filter does. */
@@ -44,12 +50,13 @@ export async function checkAssertion(
   const control = findControl(controls, ControlOid.assertion);
   const view = policy.viewFor(requester);
   if (!control || view.searchesEverything) return;
-  const rights = await fetchRights(policy, requester, dn);
-  const allowed = filterItems(decodeAssertion(control)).every(
-    (item) =>
-      item.attribute !== undefined &&
-      !view.splits(item.attribute) &&
-      rights.allows('search', item.attribute, 'value' in item ? item.value : undefined),
+  const allowed = await askAbout(policy, requester, dn, (rights) =>
+    filterItems(decodeAssertion(control)).every(
+      (item) =>
+        item.attribute !== undefined &&
+        !view.splits(item.attribute) &&
+        rights.allows('search', item.attribute, 'value' in item ? item.value : undefined),
+    ),
   );
   if (!allowed) throw new LdapError(Code.assertionFailed, 'no search access to an attribute of the assertion');
 }
@@ -61,7 +68,6 @@ export async function checkCompare(
   requester: Requester,
 ): Promise<void> {
   const { dn, attribute, value } = request;
-  const rights = await fetchRights(policy, requester, dn);
   const names = [attribute];
   if (policy.viewFor(requester).splits(attribute)) {
     const found = await requester
@@ -69,7 +75,9 @@ export async function checkCompare(
       .find(searchRequest(dn, 'base', { attributes: [attribute], typesOnly: true }));
     names.push(...found.flatMap((entry) => entry.attributes.map(({ name }) => name)));
   }
-  if (!names.every((name) => rights.allows('compare', name, value))) {
+  if (
+    !(await askAbout(policy, requester, dn, (rights) => names.every((name) => rights.allows('compare', name, value))))
+  ) {
     throw new LdapError(Code.insufficientAccessRights, `no compare access to ${attribute}`);
   }
   await checkAssertion(policy, requester, request);
@@ -80,7 +88,7 @@ export async function mayAuthenticate(policy: AccessPolicy, dn: Dn, requester: R
   if (policy.judge !== 'guard') return true;
   const known = verdict(policy.viewFor(requester).plan('userPassword').outcomes, BITS.auth);
   try {
-    return known ?? (await fetchRights(policy, requester, dn)).allows('auth', 'userPassword');
+    return known ?? (await askAbout(policy, requester, dn, (rights) => rights.allows('auth', 'userPassword')));
   } catch (error) {
     if (error instanceof LdapError && error.result.code === Code.noSuchObject) return false;
     throw error;

@@ -5,8 +5,8 @@ import { type Entry, textAttribute } from '../../ldap/entry.ts';
 import { ControlOid } from '../../ldap/oids.ts';
 import type { Modification, RenameRequest, WriteRequest } from '../../ldap/request.ts';
 import { Code, LdapError } from '../../ldap/result.ts';
-import type { AccessPolicy, EntryRights, Privilege, Requester } from '../policy/policy.ts';
-import { requesterOfUpdate } from '../requester.ts';
+import type { Ask } from '../policy/inquiry.ts';
+import type { AccessPolicy, EntryRights, Privilege } from '../policy/policy.ts';
 
 /** Where it finds nothing, as above a suffix, the rules judge an entry without attributes. */
 export type EntryFinder = (dn: Dn) => Entry | undefined | Promise<Entry | undefined>;
@@ -56,27 +56,28 @@ function parentsOf(request: WriteRequest<Dn>): [Dn, Privilege][] {
 /** Throws insufficientAccessRights unless the requester may make this update. */
 export async function checkWrite(
   policy: AccessPolicy,
-  client: Requester,
+  ask: Ask,
   request: WriteRequest<Dn>,
   find: EntryFinder,
 ): Promise<void> {
-  const requester = requesterOfUpdate(client, request);
   const entryAt = async (name: Dn): Promise<Entry> => (await find(name)) ?? { dn: name.text, attributes: [] };
   const { kind, dn } = request;
   for (const [parent, privilege] of parentsOf(request)) {
-    demand((await policy.rightsOn(requester, parent, await entryAt(parent))).allows(privilege, 'children'), 'parent');
+    await ask(parent, await entryAt(parent), (rights) => demand(rights.allows(privilege, 'children'), 'parent'));
   }
   const { attributes } = kind === 'add' ? request : await entryAt(dn);
-  const rightsAs = async (name: Dn): Promise<EntryRights> =>
-    policy.rightsOn(requester, name, { dn: name.text, attributes });
-  if (kind !== 'modify') demand((await rightsAs(dn)).allows(kind === 'rename' ? 'write' : kind, 'entry'), 'entry');
-  // As in slapd, the values that a rename changes are judged under the new name.
-  const rights = await rightsAs(kind === 'rename' ? childDn(request.newRdn, request.newSuperior ?? parentDn(dn)) : dn);
+  const askAs = (name: Dn, question: (rights: EntryRights) => void): Promise<void> | void =>
+    ask(name, { dn: name.text, attributes }, question);
+  if (kind !== 'modify')
+    await askAs(dn, (rights) => demand(rights.allows(kind === 'rename' ? 'write' : kind, 'entry'), 'entry'));
   // A target might take from our service account what a client may never write.
   const managed = policy.judge === 'guard' || findControl(request.controls, ControlOid.relax) !== undefined;
-  for (const change of changesOf(request)) {
-    const { name } = change;
-    if (managed && policy.schema.attribute(name)?.noUserModification) demand(rights.allows('manage', name), name);
-    if (kind !== 'add' || policy.checksAddedContent) demand(mayChange(rights, change), name);
-  }
+  // As in slapd, the values that a rename changes are judged under the new name.
+  await askAs(kind === 'rename' ? childDn(request.newRdn, request.newSuperior ?? parentDn(dn)) : dn, (rights) => {
+    for (const change of changesOf(request)) {
+      const { name } = change;
+      if (managed && policy.schema.attribute(name)?.noUserModification) demand(rights.allows('manage', name), name);
+      if (kind !== 'add' || policy.checksAddedContent) demand(mayChange(rights, change), name);
+    }
+  });
 }

@@ -5,13 +5,11 @@ import type { Entry } from '../../ldap/entry.ts';
 import { searchRequest } from '../../ldap/request.ts';
 import type { Schema } from '../../schema/model.ts';
 import { BoundedMap } from '../../util/bounded-map.ts';
-import { describe } from '../rules/attribute-list.ts';
-import { BITS } from '../rules/grants.ts';
 import { isAnonymous } from '../rules/names.ts';
 import { parseRule, type Rule } from '../rules/rule.ts';
 import { accessRules, addContentAcl, extraAttributes, strictAccess } from '../settings.ts';
-import { auditDecision } from './audit.ts';
-import type { AccessPolicy, EntryRights, Peer, Privilege, Requester } from './policy.ts';
+import type { AccessPolicy, EntryRights, Peer, Requester, Waiter } from './policy.ts';
+import { askLazily, preparedRights } from './rights.ts';
 import { Subject } from './subject.ts';
 import { View } from './view.ts';
 
@@ -27,43 +25,6 @@ function isAbout({ what }: Rule, { request = PLAIN_SEARCH }: Requester): boolean
 
 export function everybody(level: string, source: string, schema: Schema): Rule {
   return { ...parseRule(['to', '*', 'by', '*', level], schema), source };
-}
-
-class Rights implements EntryRights {
-  readonly #view: View;
-  readonly #subject: Subject;
-  readonly #audited: boolean;
-
-  constructor(view: View, subject: Subject) {
-    this.#view = view;
-    this.#subject = subject;
-    this.#audited = subject.requester.audit !== undefined;
-  }
-
-  allows(privilege: Privilege, attribute: string, value?: Buffer): boolean {
-    const plan = this.#view.plan(attribute);
-    const bits = BITS[privilege];
-    // What only the server writes is not the client's to be refused.
-    if (bits & BITS.write && plan.attribute.type?.noUserModification) return true;
-    const granted = plan.grants(bits, this.#subject, value);
-    if (granted === undefined) throw this.#subject.lookups.refusal();
-    if (this.#audited) auditDecision(plan, privilege, this.#subject, value);
-    return granted;
-  }
-}
-
-/** Makes every look-up that a rule about this entry may need, since `allows` cannot wait for one. */
-function prepare(view: View, subject: Subject, schema: Schema): Promise<unknown> | undefined {
-  for (const { what, clauses } of view.rules) {
-    for (const clause of clauses) {
-      if (!clause.looksUp || (what.selects && !what.selects(subject))) continue;
-      for (const condition of clause.ofEntry) condition(subject, describe('entry', schema), undefined);
-    }
-  }
-  if (!subject.looksUp) return undefined;
-  const asking = subject.lookups.settle();
-  if (!asking) subject.lookups.dismiss();
-  return asking?.then(() => prepare(view, subject, schema));
 }
 
 /** A connection's view, with all that can change on a connection and would change the view. */
@@ -127,9 +88,19 @@ export class Policy implements AccessPolicy {
   rightsOn(requester: Requester, dn: Dn, entry: Entry): EntryRights | Promise<EntryRights> {
     const view = this.viewFor(requester);
     if (view === this.#rootView) return ALL_RIGHTS;
-    const subject = new Subject(requester, dn, entry);
-    const rights = new Rights(view, subject);
-    return prepare(view, subject, this.schema)?.then(() => rights) ?? rights;
+    return preparedRights(view, new Subject(requester, dn, entry), this.schema);
+  }
+
+  ask<T>(
+    requester: Requester,
+    dn: Dn,
+    entry: Entry,
+    question: (rights: EntryRights) => T,
+    waiter?: Waiter,
+  ): T | Promise<T> {
+    const view = this.viewFor(requester);
+    if (view === this.#rootView) return question(ALL_RIGHTS);
+    return askLazily(view, new Subject(requester, dn, entry, waiter?.lookups), question, waiter);
   }
 
   readsEverything(requester: Requester): boolean {

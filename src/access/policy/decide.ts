@@ -47,6 +47,7 @@ export function decide(
   subject?: Subject,
   value?: Buffer,
   observe?: Observer,
+  undecided?: Clause[],
 ): Outcomes {
   let ended = UNREACHED;
   let onward = NO_RIGHTS;
@@ -62,7 +63,7 @@ export function decide(
       if (matching) {
         inside = UNREACHED;
         observe?.(rule, clause, after & ALL_BITS);
-      }
+      } else undecided?.push(clause);
       if (clause.control === 'stop') ended |= after;
       else if (clause.control === 'break') onward |= after;
       else inside |= after;
@@ -75,6 +76,18 @@ export function decide(
     if (onward === UNREACHED) return ended;
   }
   return ended | NO_RIGHTS;
+}
+
+/** The clauses that the walk reaches and that may or may not match, in their order. */
+export function undecidedClauses(
+  rules: readonly Rule[],
+  attribute: Description,
+  subject: Subject,
+  value?: Buffer,
+): Clause[] {
+  const clauses: Clause[] = [];
+  decide(rules, attribute, subject, value, undefined, clauses);
+  return clauses;
 }
 
 /** Whether all of `bits` are held. */

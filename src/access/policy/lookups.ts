@@ -6,7 +6,9 @@ const MAX_ANSWERS = 10_000;
 /** A set may ask about thousands of entries, and must not flood their server. */
 const MAX_AT_ONCE = 32;
 
-const ofOperation = new WeakMap<Requester, Lookups>();
+const ofOperation = new WeakMap<object, Lookups>();
+
+export type Questions = [key: string, ask: () => Promise<unknown>][];
 
 /**
  * What one operation has learned from other entries. Rules are judged synchronously: a question without an answer
@@ -19,9 +21,11 @@ export class Lookups {
   #failure = '';
   #spent = false;
 
+  /** An operation shares them with its internal ones. An answer that depends on an identity has it in its key. */
   static of(requester: Requester): Lookups {
-    let lookups = ofOperation.get(requester);
-    if (!lookups || lookups.#spent) ofOperation.set(requester, (lookups = new Lookups()));
+    const operation = requester.origin ?? requester;
+    let lookups = ofOperation.get(operation);
+    if (!lookups || lookups.#spent) ofOperation.set(operation, (lookups = new Lookups()));
     return lookups;
   }
 
@@ -39,9 +43,16 @@ export class Lookups {
 
   /** Asks the open questions, if there are any. Never rejects. */
   settle(): Promise<unknown> | undefined {
-    if (this.#wanted.size === 0) return undefined;
+    return this.#wanted.size === 0 ? undefined : this.answer(this.takeOpen());
+  }
+
+  takeOpen(): Questions {
     const questions = [...this.#wanted];
     this.#wanted.clear();
+    return questions;
+  }
+
+  answer(questions: Questions): Promise<unknown> {
     const askInTurn = async (): Promise<void> => {
       for (let next; (next = questions.pop());) await (this.#asked.get(next[0]) ?? this.#ask(...next));
     };

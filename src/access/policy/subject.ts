@@ -14,10 +14,11 @@ export class Subject {
   #lookups: Lookups | undefined;
   #memo: Map<object, unknown> | undefined;
 
-  constructor(requester: Requester, dn: Dn, entry: Entry | (() => Entry)) {
+  constructor(requester: Requester, dn: Dn, entry: Entry | (() => Entry), lookups?: Lookups) {
     this.requester = requester;
     this.dn = dn;
     this.#entry = entry;
+    this.#lookups = lookups;
   }
 
   get entry(): Entry {
@@ -28,7 +29,7 @@ export class Subject {
     return (this.#lookups ??= Lookups.of(this.requester));
   }
 
-  /** Whether a rule has turned to other entries. */
+  /** Whether a rule may have turned to other entries. */
   get looksUp(): boolean {
     return this.#lookups !== undefined;
   }

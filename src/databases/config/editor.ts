@@ -1,4 +1,5 @@
 import { checkWrite } from '../../access/guard/writes.ts';
+import type { Ask, Inquiry } from '../../access/policy/inquiry.ts';
 import { ConfigError } from '../../config/error.ts';
 import { entryChanges } from '../../config/model/diff.ts';
 import { reconcile } from '../../config/model/reconcile.ts';
@@ -16,7 +17,7 @@ import { applyUpdate } from './edits.ts';
 import { requireEntry, resolve } from './path.ts';
 import { pendingRollback, withPendingRollback } from './pending-rollback.ts';
 import { checkNewRootPasswords } from './root-password.ts';
-import { type ConfigView, noAccess } from './view.ts';
+import { type ConfigView, noAccess, type Seen } from './view.ts';
 
 /** One update, with its orders taken out, and the earlier configurations that they name. */
 export interface Step {
@@ -37,9 +38,11 @@ export class ConfigEditor {
   /** For each update so far: its controls, and the name of the entry that it left. */
   readonly done: { readonly controls: WriteControls; readonly dn: string | undefined }[] = [];
   readonly #view: ConfigView;
+  readonly #inquiry: Inquiry;
 
-  constructor(view: ConfigView, tree: ConfigNode) {
+  constructor(view: ConfigView, inquiry: Inquiry, tree: ConfigNode) {
     this.#view = view;
+    this.#inquiry = inquiry;
     this.before = this.tree = tree;
   }
 
@@ -47,16 +50,19 @@ export class ConfigEditor {
     const { live, schema } = this.#view.parts;
     const controls = new WriteControls(update.controls, schema);
     const start = this.tree;
-    await this.#checkBefore(update, controls);
+    const ask = this.#inquiry.about(update);
+    await this.#checkBefore(update, controls, ask);
     for (const command of commands) this.#obey(command, restored);
     const context = { catalog: live.catalog, schema, permissive: controls.permissive };
     const { tree, dn } = applyUpdate(this.tree, withTextNames(update), context);
-    if (dn !== undefined) await this.#checkRealName(update, schema.dn(dn));
+    if (dn !== undefined) await this.#checkRealName(update, schema.dn(dn), ask);
     this.#advance(start, tree);
     if (dn !== undefined && (controls.wantsRead('post') || update.kind === 'add')) {
-      const { entry, matchable, rights } = await this.#view.see(requireEntry(this.tree, dn, live.catalog));
-      if (update.kind === 'add') controls.assert(matchable, rights);
-      controls.read('post', entry, rights);
+      const read = ({ entry, matchable, rights }: Seen): void => {
+        if (update.kind === 'add') controls.assert(matchable, rights);
+        controls.read('post', entry, rights);
+      };
+      await this.#view.ask(requireEntry(this.tree, dn, live.catalog), read, ask);
     }
     this.done.push({ controls, dn });
   }
@@ -111,34 +117,39 @@ export class ConfigEditor {
       this.tree = withPendingRollback(this.tree, undefined);
   }
 
-  async #checkBefore(update: WriteRequest<Dn>, controls: WriteControls): Promise<void> {
+  async #checkBefore(update: WriteRequest<Dn>, controls: WriteControls, ask: Ask): Promise<void> {
     const { live, schema } = this.#view.parts;
     const subject = update.kind === 'add' && update.dn.key !== CONFIG_DN ? parentDn(update.dn) : update.dn;
     const { path, missing } = resolve(this.tree, subject.text, live.catalog);
-    const { entry, matchable, rights } = await this.#view.see(path);
-    if (missing && rights.allows('disclose', 'entry')) requireEntry(this.tree, subject.text, live.catalog);
-    if (missing) throw noAccess('no write access to entry');
-    if (update.kind === 'add') return this.#checkWrite(update);
-    await this.#checkWrite({ ...update, dn: schema.dn(path.dn) });
-    controls.assert(matchable, rights);
-    controls.read('pre', entry, rights);
+    if (missing) {
+      const disclosed = await this.#view.ask(path, ({ rights }) => rights.allows('disclose', 'entry'), ask);
+      if (disclosed) requireEntry(this.tree, subject.text, live.catalog);
+      throw noAccess('no write access to entry');
+    }
+    if (update.kind === 'add') return this.#checkWrite(update, ask);
+    await this.#checkWrite({ ...update, dn: schema.dn(path.dn) }, ask);
+    const read = ({ entry, matchable, rights }: Seen): void => {
+      controls.assert(matchable, rights);
+      controls.read('pre', entry, rights);
+    };
+    await this.#view.ask(path, read, ask);
   }
 
   /** Access rules name entries by their real number, which need not be the one that was asked for. */
-  async #checkRealName(update: WriteRequest<Dn>, dn: Dn): Promise<void> {
+  async #checkRealName(update: WriteRequest<Dn>, dn: Dn, ask: Ask): Promise<void> {
     const { live, schema } = this.#view.parts;
-    if (update.kind === 'add' && dn.key !== update.dn.key) await this.#checkWrite({ ...update, dn });
+    if (update.kind === 'add' && dn.key !== update.dn.key) await this.#checkWrite({ ...update, dn }, ask);
     if (update.kind !== 'rename') return;
     const old = schema.dn(requireEntry(this.tree, update.dn.text, live.catalog).dn);
-    await this.#checkWrite({ ...update, dn: old, newRdn: schema.dn(formatRdn(parseDn(dn.text)[0]!)) });
+    await this.#checkWrite({ ...update, dn: old, newRdn: schema.dn(formatRdn(parseDn(dn.text)[0]!)) }, ask);
   }
 
-  #checkWrite(update: WriteRequest<Dn>): Promise<void> {
+  #checkWrite(update: WriteRequest<Dn>, ask: Ask): Promise<void> {
     const { access, live } = this.#view.parts;
     const find = (dn: Dn): Entry | undefined => {
       const found = dn.key === '' ? undefined : resolve(this.tree, dn.text, live.catalog);
       return found && !found.missing ? this.#view.entry(found.path) : undefined;
     };
-    return checkWrite(access, this.#view.requester, update, find);
+    return checkWrite(access, ask, update, find);
   }
 }

@@ -4,6 +4,7 @@ import { CONFIG_DN } from '../../config/model/tree.ts';
 import { ControlOid } from '../../ldap/oids.ts';
 import { describeResult } from '../../ldap/result.ts';
 import { READ_CONTROLS, REFUSING, unwilling } from '../../server/helpers/answers.ts';
+import { inClientOrder } from '../../server/helpers/write-order.ts';
 import { schemaDn } from '../../server/settings/database.ts';
 import { armRollback, pendingRollback } from './pending-rollback.ts';
 import { compare, search } from './read.ts';
@@ -31,7 +32,9 @@ function compile({ build, access, schema, log, global, frontend }: CompileContex
     compare: (request, operation) => compare(new ConfigView(parts, operation), request),
     async update(writes, operation) {
       if (!writes.every((write) => write.kind !== 'password')) return unwilling();
-      const result = await transact(new ConfigView(parts, operation), writes);
+      const result = await inClientOrder(CONFIG_DN, operation, () =>
+        transact(new ConfigView(parts, operation), writes),
+      );
       // ldapmodify does not print why a transaction failed.
       if (!result.updateControls && operation.request?.kind === 'extended')
         log.warn(`conn=${operation.session.id} transaction on cn=config: ${describeResult(result)}`);

@@ -1,3 +1,4 @@
+import type { EntryRights } from '../../access/policy/policy.ts';
 import type { Operation } from '../../api/operation.ts';
 import { CONFIG_DN, placeChildren, type PlacedNode, walk } from '../../config/model/tree.ts';
 import { type Dn, isInScope, isWithin, type Scope } from '../../ldap/dn.ts';
@@ -11,16 +12,24 @@ import { searchable } from '../local/options.ts';
 import { NODE_ATTRIBUTE } from './commands.ts';
 import { HISTORY_DN, HISTORY_ENTRY, historyEntries } from './history-entries.ts';
 import { type Path, requireEntry, resolve } from './path.ts';
-import { type ConfigView, noAccess, type Seen } from './view.ts';
+import { type ConfigView, noAccess } from './view.ts';
 
 /** Finds the entry that a read starts from. Whoever may not know of it, or of its absence, learns nothing. */
-async function reach(view: ConfigView, dn: Dn, allowed: (seen: Seen) => boolean): Promise<Seen & { path: Path }> {
+function reach(
+  view: ConfigView,
+  { dn, controls }: SearchRequest<Dn> | CompareRequest<Dn>,
+  allowed: (rights: EntryRights) => boolean,
+): Promise<{ path: Path; matchable: Entry }> {
   const { tree, catalog } = view.parts.live;
   const { path, missing } = resolve(tree, dn.text, catalog);
-  const seen = await view.see(path);
-  if (!missing && allowed(seen)) return { ...seen, path };
-  if (!seen.rights.allows('disclose', 'entry')) throw new LdapError(Code.noSuchObject, '');
-  throw noAccess(`${requireEntry(tree, dn.text, catalog).dn}: the access rules do not allow this`);
+  return view.ask(path, ({ matchable, rights }) => {
+    if (missing || !allowed(rights)) {
+      if (!rights.allows('disclose', 'entry')) throw new LdapError(Code.noSuchObject, '');
+      throw noAccess(`${requireEntry(tree, dn.text, catalog).dn}: the access rules do not allow this`);
+    }
+    checkAssertion(controls, matchable, view.parts.schema, searchable(rights));
+    return { path, matchable };
+  });
 }
 
 function inScope(base: PlacedNode, scope: Scope): readonly PlacedNode[] {
@@ -72,8 +81,7 @@ export async function search(
 ): Promise<Result> {
   const { schema } = view.parts;
   if (isWithin(request.dn, schema.dn(HISTORY_DN))) return searchHistory(view, request, operation, sink);
-  const base = await reach(view, request.dn, ({ rights }) => rights.allows('search', 'entry'));
-  checkAssertion(request.controls, base.matchable, schema, searchable(base.rights));
+  const base = await reach(view, request, (rights) => rights.allows('search', 'entry'));
   const send = entrySender(request, schema, sink);
   const matcher = new Matcher(request.filter, schema, operation);
   for (const placed of inScope(base.path, request.scope)) {
@@ -88,9 +96,6 @@ export async function search(
 export async function compare(view: ConfigView, request: CompareRequest<Dn>): Promise<Result> {
   const { schema } = view.parts;
   const { attribute, value } = request;
-  const { matchable, rights } = await reach(view, request.dn, (seen) =>
-    seen.rights.allows('compare', attribute, value),
-  );
-  checkAssertion(request.controls, matchable, schema, searchable(rights));
+  const { matchable } = await reach(view, request, (rights) => rights.allows('compare', attribute, value));
   return compareEntry(request, matchable, schema);
 }

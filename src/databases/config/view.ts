@@ -1,3 +1,4 @@
+import type { Ask } from '../../access/policy/inquiry.ts';
 import type { AccessPolicy, EntryRights } from '../../access/policy/policy.ts';
 import type { Operation } from '../../api/operation.ts';
 import type { RunningConfig } from '../../config/compile/running.ts';
@@ -57,15 +58,24 @@ export class ConfigView {
     };
   }
 
+  /** As `see`, with only the look-ups that the question takes. */
+  async ask<T>(placed: PlacedNode, question: (seen: Seen) => T, ask: Ask = this.#askAsClient): Promise<T> {
+    const entry = this.entry(placed);
+    const matchable = this.#withBareValues(entry, placed);
+    return ask(this.parts.schema.dn(entry.dn), entry, (rights) => question({ entry, matchable, rights }));
+  }
+
   /** History and whole configurations reach every entry at once, so they take the right to manage every entry. */
   async managesEverything(): Promise<boolean> {
+    const manages = ({ entry, rights }: Seen): boolean =>
+      ['entry', ...entry.attributes.map(({ name }) => name)].every((name) => rights.allows('manage', name));
     for (const placed of walk(placeRoot(this.parts.live.tree))) {
-      const { entry, rights } = await this.see(placed);
-      if (!['entry', ...entry.attributes.map(({ name }) => name)].every((name) => rights.allows('manage', name)))
-        return false;
+      if (!(await this.ask(placed, manages))) return false;
     }
     return true;
   }
+
+  readonly #askAsClient: Ask = (dn, entry, question) => this.parts.access.ask(this.requester, dn, entry, question);
 
   #withBareValues({ dn, attributes }: Entry, { entry }: PlacedNode): Entry {
     const bare = (name: string): string[] => {

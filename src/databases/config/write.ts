@@ -1,3 +1,4 @@
+import { Inquiry } from '../../access/policy/inquiry.ts';
 import type { UpdateResult } from '../../api/database.ts';
 import { ConfigError } from '../../config/error.ts';
 import type { ConfigNode } from '../../config/model/tree.ts';
@@ -63,14 +64,18 @@ function blame(error: LdapError, change: ConfigEditor): UpdateResult {
 
 /** Makes all the updates as one change, or none. With the No-Op control on any of them it only validates. */
 export async function transact(view: ConfigView, updates: readonly WriteRequest<Dn>[]): Promise<UpdateResult> {
-  const { live, log } = view.parts;
+  const { live, log, access } = view.parts;
   const dryRun = updates.some(({ controls }) => findControl(controls, ControlOid.noOp));
   const steps: Step[] = [];
   let change: ConfigEditor | undefined;
-  const edit = async (tree: ConfigNode): Promise<ConfigNode> => {
-    change = new ConfigEditor(view, tree);
+  const inquiry = new Inquiry(access, view.requester);
+  const applySteps = async (tree: ConfigNode): Promise<ConfigEditor> => {
+    change = new ConfigEditor(view, inquiry, tree);
     for (const step of steps) await change.apply(step);
-    const edited = change.finish(steps.flatMap(({ commands }) => commands));
+    return change;
+  };
+  const edit = async (tree: ConfigNode): Promise<ConfigNode> => {
+    const edited = (await applySteps(tree)).finish(steps.flatMap(({ commands }) => commands));
     await checkDefinitionsUnused(live, edited, view.requester);
     return edited;
   };
@@ -78,7 +83,10 @@ export async function transact(view: ConfigView, updates: readonly WriteRequest<
     for (const update of updates) steps.push(await prepare(view, update));
     const commanded = new Set(steps.flatMap(({ commands }) => commands.map(({ kind }) => kind)));
     const options = { dryRun, probe: commanded.has('probe'), overrule: commanded.has('restore') };
-    const outcome = await live.change(edit, noteOf(view, steps), options);
+    const outcome = await inquiry.attempt(
+      () => live.change(edit, noteOf(view, steps), options),
+      () => applySteps(live.tree),
+    );
     const overrides = overrideWarnings(change!.before, change!.tree);
     if (!dryRun) for (const { message } of overrides) log.warn(message);
     const warnings = [...outcome.warnings, ...overrides].map((warning) => `warning: ${inClientTerms(warning).message}`);

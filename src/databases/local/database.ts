@@ -1,4 +1,5 @@
 import { checkWrite } from '../../access/guard/writes.ts';
+import { Inquiry } from '../../access/policy/inquiry.ts';
 import type { AccessPolicy } from '../../access/policy/policy.ts';
 import type { BindResult, UpdateResult } from '../../api/database.ts';
 import type { Operation } from '../../api/operation.ts';
@@ -189,7 +190,7 @@ export class LocalDatabase implements TakesTriggers {
       isTool: false,
       rightsOn: this.#rightsOf(operation),
       authorize: (request, draft) =>
-        checkWrite(this.#options.access, operation, request, (dn) => {
+        checkWrite(this.#options.access, new Inquiry(this.#options.access, operation).about(request), request, (dn) => {
           const entry = draft.get(dn);
           return entry && plainEntry(entry);
         }),

@@ -25,7 +25,6 @@ interface Placed {
 
 interface Opened extends Placed {
   readonly entry: Entry;
-  readonly rights: EntryRights;
   readonly children: readonly MonitorNode[];
 }
 
@@ -33,7 +32,7 @@ function searchable(rights: EntryRights): (attribute: string, value?: Buffer) =>
   return (attribute, value) => rights.allows('search', attribute, value);
 }
 
-function demand({ rights }: Opened, privilege: Privilege, attribute: string, value?: Buffer): void {
+function demand(rights: EntryRights, privilege: Privilege, attribute: string, value?: Buffer): void {
   if (rights.allows(privilege, attribute, value)) return;
   throw new LdapError(rights.allows('disclose', 'entry') ? Code.insufficientAccessRights : Code.noSuchObject, '');
 }
@@ -51,13 +50,16 @@ export class MonitorOperation {
   }
 
   async search(request: SearchRequest<Dn>, sink: SearchSink): Promise<Result> {
-    const { schema } = this.#context;
+    const { schema, access } = this.#context;
     const base = await this.#find(request.dn);
-    demand(base, 'search', 'entry');
-    checkAssertion(request.controls, base.entry, schema, searchable(base.rights));
+    await this.#ask(base, (rights) => {
+      demand(rights, 'search', 'entry');
+      checkAssertion(request.controls, base.entry, schema, searchable(rights));
+    });
     const send = entrySender(request, schema, sink);
     const matcher = new Matcher(request.filter, schema, this.#operation);
-    for await (const { entry, rights } of this.#walk(base, request.scope)) {
+    for await (const { dn, entry } of this.#walk(base, request.scope)) {
+      const rights = await access.rightsOn(this.#operation, dn, entry);
       if (await matcher.matches(entry, searchable(rights))) send(entry);
       if (sliceIsOver()) await nextSlice(this.#operation.peer);
       if (!this.#operation.stopped) await ready(sink);
@@ -68,8 +70,10 @@ export class MonitorOperation {
 
   async compare(request: CompareRequest<Dn>): Promise<Result> {
     const found = await this.#find(request.dn);
-    demand(found, 'compare', request.attribute, request.value);
-    checkAssertion(request.controls, found.entry, this.#context.schema, searchable(found.rights));
+    await this.#ask(found, (rights) => {
+      demand(rights, 'compare', request.attribute, request.value);
+      checkAssertion(request.controls, found.entry, this.#context.schema, searchable(rights));
+    });
     return compareEntry(request, found.entry, this.#context.schema);
   }
 
@@ -79,7 +83,7 @@ export class MonitorOperation {
     const refusal = `cn=Monitor only takes a replace of ${STATE} on a target; change settings in cn=config`;
     if (request.kind !== 'modify') return { code: Code.unwillingToPerform, message: refusal };
     const found = await this.#find(request.dn);
-    for (const { name } of request.changes) demand(found, 'write', name);
+    for (const { name } of request.changes) await this.#ask(found, (rights) => demand(rights, 'write', name));
     const [change, ...more] = request.changes;
     const isCommand = change?.operation === 'replace' && schema.attribute(change.name)?.name === STATE;
     if (!isCommand || more.length > 0 || !found.node.target) return { code: Code.unwillingToPerform, message: refusal };
@@ -88,11 +92,17 @@ export class MonitorOperation {
       const message = `${STATE}: write "drained", or "up" to end a drain or a quarantine`;
       return { code: Code.constraintViolation, message };
     }
-    demand(found, 'add', STATE, change.values[0]);
-    checkAssertion(request.controls, found.entry, schema, searchable(found.rights));
+    await this.#ask(found, (rights) => {
+      demand(rights, 'add', STATE, change.values[0]);
+      checkAssertion(request.controls, found.entry, schema, searchable(rights));
+    });
     await commandTarget({ ...found.node.target, state }, activity, this.#operation.directory);
     log.write(Level.none, `${found.dn.text} was set ${state} by "${this.#operation.identity.text}"`);
     return SUCCESS;
+  }
+
+  #ask<T>({ dn, entry }: Opened, question: (rights: EntryRights) => T): T | Promise<T> {
+    return this.#context.access.ask(this.#operation, dn, entry, question);
   }
 
   async #find(dn: Dn): Promise<Opened> {
@@ -104,7 +114,8 @@ export class MonitorOperation {
     while (found.dn.key !== dn.key) {
       const next = found.children.map((node) => this.#place(node, found.dn)).find((child) => isWithin(dn, child.dn));
       if (!next) {
-        const matchedDn = found.rights.allows('disclose', 'entry') ? found.dn.text : undefined;
+        const disclosed = await this.#ask(found, (rights) => rights.allows('disclose', 'entry'));
+        const matchedDn = disclosed ? found.dn.text : undefined;
         throw new LdapError(Code.noSuchObject, '', { matchedDn });
       }
       found = await this.#open(next);
@@ -125,7 +136,7 @@ export class MonitorOperation {
   }
 
   async #open({ node, dn }: Placed): Promise<Opened> {
-    const { access, frontend, rootDn } = this.#context;
+    const { frontend, rootDn } = this.#context;
     const children = (await node.children?.()) ?? [];
     const [author, created] = [rootDn?.text ?? '', this.#created];
     const attributes = Object.entries<MonitorNode['attributes'][string]>({
@@ -142,6 +153,6 @@ export class MonitorOperation {
       hasSubordinates: children.length > 0,
     }).map(([name, values = []]) => textAttribute(name, ...[values].flat().map(formatValue)));
     const entry = { dn: dn.text, attributes: attributes.filter(({ values }) => values.length > 0) };
-    return { node, dn, entry, children, rights: await access.rightsOn(this.#operation, dn, entry) };
+    return { node, dn, entry, children };
   }
 }

@@ -8,7 +8,7 @@ import { type Dn, parseDn } from '../../ldap/dn.ts';
 import { type Attribute, type Entry, textAttribute } from '../../ldap/entry.ts';
 import { parseLdif } from '../../ldap/ldif/ldif.ts';
 import { FeatureOid } from '../../ldap/oids.ts';
-import { Code, SUCCESS } from '../../ldap/result.ts';
+import { Code, type Result, SUCCESS } from '../../ldap/result.ts';
 import { Matcher } from '../../schema/matching/matcher.ts';
 import type { Schema } from '../../schema/model.ts';
 import { subschemaEntry } from '../../schema/subschema.ts';
@@ -109,13 +109,16 @@ export function ownEntries(generation: Described, extra: readonly Attribute[]): 
     },
     async compare(request, operation) {
       const entry = entryNamed(request.dn, operation);
-      const rights = await generation.frontend.access.rightsOn(operation, request.dn, entry);
-      if (!rights.allows('compare', request.attribute, request.value)) {
-        return { code: rights.allows('disclose', 'entry') ? Code.insufficientAccessRights : Code.noSuchObject };
-      }
       while (sliceIsOver() && !operation.stopped) await nextSlice(operation.peer);
-      checkAssertion(request.controls, entry, schema, (attribute, value) => rights.allows('search', attribute, value));
-      return compareEntry(request, entry, schema);
+      return generation.frontend.access.ask(operation, request.dn, entry, (rights): Result => {
+        if (!rights.allows('compare', request.attribute, request.value)) {
+          return { code: rights.allows('disclose', 'entry') ? Code.insufficientAccessRights : Code.noSuchObject };
+        }
+        checkAssertion(request.controls, entry, schema, (attribute, value) =>
+          rights.allows('search', attribute, value),
+        );
+        return compareEntry(request, entry, schema);
+      });
     },
   };
 }

@@ -50,6 +50,10 @@ export class Internal implements InternalOperation {
     this.audit = actor?.audit;
   }
 
+  get origin(): object {
+    return this.#parent;
+  }
+
   get version(): number {
     return this.session.version;
   }
