@@ -11,6 +11,7 @@ import type { Logger } from '../log/logger.ts';
 import type { Schema } from '../schema/model.ts';
 import type { Activity } from './activity.ts';
 import type { Database, Directory, Mount } from './database.ts';
+import type { MonitorNode, MonitorSubject } from './monitor.ts';
 import type { InternalOperation, Operation } from './operation.ts';
 import type { Passwords, PasswordScheme } from './passwords.ts';
 import type { SaslMechanism } from './sasl.ts';
@@ -105,6 +106,8 @@ export interface Module {
   readonly extendedOperations?: readonly ExtendedKind[];
   readonly saslMechanisms?: readonly SaslMechanism[];
   readonly passwordSchemes?: readonly PasswordScheme[];
+  /** The entries of cn=Monitor below one of its databases or overlays. Called only when a request goes there. */
+  monitor?(subject: MonitorSubject): readonly MonitorNode[] | Promise<readonly MonitorNode[]>;
   /** Wraps a database below all of its overlays. It is called for every database, and so is the next. */
   beneath?(bare: Database, context: CompileContext): Database;
   /** Wraps a database above its overlays and its access rules. */

@@ -1,4 +1,5 @@
-import type { Snapshot, TargetSnapshot } from '../server/status/snapshot.ts';
+import type { TargetSnapshot } from '../api/monitor.ts';
+import type { Snapshot } from '../server/status/snapshot.ts';
 import { latencyQuantile, sum } from '../server/status/status.ts';
 
 /** How far back the page looks, and how close together its readings may be, in milliseconds. */

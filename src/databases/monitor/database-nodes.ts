@@ -1,67 +1,7 @@
-import type { TargetConnection } from '../../api/status.ts';
-import type { DatabaseSnapshot, TargetSnapshot } from '../../server/status/snapshot.ts';
-import { latencyQuantile, sum } from '../../server/status/status.ts';
-import { container, monitored, type MonitorNode, OPERATION_NAMES } from './node.ts';
-
-function microseconds(target: TargetSnapshot, share: number): number | undefined {
-  const milliseconds = latencyQuantile(target.traffic.latencies, share);
-  return milliseconds && Math.round(milliseconds * 1000);
-}
-
-function targetNode(target: TargetSnapshot, position: number, databaseId: string): MonitorNode {
-  const { quarantine, lastError, connections, traffic } = target;
-  return {
-    cn: `Target ${position}`,
-    objectClass: 'olmMetadirTarget',
-    target: { databaseId, position },
-    attributes: {
-      olmMetadirSuffix: target.suffix,
-      olmDbURIList: target.uris.join(' '),
-      labeledURI: target.activeUri,
-      olmMetadirState: target.state,
-      olmMetadirRetryTime: quarantine?.retryAt === undefined ? undefined : new Date(quarantine.retryAt),
-      olmMetadirFailedTrials: quarantine?.trials,
-      olmMetadirLastError: lastError?.message,
-      olmMetadirLastErrorTime: lastError && new Date(lastError.at),
-      olmMetadirConnections: connections.length,
-      olmMetadirPending: sum(connections.map(({ pending }) => pending)),
-      olmMetadirOperations: sum(Object.values(traffic.operations)),
-      olmMetadirFailures: traffic.failures,
-      olmMetadirLatencyMedian: microseconds(target, 0.5),
-      olmMetadirLatency99: microseconds(target, 0.99),
-    },
-  };
-}
-
-function connectionNode({ uri, boundDn, use, pending }: TargetConnection, number: number): MonitorNode {
-  return {
-    cn: `Connection ${number}`,
-    objectClass: 'olmLDAPConnection',
-    attributes: {
-      olmDbBoundDN: boundDn || undefined,
-      olmDbConnFlags: [boundDn ? 'bound' : 'anonymous', use],
-      olmDbConnURI: uri,
-      monitorConnectionOpsExecuting: pending,
-    },
-  };
-}
-
-function proxyNodes({ id, targets, traffic }: DatabaseSnapshot): MonitorNode[] {
-  const uris = [...new Set(targets.flatMap((target) => target.uris))];
-  const operations = OPERATION_NAMES.map(([kind, cn]) => ({
-    cn,
-    objectClass: 'monitorCounterObject',
-    attributes: { olmDbOperation: traffic?.operations[kind] ?? 0 },
-  }));
-  return [
-    container('Connections', () => targets.flatMap(({ connections }) => connections).map(connectionNode), {
-      olmDbURIList: uris.join(' '),
-      labeledURI: uris,
-    }),
-    container('Operations', () => operations),
-    container('Targets', () => targets.map((target, position) => targetNode(target, position, id))),
-  ];
-}
+import type { MonitorNode } from '../../api/monitor.ts';
+import { container, monitored } from '../../server/helpers/monitor.ts';
+import type { DatabaseSnapshot } from '../../server/status/snapshot.ts';
+import type { ModuleNodes } from './module-nodes.ts';
 
 function databaseDn({ index }: DatabaseSnapshot): string {
   return `cn=Database ${index},cn=Databases,cn=Monitor`;
@@ -77,6 +17,7 @@ function contexts(databases: readonly Pick<DatabaseSnapshot, 'type' | 'suffixes'
 export function databaseContainers(
   databases: readonly DatabaseSnapshot[],
   readOnly: boolean,
+  fromModules: ModuleNodes,
 ): Record<'backends' | 'databases' | 'overlays', MonitorNode> {
   const backends = [...new Set(databases.map(({ type }) => type))];
   const overlays = [...new Set(databases.flatMap((database) => database.overlays))];
@@ -104,11 +45,12 @@ export function databaseContainers(
       monitorOverlay: database.overlays,
       seeAlso: `cn=Backend ${backends.indexOf(database.type)},cn=Backends,cn=Monitor`,
     }),
-    children: () => [
-      ...database.overlays.map((type, i) =>
-        monitored(`Overlay ${i}`, { monitoredInfo: type, seeAlso: overlayDn(type) }),
-      ),
-      ...(database.targets.length > 0 ? proxyNodes(database) : []),
+    children: async () => [
+      ...database.overlays.map((type, i) => ({
+        ...monitored(`Overlay ${i}`, { monitoredInfo: type, seeAlso: overlayDn(type) }),
+        children: () => fromModules(database, i),
+      })),
+      ...(await fromModules(database)),
     ],
   });
   const frontend = monitored('Frontend', {

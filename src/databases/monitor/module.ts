@@ -2,16 +2,18 @@ import type { Database } from '../../api/database.ts';
 import type { CompileContext, Module } from '../../api/module.ts';
 import { REFUSING, unwilling } from '../../server/helpers/answers.ts';
 import { oneAtATime } from '../../server/helpers/writes.ts';
+import { moduleNodes } from './module-nodes.ts';
 import { MonitorOperation } from './operation.ts';
 import { monitorSchema } from './schema.ts';
 
 function monitorDatabase(context: CompileContext): Database {
+  const fromModules = moduleNodes(context);
   return {
     ...REFUSING,
-    search: (request, operation, sink) => new MonitorOperation(context, operation).search(request, sink),
-    compare: (request, operation) => new MonitorOperation(context, operation).compare(request),
+    search: (request, operation, sink) => new MonitorOperation(context, fromModules, operation).search(request, sink),
+    compare: (request, operation) => new MonitorOperation(context, fromModules, operation).compare(request),
     update: oneAtATime((write, operation) =>
-      write.kind === 'password' ? unwilling() : new MonitorOperation(context, operation).write(write),
+      write.kind === 'password' ? unwilling() : new MonitorOperation(context, fromModules, operation).write(write),
     ),
   };
 }

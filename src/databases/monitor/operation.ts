@@ -1,6 +1,7 @@
 import type { EntryRights, Privilege } from '../../access/policy/policy.ts';
 import { readOnly } from '../../access/restrictions/settings.ts';
 import type { CompileContext } from '../../api/module.ts';
+import type { MonitorNode, MonitorValue } from '../../api/monitor.ts';
 import type { Operation } from '../../api/operation.ts';
 import { childDn, type Dn, EMPTY_DN, escapeDnValue, isWithin, type Scope } from '../../ldap/dn.ts';
 import { type Entry, textAttribute } from '../../ldap/entry.ts';
@@ -9,11 +10,12 @@ import { Code, LdapError, type Result, SUCCESS } from '../../ldap/result.ts';
 import { ready, type SearchSink } from '../../ldap/sink.ts';
 import { Level } from '../../log/logger.ts';
 import { Matcher } from '../../schema/matching/matcher.ts';
+import { generalizedTime } from '../../schema/time.ts';
 import { checkAssertion, compareEntry, entrySender } from '../../server/helpers/answers.ts';
 import { schemaDn } from '../../server/settings/database.ts';
 import { commandTarget, observe } from '../../server/status/snapshot.ts';
 import { nextSlice, sliceIsOver } from '../../util/time-slice.ts';
-import { formatValue, type MonitorNode } from './node.ts';
+import type { ModuleNodes } from './module-nodes.ts';
 import { monitorTree } from './tree.ts';
 
 const STATE = 'olmMetadirState';
@@ -28,6 +30,11 @@ interface Opened extends Placed {
   readonly children: readonly MonitorNode[];
 }
 
+function formatValue(value: MonitorValue): string {
+  if (value instanceof Date) return generalizedTime(value);
+  return typeof value === 'boolean' ? String(value).toUpperCase() : String(value);
+}
+
 function searchable(rights: EntryRights): (attribute: string, value?: Buffer) => boolean {
   return (attribute, value) => rights.allows('search', attribute, value);
 }
@@ -40,11 +47,13 @@ function demand(rights: EntryRights, privilege: Privilege, attribute: string, va
 /** One operation on cn=Monitor. It sees the server as it was when the operation began. */
 export class MonitorOperation {
   readonly #context: CompileContext;
+  readonly #fromModules: ModuleNodes;
   readonly #operation: Operation;
   /** When the server started, which `#find` learns. */
   #created = new Date(0);
 
-  constructor(context: CompileContext, operation: Operation) {
+  constructor(context: CompileContext, fromModules: ModuleNodes, operation: Operation) {
+    this.#fromModules = fromModules;
     this.#context = context;
     this.#operation = operation;
   }
@@ -108,7 +117,7 @@ export class MonitorOperation {
   async #find(dn: Dn): Promise<Opened> {
     const { activity, build, global, frontend } = this.#context;
     const snapshot = await observe(activity, this.#operation.directory);
-    const root = monitorTree(snapshot, build.live, global.get(readOnly) || frontend.get(readOnly));
+    const root = monitorTree(snapshot, build.live, global.get(readOnly) || frontend.get(readOnly), this.#fromModules);
     this.#created = new Date(snapshot.startedAt);
     let found = await this.#open(this.#place(root, EMPTY_DN));
     while (found.dn.key !== dn.key) {

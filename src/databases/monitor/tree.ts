@@ -1,10 +1,12 @@
+import type { MonitorNode } from '../../api/monitor.ts';
 import type { RunningConfig } from '../../config/compile/running.ts';
 import type { Serving } from '../../config/store/fleet.ts';
+import { container, counter, monitored, OPERATION_NAMES } from '../../server/helpers/monitor.ts';
 import type { ConnectionSnapshot, Snapshot } from '../../server/status/snapshot.ts';
 import { sum } from '../../server/status/status.ts';
 import { databaseContainers } from './database-nodes.ts';
 import { maxFileDescriptors } from './file-limit.ts';
-import { container, counter, monitored, type MonitorNode, OPERATION_NAMES } from './node.ts';
+import type { ModuleNodes } from './module-nodes.ts';
 
 function connectionNode(connection: ConnectionSnapshot): MonitorNode {
   const { id, executing, pending, blocked } = connection;
@@ -85,10 +87,15 @@ function configurationNode(live: RunningConfig): MonitorNode {
   return { ...servingNode('Configuration', { revision: live.revision, fault: live.fault?.message }), children: fleet };
 }
 
-/** slapd's layout, with `cn=Targets` below each proxy and `cn=Configuration` in addition. */
-export function monitorTree(snapshot: Snapshot, live: RunningConfig | undefined, readOnly: boolean): MonitorNode {
+/** slapd's layout, with `cn=Configuration` and what modules show in addition. */
+export function monitorTree(
+  snapshot: Snapshot,
+  live: RunningConfig | undefined,
+  readOnly: boolean,
+  fromModules: ModuleNodes,
+): MonitorNode {
   const { time, startedAt, uptime, connections, listeners, sent } = snapshot;
-  const { backends, databases, overlays } = databaseContainers(snapshot.databases, readOnly);
+  const { backends, databases, overlays } = databaseContainers(snapshot.databases, readOnly, fromModules);
   const children = [
     backends,
     ...(live ? [configurationNode(live)] : []),

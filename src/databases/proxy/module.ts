@@ -14,6 +14,7 @@ import type { Proxy } from './proxy.ts';
 import { search } from './search/search.ts';
 import { deferRootBind, proxyWhoAmI } from './settings/identity.ts';
 import { explain } from './status/explain.ts';
+import { proxyNodes } from './status/monitor-nodes.ts';
 import { monitored } from './status/monitored.ts';
 import { proxySchema } from './status/schema.ts';
 
@@ -42,6 +43,7 @@ function asDatabase(proxy: Proxy, section: Section): Database {
 
 export const proxyModule: Module = {
   schema: proxySchema,
+  monitor: proxyNodes,
   databases: [meta, asyncMeta, ldap].map((backend) => ({
     ...backend,
     delegatesAccess: true,

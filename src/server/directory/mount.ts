@@ -25,7 +25,7 @@ function compiled(section: Section, compile: () => Database): Database {
   }
 }
 
-function overlaysOf(section: Section): Section[] {
+export function overlaysOf(section: Section): Section[] {
   return section.children('olcOverlay').filter((overlay) => !overlay.get(overlayDisabled));
 }
 

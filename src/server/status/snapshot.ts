@@ -1,5 +1,6 @@
 import type { Activity, ConnectionActivity, ListenerActivity } from '../../api/activity.ts';
 import type { Directory, Mount } from '../../api/database.ts';
+import type { TargetSnapshot } from '../../api/monitor.ts';
 import type { Reading, ServerCounts, TargetState, TargetStatus, Traffic } from '../../api/status.ts';
 import { packageVersion } from '../../package-files.ts';
 import { reportIncrements, Series, seriesOf } from './increments.ts';
@@ -24,10 +25,6 @@ interface State {
   readonly listeners: readonly ListenerActivity[];
   readonly connections: readonly ConnectionSnapshot[];
   readonly databases: readonly DatabaseState[];
-}
-
-export interface TargetSnapshot extends TargetStatus {
-  readonly traffic: Traffic;
 }
 
 export interface DatabaseSnapshot extends DatabaseState {
