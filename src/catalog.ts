@@ -65,6 +65,7 @@ export function catalogOf(features: readonly Module[]): Catalog {
     databases: features.flatMap(({ databases }) => databases ?? []),
     overlays: features.flatMap(({ overlays }) => overlays ?? []),
     passwordSchemes: features.flatMap(({ passwordSchemes }) => passwordSchemes ?? []),
+    dialects: features.flatMap(({ slapdConf }) => slapdConf ?? []),
     schemas: [...new Set(features.flatMap(({ schema }) => (schema ? withFoundations(schema) : [])))],
   };
 }

@@ -2,7 +2,7 @@
 import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { catalog } from '../src/catalog.ts';
 import { settingsOfClass } from '../src/config/model/layout.ts';
-import { mdbBackendClass, moduleClass, overlayClass, schemaClass } from '../src/config/settings/fixed-settings.ts';
+import { moduleClass, overlayClass, schemaClass } from '../src/config/settings/fixed-settings.ts';
 import type { EntryClass, KindTable, Setting } from '../src/config/settings/setting.ts';
 import { packageFile } from '../src/package-files.ts';
 
@@ -75,10 +75,17 @@ function fixedChapter(title: string, lead: string, ...classes: EntryClass[]): Ch
   return { title, lead, homes: classes.map((entryClass) => ({ label: entryClass.name, entryClass })) };
 }
 
+const backends = catalog.databases.filter(({ backendClass }) => backendClass);
+
 const CHAPTERS: readonly Chapter[] = [
   fixedChapter('Global settings', 'On the entry `cn=config`.', catalog.global),
   fixedChapter('Schema', 'On the children of `cn=schema,cn=config`.', schemaClass),
-  fixedChapter('Modules and backends', 'On `cn=module{n}` and `olcBackend={n}mdb`.', moduleClass, mdbBackendClass),
+  fixedChapter(
+    'Modules and backends',
+    `On ${['cn=module{n}', ...backends.map(({ type }) => `olcBackend={n}${type}`)].map(code).join(' and ')}.`,
+    moduleClass,
+    ...backends.map(({ backendClass }) => backendClass!),
+  ),
   fixedChapter(
     'Every database',
     'On `olcDatabase={n}TYPE,cn=config`. Before the first `database` line they are settings of the frontend.',

@@ -9,6 +9,7 @@ import { parseRule } from './rules/rule.ts';
 
 export const accessRules = setting({
   attribute: 'olcAccess',
+  namesTypes: true,
   oid: 'OLcfgGlAt:1',
   directive: 'access',
   values: 'ordered',
@@ -27,6 +28,7 @@ export const addContentAcl = setting({
 
 export const extraAttributes = setting({
   attribute: 'olcExtraAttrs',
+  namesTypes: true,
   oid: 'OLcfgDbAt:0.20',
   directive: 'extra_attrs',
   values: 'multiple',

@@ -1,6 +1,7 @@
 import type { AccessPolicy } from '../access/policy/policy.ts';
 import type { Prohibition } from '../access/restrictions/settings.ts';
 import type { Build } from '../config/compile/build.ts';
+import type { ConfDialect } from '../config/settings/dialect.ts';
 import type { Section } from '../config/settings/section.ts';
 import type { EntryClass, KindTable, ModuleSchema } from '../config/settings/setting.ts';
 import type { Control } from '../ldap/control.ts';
@@ -50,10 +51,6 @@ export interface ConfiguredMount {
 export interface DatabaseKind extends KindTable {
   /** Set where the target judges search, compare, auth and write access, unless `metadir-strict-access` is on. */
   readonly delegatesAccess?: true;
-  /** For a database that shows the server itself: its one name, and the attribute of the root DSE that gives it. */
-  readonly fixed?: { readonly suffix: string; readonly listedIn: string };
-  /** Set where nobody has access until the database has rules of its own. Its rootdn is then by default its suffix. */
-  readonly closed?: true;
   compile(section: Section, context: CompileContext): Database;
 }
 
@@ -99,6 +96,7 @@ export interface ExtendedKind {
 export interface Module {
   /** Those of an overlay or a database belong to its kind. These stand on cn=config, or on every database. */
   readonly settings?: { readonly global?: Extension; readonly database?: Extension };
+  readonly slapdConf?: ConfDialect;
   readonly schema?: ModuleSchema;
   readonly databases?: readonly DatabaseKind[];
   readonly overlays?: readonly OverlayKind[];

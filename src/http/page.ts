@@ -97,7 +97,8 @@ export class StatusPage {
   async render(snapshot: Snapshot): Promise<string> {
     const trends = this.#trends;
     trends.record(snapshot);
-    const databases = snapshot.databases.filter(({ type }) => type !== 'config' && type !== 'monitor');
+    // Those that show the server itself have an attribute of their own in the root DSE.
+    const databases = snapshot.databases.filter(({ listedIn = 'namingContexts' }) => listedIn === 'namingContexts');
     const tree = databases.map((database) => databaseBlock(database, trends, snapshot.time));
     const changes = await this.#recentChanges();
     return wholePage(markup`<section>${overview(snapshot, trends.of(), this.#live)}</section>

@@ -134,6 +134,7 @@ export const timeLimit = setting({
 
 export const limits = setting({
   attribute: 'olcLimits',
+  namesTypes: true,
   oid: 'OLcfgDbAt:0.5',
   directive: 'limits',
   values: 'ordered',

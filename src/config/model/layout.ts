@@ -60,6 +60,12 @@ function kindShapes(role: Role, naming: Setting<string>, base: EntryClass, kinds
   return kinds.map((kind) => shape(role, naming, kind.entryClass ? [base, kind.entryClass] : [base], { kind }));
 }
 
+function keptBy({ childDatabases = [], childDatabaseClass }: KindTable, databases: readonly Shape[]): Shape[] {
+  return databases
+    .filter(({ kind }) => childDatabases.includes(kind!.type))
+    .map((database) => ({ ...database, classes: database.classes.concat(childDatabaseClass ?? []) }));
+}
+
 /** Every shape that the catalog allows. */
 export const shapesOf = memoize((catalog: Catalog) => {
   const named = {
@@ -68,20 +74,29 @@ export const shapesOf = memoize((catalog: Catalog) => {
     schemas: shape('schemas', fixed.commonName, [fixed.schemaClass]),
     schema: shape('schema', fixed.commonName, [fixed.schemaClass]),
     backend: shape('backend', fixed.backendType, [fixed.backendClass]),
-    mdbBackend: shape('backend', fixed.backendType, [fixed.backendClass, fixed.mdbBackendClass]),
-    frontend: shape('database', fixed.databaseType, [catalog.database], { classes: [catalog.frontend] }),
   };
+  const backends = new Map(
+    catalog.databases.flatMap(({ type, backendClass }) =>
+      backendClass ? [[type, shape('backend', fixed.backendType, [fixed.backendClass, backendClass])] as const] : [],
+    ),
+  );
+  const frontend = shape('database', fixed.databaseType, [catalog.database], { classes: [catalog.frontend] });
   const databases = kindShapes('database', fixed.databaseType, catalog.database, catalog.databases);
   const overlays = kindShapes('overlay', fixed.overlayType, fixed.overlayClass, catalog.overlays);
-  const privateTypes = catalog.overlays.flatMap((kind) => kind.childDatabases ?? []);
-  const privateDatabases = databases
-    .filter(({ kind }) => privateTypes.includes(kind!.type))
-    .map((database): Shape => ({ ...database, classes: [...database.classes, fixed.privateDatabaseClass] }));
+  const privateDatabases = new Map(catalog.overlays.map((keeper) => [keeper, keptBy(keeper, databases)]));
   const children = [...catalog.databases, ...catalog.overlays].flatMap((kind) =>
     kind.children ? [shape('child', kind.children.naming, [kind.children.entryClass], { kind })] : [],
   );
-  const all = [...Object.values(named), ...databases, ...overlays, ...privateDatabases, ...children];
-  return { ...named, databases, overlays, privateDatabases, children, all };
+  const all = [
+    ...Object.values(named),
+    ...backends.values(),
+    frontend,
+    ...databases,
+    ...overlays,
+    ...[...privateDatabases.values()].flat(),
+    ...children,
+  ];
+  return { ...named, backends, frontend, databases, overlays, privateDatabases, children, all };
 });
 
 function ofType(shapes: readonly Shape[], type: string): Shape | undefined {
@@ -103,7 +118,7 @@ function topLevelShape(entry: Named, catalog: Catalog): Shape | undefined {
   const shapes = shapesOf(catalog);
   if (isNamed(entry, 'cn', 'schema')) return shapes.schemas;
   if (entry.naming === 'cn') return shapes.module;
-  if (entry.naming === 'olcBackend') return isNamed(entry, 'olcBackend', 'mdb') ? shapes.mdbBackend : shapes.backend;
+  if (entry.naming === 'olcBackend') return shapes.backends.get(entry.name.toLowerCase()) ?? shapes.backend;
   if (entry.naming !== 'olcDatabase') return undefined;
   if (isNamed(entry, 'olcDatabase', 'frontend')) return shapes.frontend;
   return requireType(shapes.databases, entry.name, 'database type');
@@ -117,8 +132,7 @@ function lowerShape(entry: Named, parent: Named, catalog: Catalog): Shape | unde
   if (underDatabase && entry.naming === 'olcOverlay') return requireType(shapes.overlays, entry.name, 'overlay');
   const kind = ofType(underDatabase ? shapes.databases : shapes.overlays, parent.name)?.kind;
   if (entry.naming === 'olcDatabase' && kind?.childDatabases) {
-    const allowed = shapes.privateDatabases.filter((database) => kind.childDatabases!.includes(database.kind!.type));
-    return requireType(allowed, entry.name, `${kind.type} database type`);
+    return requireType(shapes.privateDatabases.get(kind)!, entry.name, `${kind.type} database type`);
   }
   return shapes.children.find((child) => child.kind === kind && child.naming.attribute === entry.naming);
 }
@@ -140,13 +154,6 @@ export function settingsOf(entry: Named, parent: Named | undefined, catalog: Cat
 const ALIASES = {
   commonname: 'cn',
   olcmirrormode: 'olcmultiprovider',
-  olcproxycache: 'olcpcache',
-  olcproxyattrset: 'olcpcacheattrset',
-  olcproxycachetemplate: 'olcpcachetemplate',
-  olcproxytemplate: 'olcpcachetemplate',
-  olcproxycachequeries: 'olcpcachemaxqueries',
-  olcproxysavequeries: 'olcpcachepersist',
-  olcproxycheckcacheability: 'olcpcachevalidate',
 };
 
 const attributeIndex = memoize((catalog: Catalog) => {
@@ -159,7 +166,8 @@ const attributeIndex = memoize((catalog: Catalog) => {
   for (const setting of shapesOf(catalog).all.flatMap(({ naming, settings }) => [naming, ...settings.values()])) {
     const { attribute: name, values } = setting;
     const secret = setting.secret ?? index.get(name.toLowerCase())?.secret;
-    index.set(name.toLowerCase(), { name, values, secret, operational: false, setting });
+    const info = { name, values, secret, operational: false, setting };
+    for (const key of [name, ...(setting.formerAttributes ?? [])]) index.set(key.toLowerCase(), info);
   }
   for (const [alias, name] of Object.entries(ALIASES)) {
     if (index.has(name) && !index.has(alias)) index.set(alias, index.get(name)!);

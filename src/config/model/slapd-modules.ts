@@ -6,11 +6,10 @@ import { isNamed } from './layout.ts';
 import { type ConfigNode, textsOf, withValues } from './tree.ts';
 import { modulesOfValues } from './value-modules.ts';
 
-/** slapd can load these only after the module that they link against. */
-export const PREREQUISITES: ReadonlyMap<string, string> = new Map([
-  ['back_meta', 'back_ldap'],
-  ['back_asyncmeta', 'back_ldap'],
-]);
+/** slapd can load a module only after the one that it links against. */
+export function prerequisiteOf(module: string, { databases, overlays }: Catalog): string | undefined {
+  return [...databases, ...overlays].find((kind) => kind.module === module)?.prerequisite;
+}
 
 /** `back_meta`, from `/usr/lib/ldap/back_meta.la`. */
 export function moduleName(value: string): string {
@@ -28,7 +27,7 @@ function loadedModules(tree: ConfigNode): Set<string> {
 function modulesOfKinds({ entry, children }: ConfigNode, catalog: Catalog): string[] {
   const kinds = { olcDatabase: catalog.databases, olcOverlay: catalog.overlays }[entry.naming];
   const module = kinds?.find(({ type }) => type === entry.name.toLowerCase())?.module;
-  const own = module === undefined ? [] : [PREREQUISITES.get(module) ?? [], module].flat();
+  const own = module === undefined ? [] : [prerequisiteOf(module, catalog) ?? [], module].flat();
   return [...own, ...children.flatMap((child) => modulesOfKinds(child, catalog))];
 }
 

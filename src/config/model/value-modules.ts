@@ -2,12 +2,14 @@
 import { systemSchema } from '../../schema/schema.ts';
 import { memoize } from '../../util/memoize.ts';
 import type { Catalog } from '../settings/setting.ts';
-import { isNamed } from './layout.ts';
+import { findAttribute, isNamed } from './layout.ts';
 import { type ConfigEntry, type ConfigNode, textsOf } from './tree.ts';
 
-/** The settings in which slapd refuses an unknown attribute type. In maps and rewrite rules it takes any. */
-const NAMES_TYPES =
-  /^olc(Access|Limits|ExtraAttrs|SortVals|Db(Index|Multival|IDAssert(AuthzFrom|PassThru))|Pcache(Attrset|Template|Bind)|AttributeTypes|ObjectClasses|DitContentRules)$/;
+const DEFINITIONS = /^olc(AttributeTypes|ObjectClasses|DitContentRules)$/;
+
+function namesTypes(attribute: string, catalog: Catalog): boolean {
+  return DEFINITIONS.test(attribute) || findAttribute(catalog, attribute)?.setting?.namesTypes === true;
+}
 
 export function schemeModules(text: string, { passwordSchemes }: Catalog): string[] {
   const named = passwordSchemes.filter(({ name }) => text.toUpperCase().includes(name));
@@ -43,7 +45,9 @@ const knownNeeds = memoize((_catalog: Catalog) => new WeakMap<ConfigEntry, Need[
 function needsOf(entry: ConfigEntry, catalog: Catalog): Need[] {
   const known = knownNeeds(catalog);
   if (!known.has(entry)) {
-    const texts = [...entry.attributes.keys()].flatMap((name) => (NAMES_TYPES.test(name) ? textsOf(entry, name) : []));
+    const texts = [...entry.attributes.keys()].flatMap((name) =>
+      namesTypes(name, catalog) ? textsOf(entry, name) : [],
+    );
     const schemes = textsOf(entry, 'olcPasswordHash').flatMap((text) => schemeModules(text, catalog));
     known.set(entry, [...schemes.map((module) => ({ module })), ...texts.flatMap((text) => typeNeeds(text, catalog))]);
   }

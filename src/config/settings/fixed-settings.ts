@@ -3,7 +3,7 @@ import { type Grammar, strictDefinition } from '../../schema/definitions/reader.
 import { ConfigError } from '../error.ts';
 import { narrowed, respelled } from './respelling.ts';
 import { type EntryClass, type Setting, setting, type Syntax } from './setting.ts';
-import { boolean, integer, path, text, words } from './syntaxes.ts';
+import { boolean, path, text, words } from './syntaxes.ts';
 import { joinWords } from './words.ts';
 
 function namingAttribute(attribute: string, oid: string, summary: string): Setting<string> {
@@ -109,15 +109,6 @@ export const overlayDisabled = setting({
   summary: 'Takes the overlay out of the path of operations, and keeps its settings.',
 });
 
-const idlExponent = setting({
-  attribute: 'olcBkMdbIdlExp',
-  oid: 'OLcfgBkAt:12.1',
-  directive: 'idlexp',
-  syntax: integer(0, 31),
-  inert: true,
-  summary: "The size of slapd's index slots, as a power of two.",
-});
-
 export const moduleClass: EntryClass = { name: 'olcModuleList', oid: 'OLcfgGlOc:8', may: [modulePath, moduleLoad] };
 export const schemaClass: EntryClass = {
   name: 'olcSchemaConfig',
@@ -125,11 +116,7 @@ export const schemaClass: EntryClass = {
   may: Object.values(schemaSettings),
 };
 export const backendClass: EntryClass = { name: 'olcBackendConfig', oid: 'OLcfgGlOc:3', may: [] };
-export const mdbBackendClass: EntryClass = { name: 'olcMdbBkConfig', oid: 'OLcfgBkOc:12.1', may: [idlExponent] };
 export const overlayClass: EntryClass = { name: 'olcOverlayConfig', oid: 'OLcfgGlOc:5', may: [overlayDisabled] };
-
-/** Marks the database that an overlay keeps for itself. */
-export const privateDatabaseClass: EntryClass = { name: 'olcPcacheDatabase', oid: 'OLcfgOvOc:2.2', may: [] };
 
 /** On cn=config while a change awaits confirmation: the deadline, and the revision to go back to. */
 export const PENDING_ROLLBACK = 'olcMetadirRollback';

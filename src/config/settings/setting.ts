@@ -1,16 +1,8 @@
 import type { DefinitionSet } from '../../schema/definitions/definitions.ts';
 import type { Schema } from '../../schema/model.ts';
 import type { ConfigEntry, ConfigNode } from '../model/tree.ts';
-
-/** One directive of a slapd.conf. */
-export interface Directive {
-  /** As it was written. */
-  readonly name: string;
-  /** With quotes and backslashes resolved. */
-  readonly args: readonly string[];
-  /** The raw text after the name, which schema definitions need. */
-  readonly rest: string;
-}
+import type { ConfDialect } from './dialect.ts';
+import type { Directive } from './directive.ts';
 
 /** How the values of a setting are written and read. The functions throw an LdapError to refuse. */
 export interface Syntax<T> {
@@ -50,6 +42,10 @@ export interface Setting<T = unknown> {
   readonly secret?: 'whole' | 'credentials';
   /** Set where the setting only tunes slapd's internals: it is checked and kept, and nothing reads it. */
   readonly inert?: true;
+  /** Set where slapd refuses a value that names an attribute type which it does not know. */
+  readonly namesTypes?: true;
+  /** Other names that slapd takes for the attribute. */
+  readonly formerAttributes?: readonly string[];
   /** Set where writing the value that it already has starts something anew, and so counts as a change. */
   readonly restarts?: true;
   /** Set where metadir cannot do what the setting asks. Any value but `default` is refused, with this reason. */
@@ -80,6 +76,8 @@ export interface EntryClass {
   readonly oid: string;
   readonly must?: readonly Setting[];
   readonly may: readonly Setting[];
+  /** Those that a slapd.conf must give first, in this order, since the others need them. */
+  readonly leading?: readonly Setting[];
   /** For cn=config or a database: what the files must say differently, there or on a child, for slapd to load them. */
   standIns?(node: ConfigNode, schema: () => Schema, catalog: Catalog): StandIn[];
 }
@@ -108,10 +106,20 @@ export interface KindTable {
   readonly type: string;
   /** The module that slapd needs for it: `back_meta`. */
   readonly module?: string;
+  /** The module that this one links against, which slapd must load first. */
+  readonly prerequisite?: string;
+  /** For a database that shows the server itself: its one name, and the attribute of the root DSE that gives it. */
+  readonly fixed?: { readonly suffix: string; readonly listedIn: string };
+  /** Set where nobody has access until the database has rules of its own. Its rootdn is then by default its suffix. */
+  readonly closed?: true;
+  /** What a `backend` section of this type takes. */
+  readonly backendClass?: EntryClass;
   readonly entryClass?: EntryClass;
   readonly children?: ChildTable;
   /** For an overlay that keeps a database of its own as its child entry, as pcache does: the types that it may be. */
   readonly childDatabases?: readonly string[];
+  /** The auxiliary class that marks such a database. */
+  readonly childDatabaseClass?: EntryClass;
 }
 
 /** Definitions that are known whether or not their feature is configured. A file may define any of them its own way. */
@@ -133,6 +141,7 @@ export interface Catalog {
   readonly databases: readonly KindTable[];
   readonly overlays: readonly KindTable[];
   readonly passwordSchemes: readonly { readonly name: string; readonly slapdModule?: string }[];
+  readonly dialects: readonly ConfDialect[];
   /** Each after those that it builds on. */
   readonly schemas: readonly ModuleSchema[];
 }

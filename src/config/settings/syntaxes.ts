@@ -2,8 +2,9 @@ import type { Dn } from '../../ldap/dn.ts';
 import { Code } from '../../ldap/result.ts';
 import type { Schema } from '../../schema/model.ts';
 import { ConfigError } from '../error.ts';
+import type { Directive } from './directive.ts';
 import { plainNumbers, respelled } from './respelling.ts';
-import type { Directive, Syntax } from './setting.ts';
+import type { Syntax } from './setting.ts';
 import { joinWords, splitWords } from './words.ts';
 
 /** The one argument of a directive or value. The error does not repeat the words, which may be a password. */

@@ -125,17 +125,26 @@ function subtreeFaults(
       new ConfigError(`no entry can stand below ${placed.dn}`, placeOf(children[0]), Code.objectClassViolation),
     ];
   }
-  faults.push(...repeats(children), ...children.flatMap((child) => subtreeFaults(child, entry, catalog, schema)));
+  faults.push(
+    ...repeats(children, catalog),
+    ...children.flatMap((child) => subtreeFaults(child, entry, catalog, schema)),
+  );
   if (faults.length === 0) validUnder.set(node, schema);
   return faults;
 }
 
 /** A database takes each overlay once, and there is one cn=schema, one frontend and one config database. */
-function repeats(siblings: readonly PlacedNode[]): ConfigError[] {
+function repeats(siblings: readonly PlacedNode[], catalog: Catalog): ConfigError[] {
+  const single = ['frontend', 'config', ...catalog.databases.filter((kind) => kind.fixed).map(({ type }) => type)];
   const seen = new Set<string>();
   return siblings.flatMap((placed) => {
     const name = `${placed.entry.naming}=${placed.entry.name.toLowerCase()}`;
-    if (!/^olcOverlay=|^olcDatabase=(frontend|config|monitor)$/.test(name) && placed.index !== undefined) return [];
+    if (
+      !name.startsWith('olcOverlay=') &&
+      !single.some((type) => name === `olcDatabase=${type}`) &&
+      placed.index !== undefined
+    )
+      return [];
     const repeated = seen.has(name);
     seen.add(name);
     return repeated ? [new ConfigError(`${name} is already here; change that entry instead`, placeOf(placed))] : [];

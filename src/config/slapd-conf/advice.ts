@@ -4,7 +4,7 @@ import { SCHEMA_DIRECTIVES } from './schema-files.ts';
 import type { Findings, Statement } from './statement.ts';
 import { vocabularyOf } from './vocabulary.ts';
 
-/** What slapd has, or had, and metadir lacks. */
+/** What slapd has, or had, and metadir lacks. It is read only for a type that no module has, so a new one needs no edit. */
 const NOT_SERVED = {
   database: 'dnssrv ndb perl shell sock sql tcl wt',
   overlay: `accesslog auditlog autoca autogroup chain collect constraint dds denyop deref distproc dyngroup dynlist homedir
@@ -13,6 +13,8 @@ const NOT_SERVED = {
 };
 
 const NO_SUCCESSOR = new Map([['sessionlog', 'metadir cannot serve this: it does not replicate']]);
+
+const PATTERN_DIRECTIVES = ['access', 'authz-regexp', 'suffix', 'rootdn'];
 
 function didYouMean(word: string, choices: Iterable<string>): string | undefined {
   const choice = closest(word, choices);
@@ -37,7 +39,8 @@ export function unknownDirective({ key }: Statement, catalog: Catalog): string {
   if (key === 'by' || key.includes('=') || /^(\(|\)|by\s)/.test(key)) {
     return 'unknown directive; if this continues the directive above, indent it, with no empty line or comment between';
   }
-  if (key.startsWith('tls_')) return `this is a setting of ldap.conf; for a target, write: tls start ${key}=...`;
+  const advice = catalog.dialects.map((dialect) => dialect.advise?.(key)).find(Boolean);
+  if (advice) return advice;
   if (/[^ -~]/.test(key))
     return 'unknown directive, with a character outside ASCII, such as a no-break space; type it again';
   const names = [...vocabulary.values()].map(({ name }) => name);
@@ -57,11 +60,10 @@ export function warnOfMisreading(statement: Statement, catalog: Catalog, finding
       origin,
     );
   }
-  const escaped = /^(access|filter|authz-regexp|(rwm-)?(rewriterule|suffixmassage)|suffix|rootdn|subtree-\w+)$/.test(
-    key,
-  )
-    ? /\\([\d$(-.?[\]^{-}])/.exec(rest.replaceAll('\\\\', ''))?.[1]
-    : undefined;
+  const takesPattern =
+    PATTERN_DIRECTIVES.includes(key) ||
+    catalog.dialects.some(({ patternDirectives }) => patternDirectives?.includes(key));
+  const escaped = takesPattern ? /\\([\d$(-.?[\]^{-}])/.exec(rest.replaceAll('\\\\', ''))?.[1] : undefined;
   if (escaped) {
     findings.warn(
       `slapd.conf reads \\${escaped} as ${escaped} alone; to keep the backslash, write \\\\${escaped}`,

@@ -5,7 +5,7 @@ import { findAttribute } from '../model/layout.ts';
 import type { Catalog } from '../settings/setting.ts';
 import { closest } from './closest.ts';
 import { isBlankOrComment, paragraphs } from './lines.ts';
-import { maskAllArguments, maskDirective, PASSWORD_DIRECTIVES } from './secrets.ts';
+import { maskAllArguments, maskDirective, passwordDirectivesOf } from './secrets.ts';
 import { vocabularyOf } from './vocabulary.ts';
 
 const MAX_LINES = 8;
@@ -35,15 +35,16 @@ export class Excerpts {
   #maskDirective(text: string): string {
     const name = /[\w-]*/.exec(text.trimStart())![0].toLowerCase();
     const known = vocabularyOf(this.#catalog).has(name) || name.endsWith('dn');
-    const mayBePassword = !known && (/pw|pass|secret|cred/.test(name) || closest(name, PASSWORD_DIRECTIVES));
-    return mayBePassword ? maskAllArguments(text) : maskDirective(text);
+    const mayBePassword =
+      !known && (/pw|pass|secret|cred/.test(name) || closest(name, passwordDirectivesOf(this.#catalog)));
+    return mayBePassword ? maskAllArguments(text) : maskDirective(text, this.#catalog);
   }
 
   #maskLdif(text: string): string {
     const [, name = '', base64] = /^([\w-]*):(:?)/.exec(text) ?? [];
     const attribute = findAttribute(this.#catalog, name);
     const safe = name === 'dn' || (attribute && !base64 && attribute.secret !== 'whole');
-    return safe ? maskDirective(text) : maskAllArguments(text);
+    return safe ? maskDirective(text, this.#catalog) : maskAllArguments(text);
   }
 }
 

@@ -1,6 +1,6 @@
 import { ConfigError, type Origin } from '../error.ts';
-import { moduleName, PREREQUISITES } from '../model/slapd-modules.ts';
-import type { KindTable } from '../settings/setting.ts';
+import { moduleName, prerequisiteOf } from '../model/slapd-modules.ts';
+import type { Catalog, KindTable } from '../settings/setting.ts';
 import { onlyWord } from '../settings/syntaxes.ts';
 import { joinWords } from '../settings/words.ts';
 import { EntryBuilder } from './entry-builder.ts';
@@ -10,6 +10,11 @@ import type { Statement } from './statement.ts';
 export class Modules {
   readonly entries: EntryBuilder[] = [];
   readonly #loaded = new Set<string>();
+  readonly #catalog: Catalog;
+
+  constructor(catalog: Catalog) {
+    this.#catalog = catalog;
+  }
 
   setPath({ args, origin }: Statement): void {
     const text = onlyWord(args, 'PATH');
@@ -22,7 +27,7 @@ export class Modules {
     if (args.length === 0) throw new ConfigError('expected the name of a module');
     const name = moduleName(args[0]!);
     if (this.#loaded.has(name)) return;
-    const prerequisite = PREREQUISITES.get(name);
+    const prerequisite = prerequisiteOf(name, this.#catalog);
     if (prerequisite) this.load({ args: [args[0]!.replace(name, prerequisite)], origin });
     this.#loaded.add(name);
     const entry = this.entries.at(-1) ?? this.#begin(origin);

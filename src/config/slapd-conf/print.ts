@@ -9,7 +9,7 @@ import { formatDirective } from './quoting.ts';
 const DEFINITIONS: readonly Setting[] = Object.values(schemaSettings);
 
 /** slapd.conf is read in order, and these are needed by what follows them. */
-const FIRST = ['olcModulePath', 'olcSuffix', 'olcRootDN', 'olcDbURI', 'olcPcache', 'olcPcacheAttrset'];
+const FIRST = ['olcModulePath', 'olcSuffix', 'olcRootDN'];
 
 function directiveOf(setting: Setting, text: string): string {
   const usual = setting.directives[0]!;
@@ -33,8 +33,9 @@ function linesOf({ entry, dn }: PlacedNode, settings: Iterable<Setting>): string
 }
 
 /** The settings that an entry has, in the order in which they were written, but for those that must lead. */
-function settingsIn({ attributes }: ConfigEntry, { settings }: Shape): Setting[] {
-  const names = new Set([...FIRST, ...attributes.keys()]);
+function settingsIn({ attributes }: ConfigEntry, { settings, structural }: Shape): Setting[] {
+  const leading = structural.leading?.map(({ attribute }) => attribute) ?? [];
+  const names = new Set([...FIRST, ...leading, ...attributes.keys()]);
   return [...names].flatMap((name) => settings.get(name) ?? []);
 }
 

@@ -4,8 +4,10 @@ import { getSystemErrorMap } from 'node:util';
 import { decodeText } from '../../ldap/text-file.ts';
 import { BUNDLED_SCHEMAS } from '../../schema/definitions/bundled.ts';
 import { ConfigError, type Origin } from '../error.ts';
+import type { Catalog } from '../settings/setting.ts';
 import { onlyWord } from '../settings/syntaxes.ts';
 import { bundledDefinitions, isRareSchema, ldifDefinitions, schemaNameOf } from './schema-files.ts';
+import { passwordDirectivesOf } from './secrets.ts';
 import type { Findings, Statement } from './statement.ts';
 import { tokenize } from './tokenizer.ts';
 
@@ -37,13 +39,15 @@ function cannotRead(path: string, error: unknown): unknown {
 class Reader {
   readonly statements: Statement[] = [];
   readonly #findings: Findings;
+  readonly #passwords: readonly string[];
   /** The files being read, outermost first, by device and inode: one file can have many names. */
   readonly #open = new Map<string, string>();
   #bytesLeft = MAX_MEGABYTES << 20;
   #filesLeft = MAX_FILES;
   #overLimit = false;
 
-  constructor(findings: Findings) {
+  constructor(findings: Findings, passwords: readonly string[]) {
+    this.#passwords = passwords;
     this.#findings = findings;
   }
 
@@ -54,7 +58,9 @@ class Reader {
     try {
       const schemaName = schemaNameOf(path);
       const statements =
-        included && /\.ldif$/i.test(path) ? ldifDefinitions(bytes, path) : directivesIn(bytes, path, this.#findings);
+        included && /\.ldif$/i.test(path)
+          ? ldifDefinitions(bytes, path)
+          : directivesIn(bytes, path, this.#findings, this.#passwords);
       for (const statement of statements) {
         if (this.#overLimit) return;
         if (statement.key !== 'include') this.statements.push({ ...statement, schemaName });
@@ -110,7 +116,12 @@ class Reader {
   }
 }
 
-function* directivesIn(bytes: Buffer, path: string, findings: Findings): Generator<Statement> {
+function* directivesIn(
+  bytes: Buffer,
+  path: string,
+  findings: Findings,
+  passwords: readonly string[],
+): Generator<Statement> {
   const { text, encoding } = decodeText(bytes);
   if (text.includes('\0')) throw new ConfigError(`"${path}" is not a text file`);
   if (/^dn::? /im.test(text)) {
@@ -118,7 +129,7 @@ function* directivesIn(bytes: Buffer, path: string, findings: Findings): Generat
   }
   // The bytes do not tell which code page they are in, which matters only outside comments.
   let guessed = encoding === 'latin1';
-  for (const statement of tokenize(text, path, findings)) {
+  for (const statement of tokenize(text, path, findings, passwords)) {
     if (guessed && /[^\t -~]/.test(statement.rest)) {
       guessed = false;
       findings.warn(
@@ -140,8 +151,8 @@ function missingFileAdvice(path: string, { file }: Origin): string {
 }
 
 /** The directives of a slapd.conf, with each include replaced by what it holds. */
-export function readStatements(path: string, findings: Findings): Statement[] {
-  const reader = new Reader(findings);
+export function readStatements(path: string, catalog: Catalog, findings: Findings): Statement[] {
+  const reader = new Reader(findings, passwordDirectivesOf(catalog));
   try {
     reader.read(path);
     if (reader.statements.length + findings.errors.length === 0)

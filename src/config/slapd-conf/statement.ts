@@ -1,5 +1,5 @@
 import { ConfigError, locate, type Origin } from '../error.ts';
-import type { Directive } from '../settings/setting.ts';
+import type { Directive } from '../settings/directive.ts';
 
 /** A directive, and where it stands. */
 export interface Statement extends Directive {

@@ -1,10 +1,10 @@
 import { ConfigError } from '../error.ts';
 import { isBlankOrComment, type Line, paragraphs } from './lines.ts';
 import { SCHEMA_DIRECTIVES } from './schema-files.ts';
-import { PASSWORD_DIRECTIVES } from './secrets.ts';
 import { type Findings, implied, type Statement } from './statement.ts';
 
-const REWRITE_RULE = /^(rwm-|authid-)?rewriterule$/;
+/** Whatever uses the rewrite engine takes its directives, with a prefix of its own or none. */
+const REWRITE_RULE = /^([a-z]+-)?rewriterule$/;
 
 /** slapd takes any keyword that begins with `attribute`, and a definition pasted from LDIF keeps its colon and `{n}`. */
 const DEFINITION_HEAD =
@@ -14,9 +14,9 @@ const DEFINITION_HEAD =
  * Whether a `#` that begins a word begins a comment. slapd has no comment after a directive, so wherever it would
  * accept the word, the word stays an argument.
  */
-function beginsComment(words: readonly string[], restOfLine: string): boolean {
+function beginsComment(words: readonly string[], restOfLine: string, passwords: readonly string[]): boolean {
   const key = words[0]?.toLowerCase() ?? '';
-  if (PASSWORD_DIRECTIVES.includes(key)) return words.length > 1;
+  if (passwords.includes(key)) return words.length > 1;
   if (!REWRITE_RULE.test(key) || words.length > 3) return true;
   if (words.length < 3 || /^#([#:@CRI]|[GMU]\{-?\d+\})*(\s*|\s+#.*)$/.test(restOfLine)) return false;
   throw new ConfigError(
@@ -26,7 +26,7 @@ function beginsComment(words: readonly string[], restOfLine: string): boolean {
 }
 
 /** Double quotes toggle anywhere and vanish. A backslash vanishes and protects the next character. */
-function splitLines(lines: readonly Line[]): { words: string[]; text: string } {
+function splitLines(lines: readonly Line[], passwords: readonly string[]): { words: string[]; text: string } {
   const words: string[] = [];
   let [text, quoted] = ['', false];
   let word: string | undefined;
@@ -34,7 +34,7 @@ function splitLines(lines: readonly Line[]): { words: string[]; text: string } {
     let at = 0;
     for (; at < line.text.length; at++) {
       const char = line.text[at]!;
-      if (char === '#' && word === undefined && isComment(line, at, words)) break;
+      if (char === '#' && word === undefined && isComment(line, at, words, passwords)) break;
       if (!quoted && (char === ' ' || char === '\t')) {
         if (word !== undefined) words.push(word);
         word = undefined;
@@ -47,9 +47,9 @@ function splitLines(lines: readonly Line[]): { words: string[]; text: string } {
   return { words: word === undefined ? words : [...words, word], text };
 }
 
-function isComment(line: Line, at: number, words: readonly string[]): boolean {
+function isComment(line: Line, at: number, words: readonly string[], passwords: readonly string[]): boolean {
   const wholeLine = at === line.text.search(/\S/) && /^#(\s|$)/.test(line.text.slice(at, at + 2));
-  return wholeLine || beginsComment(words, line.text.slice(at));
+  return wholeLine || beginsComment(words, line.text.slice(at), passwords);
 }
 
 /** Schema definitions have their own quoting: single quotes, and no escapes. Runs of blanks become one space. */
@@ -77,8 +77,13 @@ function warnOfSwallowed(paragraph: readonly Line[], file: string, findings: Fin
   );
 }
 
-/** Reads the directives of one file. */
-export function* tokenize(content: string, file: string, findings: Findings): Generator<Statement> {
+/** Reads the directives of one file. `passwords` are those whose argument may begin with a `#`. */
+export function* tokenize(
+  content: string,
+  file: string,
+  findings: Findings,
+  passwords: readonly string[],
+): Generator<Statement> {
   for (const paragraph of paragraphs(content)) {
     if (paragraph[0]!.text.startsWith('#')) {
       warnOfSwallowed(paragraph, file, findings);
@@ -86,12 +91,17 @@ export function* tokenize(content: string, file: string, findings: Findings): Ge
     }
     const start = paragraph.findIndex((line) => !isBlankOrComment(line));
     if (start < 0) continue;
-    const statement = toStatement(paragraph.slice(start), file, findings);
+    const statement = toStatement(paragraph.slice(start), file, findings, passwords);
     if (statement) yield statement;
   }
 }
 
-function toStatement(lines: readonly Line[], file: string, findings: Findings): Statement | undefined {
+function toStatement(
+  lines: readonly Line[],
+  file: string,
+  findings: Findings,
+  passwords: readonly string[],
+): Statement | undefined {
   const first = lines[0]!;
   // A line that lost its indent may begin with credentials=.
   const directive = firstWord(first).replace(/=.*/, '=').slice(0, 64);
@@ -106,7 +116,9 @@ function toStatement(lines: readonly Line[], file: string, findings: Findings): 
       findings.noteOldForm(name, origin);
       return implied(origin, name, [splitDefinition(lines).text.replace(/^[^(]*/, '')]);
     }
-    const { words, text } = SCHEMA_DIRECTIVES.has(directive.toLowerCase()) ? splitDefinition(lines) : splitLines(lines);
+    const { words, text } = SCHEMA_DIRECTIVES.has(directive.toLowerCase())
+      ? splitDefinition(lines)
+      : splitLines(lines, passwords);
     const [name = '', ...args] = words;
     return { name, key: name.toLowerCase(), args, rest: text.trim().replace(/^\S+\s*/, ''), origin, continuations };
   });

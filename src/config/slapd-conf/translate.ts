@@ -1,7 +1,7 @@
 import { ConfigError } from '../error.ts';
 import type { ConfigNode } from '../model/tree.ts';
 import { modulesOfValues } from '../model/value-modules.ts';
-import { backendClass, mdbBackendClass } from '../settings/fixed-settings.ts';
+import { backendClass } from '../settings/fixed-settings.ts';
 import type { Catalog, KindTable } from '../settings/setting.ts';
 import { onlyWord } from '../settings/syntaxes.ts';
 import { unknownDirective, unknownType, warnOfMisreading } from './advice.ts';
@@ -33,18 +33,19 @@ class Translator {
   readonly #catalog: Catalog;
   readonly #values: ValueWriter;
   readonly #global: EntryBuilder;
-  readonly #modules = new Modules();
+  readonly #modules: Modules;
   readonly #schema = new EntryBuilder('cn', 'schema', ['olcSchemaConfig']);
   readonly #frontend: DatabaseSection;
   readonly #sections: DatabaseSection[];
   readonly #backends = new Map<KindTable, EntryBuilder>();
-  #backend: EntryBuilder | undefined;
+  #backend: { entry: EntryBuilder; kind: KindTable } | undefined;
   #current: DatabaseSection;
   /** Set within a database or an overlay that was refused, whose own directives need no further error. */
   #refused = { database: false, overlay: false };
 
   constructor(catalog: Catalog, findings: Findings) {
     this.#catalog = catalog;
+    this.#modules = new Modules(catalog);
     this.#values = new ValueWriter(findings);
     this.#global = new EntryBuilder('cn', 'config', [catalog.global.name]);
     this.#frontend = new DatabaseSection({ type: 'frontend', entryClass: catalog.frontend }, catalog);
@@ -82,7 +83,7 @@ class Translator {
 
   #destinationOf(statement: Statement): Destination | undefined {
     return (
-      destinationIn(this.#backend?.name === 'mdb' ? this.#backend : undefined, mdbBackendClass, statement.key) ??
+      destinationIn(this.#backend?.entry, this.#backend?.kind.backendClass, statement.key) ??
       this.#current.find(statement) ??
       destinationIn(this.#frontend.entry, this.#catalog.frontend, statement.key) ??
       destinationIn(this.#global, this.#catalog.global, statement.key) ??
@@ -99,9 +100,10 @@ class Translator {
 
   #beginBackend({ args, origin }: Statement): void {
     const kind = this.#leaveSectionFor(args, this.#catalog.databases);
-    const classes = [backendClass.name, ...(kind.type === 'mdb' ? [mdbBackendClass.name] : [])];
-    this.#backend = this.#backends.get(kind) ?? new EntryBuilder('olcBackend', kind.type, classes, origin);
-    this.#backends.set(kind, this.#backend);
+    const classes = [backendClass.name, ...(kind.backendClass ? [kind.backendClass.name] : [])];
+    const entry = this.#backends.get(kind) ?? new EntryBuilder('olcBackend', kind.type, classes, origin);
+    this.#backends.set(kind, entry);
+    this.#backend = { entry, kind };
     this.#current = this.#frontend;
   }
 
@@ -137,9 +139,9 @@ class Translator {
 export function translateSlapdConf(path: string, catalog: Catalog): TranslatedConf {
   const findings = new Findings();
   const translator = new Translator(catalog, findings);
-  const statements = readStatements(path, findings);
+  const statements = readStatements(path, catalog, findings);
   for (const statement of statements) warnOfMisreading(statement, catalog, findings);
-  for (const statement of modernize(statements, findings)) {
+  for (const statement of modernize(statements, catalog, findings)) {
     findings.attempt(statement.origin, () => translator.take(statement));
   }
   return { tree: translator.finish(), errors: findings.errors, warnings: findings.warnings };

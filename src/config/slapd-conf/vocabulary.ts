@@ -1,6 +1,5 @@
 import { memoize } from '../../util/memoize.ts';
 import { settingsOfClass } from '../model/layout.ts';
-import { mdbBackendClass } from '../settings/fixed-settings.ts';
 import type { Catalog, EntryClass, KindTable } from '../settings/setting.ts';
 import { SCHEMA_LISTS } from './schema-files.ts';
 
@@ -31,7 +30,7 @@ export const vocabularyOf = memoize((catalog: Catalog): ReadonlyMap<string, Term
   };
   for (const name of [...STRUCTURE, ...SCHEMA_LISTS.map(({ directive }) => directive)]) add(name);
   for (const entryClass of [catalog.global, catalog.frontend, catalog.database]) addClass(entryClass);
-  addClass(mdbBackendClass, 'backend mdb');
+  for (const { type, backendClass } of catalog.databases) addClass(backendClass, `backend ${type}`);
   for (const kind of catalog.databases) addKind('database', kind);
   for (const kind of catalog.overlays) addKind('overlay', kind);
   return terms;

@@ -82,7 +82,7 @@ export class ConfigEditor {
     }
     // A revision to roll back to may lie between two steps of a renaming.
     if (!commands.some(({ kind }) => kind === 'restore')) {
-      checkNewRootPasswords(this.before, this.tree, live.schema);
+      checkNewRootPasswords(this.before, this.tree, live.schema, live.catalog);
     }
     let tree = withModules(this.before, this.tree, live.catalog);
     const seconds = commands.find((command) => command.kind === 'confirmWithin')?.seconds;

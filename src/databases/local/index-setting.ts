@@ -58,6 +58,7 @@ function parseLine([names, ...kinds]: string[], schema: Schema): IndexLine {
 
 export const index = setting({
   attribute: 'olcDbIndex',
+  namesTypes: true,
   oid: 'OLcfgDbAt:0.2',
   directive: 'index',
   values: 'multiple',

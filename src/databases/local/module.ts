@@ -8,6 +8,7 @@ import { LdifFolder } from './ldif/folder.ts';
 import { LdifStorage } from './ldif/storage.ts';
 import { readLmdbOptions } from './lmdb/options.ts';
 import { LmdbStorage, refuseSlapdData } from './lmdb/storage.ts';
+import { localDialect } from './old-forms.ts';
 import { readOptions } from './options.ts';
 import { berkeleyTables, ldifTable, mdbTable } from './settings.ts';
 import type { Storage } from './storage.ts';
@@ -53,6 +54,7 @@ function localKind(table: KindTable, openStorage: OpenStorage): DatabaseKind {
 }
 
 export const localModule: Module = {
+  slapdConf: localDialect,
   databases: [
     ...[mdbTable, ...berkeleyTables].map((table) => localKind(table, openLmdb)),
     localKind(ldifTable, openLdif),

@@ -105,6 +105,7 @@ const MDB_TUNING: readonly Setting[] = [
   inert('olcDbSearchStack', 'OLcfgDbAt:1.9', 'searchstack', integer(), 'Filters need no stack of their own.'),
   {
     ...inert('olcDbMultival', 'OLcfgDbAt:12.6', 'multival', thresholds, 'An entry is stored whole.'),
+    namesTypes: true,
     values: 'multiple',
   },
 ];
@@ -175,9 +176,19 @@ function lmdbClass(name: string, oid: string): EntryClass {
   return { name, oid, must: [directory], may };
 }
 
+const idlExponent = setting({
+  attribute: 'olcBkMdbIdlExp',
+  oid: 'OLcfgBkAt:12.1',
+  directive: 'idlexp',
+  syntax: integer(0, 31),
+  inert: true,
+  summary: "The size of slapd's index slots, as a power of two.",
+});
+
 export const mdbTable: KindTable = {
   type: 'mdb',
   module: 'back_mdb',
+  backendClass: { name: 'olcMdbBkConfig', oid: 'OLcfgBkOc:12.1', may: [idlExponent] },
   entryClass: lmdbClass('olcMdbConfig', 'OLcfgDbOc:12.1'),
 };
 

@@ -6,6 +6,7 @@ import { oneAtATime } from '../../server/helpers/writes.ts';
 import { compileProxy } from './compile/proxy.ts';
 import { asyncMeta, ldap, meta } from './compile/tables.ts';
 import { remoteSchemaOf } from './discovery/schema-needs.ts';
+import { proxyDialect } from './old-forms/dialect.ts';
 import { askWhoAmI, bind, bindServiceAccounts, sourceOf } from './operations/bind.ts';
 import { changePassword, compare, write } from './operations/entry-requests.ts';
 import { login } from './operations/login.ts';
@@ -42,6 +43,7 @@ function asDatabase(proxy: Proxy, section: Section): Database {
 }
 
 export const proxyModule: Module = {
+  slapdConf: proxyDialect,
   schema: proxySchema,
   monitor: proxyNodes,
   databases: [meta, asyncMeta, ldap].map((backend) => ({

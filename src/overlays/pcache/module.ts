@@ -9,6 +9,7 @@ import { passwordHash } from '../../server/settings/passwords.ts';
 import { Cache } from './cache.ts';
 import { DeferredBinds } from './deferred-binds.ts';
 import { queryFreshness } from './freshness.ts';
+import { cacheDialect } from './old-forms.ts';
 import { pcache } from './pcache.ts';
 import type { Invalidation } from './query.ts';
 import { cacheSchema } from './schema.ts';
@@ -106,7 +107,17 @@ function compile(section: Section, below: Database, context: CompileContext): Da
 }
 
 export const pcacheModule: Module = {
+  slapdConf: cacheDialect,
   schema: cacheSchema,
-  overlays: [{ type: 'pcache', module: 'pcache', entryClass: cacheClass, childDatabases: CACHE_DATABASES, compile }],
+  overlays: [
+    {
+      type: 'pcache',
+      module: 'pcache',
+      entryClass: cacheClass,
+      childDatabases: CACHE_DATABASES,
+      childDatabaseClass: { name: 'olcPcacheDatabase', oid: 'OLcfgOvOc:2.2', may: [] },
+      compile,
+    },
+  ],
   beneath,
 };

@@ -34,6 +34,7 @@ function counted<T>(
 
 const size = setting({
   attribute: 'olcPcache',
+  formerAttributes: ['olcProxyCache'],
   oid: 'OLcfgOvAt:2.1',
   directive: ['pcache', 'proxycache'],
   syntax: counted('DATABASE MAX-ENTRIES ATTRSETS ENTRY-LIMIT PERIOD', 5, 5, ([database, ...rest]) => {
@@ -47,6 +48,8 @@ const size = setting({
 
 const attributeSet = setting({
   attribute: 'olcPcacheAttrset',
+  namesTypes: true,
+  formerAttributes: ['olcProxyAttrset'],
   oid: 'OLcfgOvAt:2.2',
   directive: ['pcacheAttrset', 'proxyattrset'],
   values: 'multiple',
@@ -62,6 +65,8 @@ const attributeSet = setting({
 
 const template = setting({
   attribute: 'olcPcacheTemplate',
+  namesTypes: true,
+  formerAttributes: ['olcProxyCacheTemplate', 'olcProxyTemplate'],
   oid: 'OLcfgOvAt:2.3',
   directive: ['pcacheTemplate', 'proxytemplate'],
   values: 'multiple',
@@ -88,6 +93,7 @@ const SCOPES = {
 
 const bind = setting({
   attribute: 'olcPcacheBind',
+  namesTypes: true,
   oid: 'OLcfgOvAt:2.9',
   directive: 'pcacheBind',
   values: 'multiple',
@@ -112,6 +118,7 @@ const position = setting({
 
 const maxQueries = setting({
   attribute: 'olcPcacheMaxQueries',
+  formerAttributes: ['olcProxyCacheQueries'],
   oid: 'OLcfgOvAt:2.5',
   directive: ['pcacheMaxQueries', 'proxycachequeries'],
   syntax: integer(1),
@@ -121,6 +128,7 @@ const maxQueries = setting({
 
 export const persist = setting({
   attribute: 'olcPcachePersist',
+  formerAttributes: ['olcProxySaveQueries'],
   oid: 'OLcfgOvAt:2.6',
   directive: ['pcachePersist', 'proxysavequeries'],
   syntax: boolean,
@@ -130,6 +138,7 @@ export const persist = setting({
 
 const validate = setting({
   attribute: 'olcPcacheValidate',
+  formerAttributes: ['olcProxyCheckCacheability'],
   oid: 'OLcfgOvAt:2.7',
   directive: ['pcacheValidate', 'proxycheckcacheability'],
   syntax: boolean,
@@ -151,6 +160,7 @@ export const cacheClass: EntryClass = {
   name: 'olcPcacheConfig',
   oid: 'OLcfgOvOc:2.1',
   must: [size, attributeSet, template],
+  leading: [size, attributeSet],
   may: [position, maxQueries, persist, validate, offline, bind],
 };
 

@@ -2,6 +2,7 @@ import type { Module } from '../../api/module.ts';
 import { setting } from '../../config/settings/setting.ts';
 import { boolean, keyword } from '../../config/settings/syntaxes.ts';
 import { compileRewriting, rwmMap, rwmRewrite } from '../../rewrite/settings.ts';
+import { rwmDialect } from './old-forms/dialect.ts';
 import { rwm } from './rwm.ts';
 
 const absoluteFilters = setting({
@@ -32,6 +33,7 @@ const dropUnrequested = setting({
 });
 
 export const rwmModule: Module = {
+  slapdConf: rwmDialect,
   overlays: [
     {
       type: 'rwm',

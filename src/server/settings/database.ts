@@ -101,6 +101,7 @@ export const anyWords = (usage: string): Syntax<string[]> =>
 
 export const sortValues = setting({
   attribute: 'olcSortVals',
+  namesTypes: true,
   directive: 'sortvals',
   oid: 'OLcfgGlAt:83',
   values: 'multiple',

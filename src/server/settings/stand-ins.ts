@@ -36,10 +36,10 @@ export function globalStandIns(root: ConfigNode, _schema: () => Schema, catalog:
 }
 
 /** The values of any database that slapd would refuse. None of them has an effect where it stands. */
-export function databaseStandIns({ entry }: ConfigNode, schema: () => Schema): StandIn[] {
+export function databaseStandIns({ entry }: ConfigNode, schema: () => Schema, catalog: Catalog): StandIn[] {
   const kept: StandIn[] = [];
   const isDisabled = textsOf(entry, disabled.attribute).includes('TRUE');
-  if (entry.attributes.has(rootPassword.attribute) && (isDisabled || !mayHaveRootPassword(entry, schema))) {
+  if (entry.attributes.has(rootPassword.attribute) && (isDisabled || !mayHaveRootPassword(entry, schema, catalog))) {
     kept.push({ entry, attribute: rootPassword.attribute });
   }
   const sorted = textsOf(entry, sortValues.attribute).flatMap(splitWords);

@@ -13,7 +13,7 @@ export type ConnectionSnapshot = Omit<ConnectionActivity, 'identity' | 'transpor
   readonly identity: string;
 };
 
-interface DatabaseState extends Pick<Mount, 'id' | 'index' | 'type' | 'overlays' | 'readOnly'> {
+interface DatabaseState extends Pick<Mount, 'id' | 'index' | 'type' | 'overlays' | 'readOnly' | 'listedIn'> {
   readonly suffixes: readonly string[];
   readonly targets: readonly TargetStatus[];
 }
@@ -60,9 +60,18 @@ function connectionSnapshot(connection: ConnectionActivity): ConnectionSnapshot 
   };
 }
 
-function databaseState({ id, index, type, overlays, readOnly, suffixes, targets }: Mount): DatabaseState {
+function databaseState({ id, index, type, overlays, readOnly, listedIn, suffixes, targets }: Mount): DatabaseState {
   const statuses = targets.map((target) => target.status());
-  return { id, index, type, overlays, readOnly, suffixes: suffixes.map(({ text }) => text), targets: statuses };
+  return {
+    id,
+    index,
+    type,
+    overlays,
+    readOnly,
+    listedIn,
+    suffixes: suffixes.map(({ text }) => text),
+    targets: statuses,
+  };
 }
 
 /** The present figure takes a descriptor to read. Without one, the peak stands in. */

@@ -11,7 +11,7 @@ const awkward = fc.string({ unit: fc.constantFrom(...'ab "\\#\t=,é\''.split('')
 test('any words are read back as they were written', () => {
   fc.assert(
     fc.property(fc.array(awkward, { maxLength: 4 }), (args) => {
-      const read = [...tokenize(`${formatDirective('name', args)}\nnext`, 'file', new Findings())];
+      const read = [...tokenize(`${formatDirective('name', args)}\nnext`, 'file', new Findings(), [])];
       expect(read.map((statement) => statement.args)).toEqual([args, []]);
     }),
   );

@@ -1,6 +1,7 @@
 import { parseDn } from '../../../ldap/dn.ts';
+import type { Rewrite, StatementBlock } from '../../settings/dialect.ts';
 import type { Findings, Statement } from '../statement.ts';
-import { drop, respell, type Rewrite, type StatementBlock } from './section.ts';
+import { drop, respell } from './section.ts';
 
 /** Up to OpenLDAP 2.1, `dn=` took a pattern. */
 const PATTERN_AS_DN = /^dn=(\^|.*(\.[*+]|\[\^))/i;
@@ -14,8 +15,13 @@ function isDn(text: string): boolean {
   }
 }
 
+/** Whether a `dn=` word can only be meant as a pattern. */
+export function isOldPattern(word: string): boolean {
+  return PATTERN_AS_DN.test(word) && !isDn(word.slice('dn='.length));
+}
+
 function modernWord(word: string): string {
-  if (PATTERN_AS_DN.test(word) && !isDn(word.slice('dn='.length))) return word.replace('=', '.regex=');
+  if (isOldPattern(word)) return word.replace('=', '.regex=');
   return word.replace(/^attr=/i, 'attrs=');
 }
 
@@ -31,15 +37,6 @@ export const accessRules: Rewrite = ({ statements }, findings) =>
     }
     const changed = args.some((word, i) => word !== statement.args[i]);
     return changed ? respell(statement, findings, ['access', ...args]) : statement;
-  });
-
-/** Up to OpenLDAP 2.2, so did `dn:` in a rule that says who may be asserted. */
-export const assertionRules: Rewrite = ({ statements }, findings) =>
-  statements.flatMap((statement) => {
-    const { key, name, args } = statement;
-    const text = key === 'idassert-authzfrom' && args.length === 1 && /^dn:(.*)/i.exec(args[0]!)?.[1];
-    const isPattern = text && PATTERN_AS_DN.test(`dn=${text}`) && !isDn(text);
-    return isPattern ? respell(statement, findings, [name, `dn.regex:${text}`]) : statement;
   });
 
 /** Features that are now the only behaviour, by directive. */

@@ -1,24 +1,7 @@
+import type { OldForm, Rewrite } from '../../settings/dialect.ts';
 import { formatDirective } from '../quoting.ts';
 import { maskArguments } from '../secrets.ts';
 import { type Findings, implied, type Statement } from '../statement.ts';
-
-/** The directives from one `database` line to the next. Those before the first are the frontend's. */
-export interface StatementBlock {
-  /** In lower case. */
-  readonly type: string;
-  readonly statements: readonly Statement[];
-}
-
-/** Gives a section's directives in today's spelling. */
-export type Rewrite = (section: StatementBlock, findings: Findings) => readonly Statement[];
-
-export function isProxy({ type }: StatementBlock): boolean {
-  return type === 'ldap' || hasTargets(type);
-}
-
-export function hasTargets(type: string): boolean {
-  return type === 'meta' || type === 'asyncmeta';
-}
 
 export function firstArgument({ args }: Statement): string {
   return args[0]?.toLowerCase() ?? '';
@@ -49,4 +32,17 @@ export function respell(old: Statement, findings: Findings, ...lines: (readonly 
 export function drop(old: Statement, findings: Findings, why: string): Statement[] {
   findings.warn(`${why}; the line has no effect and is left out`, old.origin);
   return [];
+}
+
+/** An old form for directives, and for overlays, that have only changed their names. The old ones are in lower case. */
+export function renaming(directives: Record<string, string>, overlays: Record<string, string> = {}): OldForm {
+  const [names, types] = [new Map(Object.entries(directives)), new Map(Object.entries(overlays))];
+  const rewrite: Rewrite = ({ statements }, findings) =>
+    statements.flatMap((statement) => {
+      const { key, args } = statement;
+      if (names.has(key)) return respell(statement, findings, [names.get(key)!, ...args]);
+      const type = key === 'overlay' && types.get(firstArgument(statement));
+      return type ? respell(statement, findings, ['overlay', type, ...args.slice(1)]) : statement;
+    });
+  return { order: 100, rewrite };
 }

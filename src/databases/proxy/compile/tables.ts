@@ -74,6 +74,7 @@ const metaNaming = targetNaming('olcMetaSub', 'OLcfgDbAt:3.100');
 export const meta: ProxyType = {
   type: 'meta',
   module: 'back_meta',
+  prerequisite: 'back_ldap',
   uri: connection.uri,
   chaseReferrals: routing.chaseReferrals,
   entryClass: {
@@ -89,6 +90,7 @@ export const meta: ProxyType = {
     entryClass: {
       name: 'olcMetaTargetConfig',
       oid: 'OLcfgDbOc:3.3',
+      leading: [connection.uri],
       must: [metaNaming, connection.uri],
       may: [metaRewrite, metaMap, ...metaSettings.target],
     },
@@ -101,6 +103,7 @@ const asyncNaming = targetNaming('olcAsyncMetaSub', 'OLcfgDbAt:3.116');
 export const asyncMeta: ProxyType = {
   type: 'asyncmeta',
   module: 'back_asyncmeta',
+  prerequisite: 'back_ldap',
   uri: connection.uri,
   chaseReferrals: routing.chaseReferrals,
   entryClass: {
@@ -121,6 +124,7 @@ export const asyncMeta: ProxyType = {
     entryClass: {
       name: 'olcAsyncMetaTargetConfig',
       oid: 'OLcfgDbOc:3.5',
+      leading: [connection.uri],
       must: [asyncNaming, connection.uri],
       may: [asyncMetaMassage, ...asyncSettings.target],
     },
@@ -135,6 +139,7 @@ export const ldap: ProxyType = {
   entryClass: {
     name: 'olcLDAPConfig',
     oid: 'OLcfgDbOc:3.1',
+    leading: [connection.ldapUri],
     may: [
       connection.ldapUri,
       ...INHERITED,

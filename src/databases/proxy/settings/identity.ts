@@ -21,6 +21,7 @@ export const assertion = setting({
 
 export const assertFrom = setting({
   attribute: 'olcDbIDAssertAuthzFrom',
+  namesTypes: true,
   directive: 'idassert-authzFrom',
   oid: 'OLcfgDbAt:3.9',
   values: 'ordered',
@@ -30,6 +31,7 @@ export const assertFrom = setting({
 
 export const passThrough = setting({
   attribute: 'olcDbIDAssertPassThru',
+  namesTypes: true,
   directive: 'idassert-passthru',
   oid: 'OLcfgDbAt:3.27',
   values: 'ordered',

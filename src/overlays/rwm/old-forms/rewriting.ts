@@ -1,5 +1,6 @@
-import { implied, type Statement } from '../statement.ts';
-import { hasTargets, isOverlay, respell, type Rewrite } from './section.ts';
+import type { Rewrite } from '../../../config/settings/dialect.ts';
+import { isOverlay, respell } from '../../../config/slapd-conf/old-forms/section.ts';
+import { implied, type Statement } from '../../../config/slapd-conf/statement.ts';
 
 const REWRITING = /^(suffixmassage|map|rewrite(engine|context|rule|map|param|maxpasses))$/;
 
@@ -11,7 +12,7 @@ const RWM_CONTEXTS = new Map([
 ]);
 
 /** Rewriting directives in a database that has none of its own go to `overlay rwm`, which is added if need be. */
-export const rewritingOverlay: Rewrite = ({ type, statements }, findings) => {
+export const rewritingOverlay: Rewrite = ({ type, statements }, findings, kinds) => {
   const overlay = statements.find((statement) => isOverlay(statement, 'rwm'));
   if (!overlay && type !== 'ldap' && type !== 'relay') return statements;
   const [before, moved, after]: [Statement[], Statement[], Statement[]] = [[], [], []];
@@ -19,7 +20,7 @@ export const rewritingOverlay: Rewrite = ({ type, statements }, findings) => {
   for (const statement of statements) {
     const { key, name, args } = statement;
     const [kept, rewriting] = inOverlay ? [after, after] : [before, moved];
-    inTarget ||= key === 'uri' && hasTargets(type);
+    inTarget ||= key === 'uri' && kinds.hasChildren(type);
     if (key === 'relay' && args.length === 2 && args[1]!.toLowerCase() === 'massage') {
       const [relay, massage] = respell(statement, findings, ['relay', args[0]!], ['rwm-suffixmassage', args[0]!]);
       kept.push(relay!);
@@ -37,21 +38,3 @@ export const rewritingOverlay: Rewrite = ({ type, statements }, findings) => {
   // The first overlay is the one nearest to the database, where the rewriting used to be.
   return [before[0]!, implied(origin, 'overlay', ['rwm']), ...moved, ...before.slice(1)];
 };
-
-/** `\1` and `\{`, but not the escapes of a DN or a filter, such as `\2C`. */
-const OLD_REFERENCE = /\\(?!00|2[02389abc]|3[b-e]|5c)(?=[\d{])/gi;
-
-/** Without a group in the pattern, only the whole match and calls can be meant; `\41` is then a letter. */
-const OLD_REFERENCE_WITHOUT_GROUPS = /\\(?=0(?![\da-f])|\{)/gi;
-
-/** The first releases wrote `\1` for `%1`. */
-export const backslashReferences: Rewrite = ({ statements }, findings) =>
-  statements.flatMap((statement) => {
-    const [pattern, substitution, ...flags] = statement.args;
-    if (!/^(rwm-)?rewriterule$/.test(statement.key) || pattern === undefined || !substitution) return statement;
-    const reference = pattern.includes('(') ? OLD_REFERENCE : OLD_REFERENCE_WITHOUT_GROUPS;
-    const modern = /[%$][\d{]/.test(substitution) ? substitution : substitution.replaceAll(reference, '%');
-    return modern === substitution
-      ? statement
-      : respell(statement, findings, [statement.name, pattern, modern, ...flags]);
-  });

@@ -1,6 +1,9 @@
-import { onlyWord } from '../../settings/syntaxes.ts';
-import type { Findings, Statement } from '../statement.ts';
-import { drop, hasTargets, isProxy, respell, type Rewrite, splitBefore } from './section.ts';
+import type { Rewrite } from '../../../config/settings/dialect.ts';
+import { onlyWord } from '../../../config/settings/syntaxes.ts';
+import { isOldPattern } from '../../../config/slapd-conf/old-forms/access.ts';
+import { drop, respell, splitBefore } from '../../../config/slapd-conf/old-forms/section.ts';
+import type { Findings, Statement } from '../../../config/slapd-conf/statement.ts';
+import { hasTargets, isProxy } from './types.ts';
 
 /** Turns the arguments of one old directive into words of the directive that replaced it. */
 type Words = (args: readonly string[]) => string[];
@@ -114,3 +117,12 @@ export const serviceAccounts: Rewrite = (section, findings) => {
     return pseudoroot(aclAccount(asserted, type, findings), rootDn, findings);
   });
 };
+
+/** Up to OpenLDAP 2.2, `dn:` took a pattern in a rule that says who may be asserted. */
+export const assertionRules: Rewrite = ({ statements }, findings) =>
+  statements.flatMap((statement) => {
+    const { key, name, args } = statement;
+    const text = key === 'idassert-authzfrom' && args.length === 1 && /^dn:(.*)/i.exec(args[0]!)?.[1];
+    const isPattern = text && isOldPattern(`dn=${text}`);
+    return isPattern ? respell(statement, findings, [name, `dn.regex:${text}`]) : statement;
+  });

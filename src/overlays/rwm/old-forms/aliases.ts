@@ -1,5 +1,6 @@
-import { type Findings, implied, type Statement } from '../statement.ts';
-import { isOverlay, respell, type StatementBlock } from './section.ts';
+import type { StatementBlock } from '../../../config/settings/dialect.ts';
+import { isOverlay, respell } from '../../../config/slapd-conf/old-forms/section.ts';
+import { type Findings, implied, type Statement } from '../../../config/slapd-conf/statement.ts';
 
 const RESULT_CONTEXTS = ['searchEntryDN', 'searchAttrDN', 'matchedDN'];
 

@@ -1,5 +1,7 @@
-import { implied, type Statement } from '../statement.ts';
-import { hasTargets, isProxy, respell, type Rewrite, splitBefore } from './section.ts';
+import type { Rewrite } from '../../../config/settings/dialect.ts';
+import { respell, splitBefore } from '../../../config/slapd-conf/old-forms/section.ts';
+import { implied, type Statement } from '../../../config/slapd-conf/statement.ts';
+import { hasTargets, isProxy } from './types.ts';
 
 /** `ldap` takes its URIs as one argument, and `meta` as several. */
 export const uriLists: Rewrite = (section, findings) =>
