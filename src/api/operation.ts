@@ -61,6 +61,8 @@ export interface Operation extends Requester {
   readonly stopped: 'abandoned' | 'cancelled' | 'limit' | undefined;
   /** Calls back once if the operation is stopped before it ends. */
   onStop(listener: () => void): void;
+  /** Answers a client's search with this result now, and stops it. For a sink that fails while its source goes on. */
+  cutShort?(result: Result): void;
   /** Adds to what the log says if the operation fails or is slow: which target took how long, and how it ended. */
   note(target: string, milliseconds: number, code: number): void;
   /**

@@ -77,3 +77,13 @@ export function decodeReference(bytes: Buffer, start: number, end: number): stri
 export function writeReference(writer: BerWriter, urls: readonly string[]): void {
   writeUrls(writer, urls, OperationTag.searchReference);
 }
+
+/** RFC 4511, section 4.13. */
+export const IntermediateField = { name: 0x80, value: 0x81 } as const;
+
+export function writeIntermediate(writer: BerWriter, oid: string, value: Buffer | undefined): void {
+  const operation = writer.begin(OperationTag.intermediate);
+  writer.text(oid, IntermediateField.name);
+  if (value) writer.octets(value, IntermediateField.value);
+  writer.end(operation);
+}

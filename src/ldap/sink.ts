@@ -1,7 +1,8 @@
 import { BerWriter } from './ber-writer.ts';
+import { type Control, writeControls } from './control.ts';
 import { type Entry, writeEntry } from './entry.ts';
 import { OperationTag } from './request.ts';
-import { decodeEntry, writeReference } from './response-codec.ts';
+import { decodeEntry, writeIntermediate, writeReference } from './response-codec.ts';
 
 /**
  * Takes what a search returns before its result. Each part is passed as a body: the encoded operation and its
@@ -23,8 +24,15 @@ function send(write: (writer: BerWriter) => void, take: (bytes: Buffer, start: n
   take(writer.bytes, 0, writer.length);
 }
 
-export function sendEntry(sink: SearchSink, entry: Entry): void {
-  send((writer) => writeEntry(writer, entry, OperationTag.searchEntry), sink.entry.bind(sink));
+export function sendEntry(sink: SearchSink, entry: Entry, controls?: readonly Control[]): void {
+  send((writer) => {
+    writeEntry(writer, entry, OperationTag.searchEntry);
+    writeControls(writer, controls);
+  }, sink.entry.bind(sink));
+}
+
+export function sendIntermediate(sink: SearchSink, oid: string, value?: Buffer): void {
+  send((writer) => writeIntermediate(writer, oid, value), sink.other.bind(sink));
 }
 
 export function sendReference(sink: SearchSink, urls: readonly string[]): void {

@@ -7,7 +7,7 @@ import type { SearchSink } from '../ldap/sink.ts';
 import { TICK } from '../util/deadline.ts';
 import type { Link } from './link.ts';
 import { Overflow } from './overflow.ts';
-import { pause, type Pauser, resume } from './pauses.ts';
+import { endPauses, pause, type Pauser, resume } from './pauses.ts';
 
 export type Cancellation = 'abandon' | 'ignore' | 'exop';
 
@@ -17,6 +17,8 @@ export interface ExchangeOptions {
   readonly cancellation: Cancellation;
   /** A request of more bytes is not sent. */
   readonly largest?: number;
+  /** Set where a search on the same link may be paused until this is answered. */
+  readonly isLookUp?: boolean;
   /** What to do while the sink lags: pause the link, keep the rest in a spool, or go on giving it to the sink. */
   readonly onLag: 'pause' | 'spool' | 'ignore';
 }
@@ -79,6 +81,7 @@ export class Exchange implements ResponseHandler, Pauser {
     this.#messageId = link.connection.send(request, this, options.largest);
     this.#slot = running.push(this) - 1;
     ticker ??= setInterval(tick, TICK).unref();
+    if (options.isLookUp && link.lookUps++ === 0) endPauses(link);
     if (this.#messageId === 0) this.#finish(TOO_LARGE);
   }
 
@@ -200,6 +203,7 @@ export class Exchange implements ResponseHandler, Pauser {
     const last = running.pop()!;
     if (last !== this) running[(last.#slot = this.#slot)] = last;
     this.#slot = -1;
+    if (this.#options.isLookUp) this.link.lookUps--;
     this.#endPause();
     if (this.#overflow?.empty === false) return void (this.#ending = outcome);
     this.#overflow?.close();

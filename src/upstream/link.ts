@@ -61,6 +61,8 @@ export class Link {
   /** How many answers have come, and how many operations in a row have timed out. */
   responses = 0;
   timeouts = 0;
+  /** How many requests on it another request waits for. While there is one, it cannot be paused. */
+  lookUps = 0;
   #pauses = 0;
 
   constructor(route: Route) {

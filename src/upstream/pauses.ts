@@ -21,7 +21,7 @@ function heldBy(paused: ReadonlySet<Pauser>): number {
 export function pause(pauser: Pauser): void {
   const { link } = pauser;
   const { address, settings } = link.route;
-  if (link.connection.inFlight > settings.maxPaused) return pauser.overflow();
+  if (link.lookUps > 0 || link.connection.inFlight > settings.maxPaused) return pauser.overflow();
   const paused = pausers.get(address.host) ?? new Set();
   pausers.set(address.host, paused.add(pauser));
   link.pause();
@@ -29,6 +29,15 @@ export function pause(pauser: Pauser): void {
     if (heldBy(paused) <= settings.maxPaused) return;
     resume(oldest);
     oldest.overflow();
+  }
+}
+
+/** Has every search that holds this link back keep the rest of its answer instead. */
+export function endPauses(link: Link): void {
+  for (const pauser of pausers.get(link.route.address.host) ?? []) {
+    if (pauser.link !== link) continue;
+    resume(pauser);
+    pauser.overflow();
   }
 }
 

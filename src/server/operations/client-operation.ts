@@ -48,7 +48,7 @@ export class ClientOperation extends RequestedOperation implements SearchSink {
 
   entry(bytes: Buffer, start: number, end: number): void {
     if (this.over) return;
-    if (this.entries >= this.sizeLimit) return this.interrupt(SIZE_LIMIT_EXCEEDED, 'limit');
+    if (this.entries >= this.sizeLimit) return this.cutShort(SIZE_LIMIT_EXCEEDED);
     this.entries++;
     this.session.host.activity.sent.entries++;
     this.trace?.entry(bytes, start, end);
@@ -85,8 +85,12 @@ export class ClientOperation extends RequestedOperation implements SearchSink {
     this.stop(reason);
   }
 
+  cutShort(result: Result): void {
+    this.interrupt(result, 'limit');
+  }
+
   sweep(now: number): void {
-    if (now - this.#startedAt > this.timeLimit) this.interrupt({ code: Code.timeLimitExceeded }, 'limit');
+    if (now - this.#startedAt > this.timeLimit) this.cutShort({ code: Code.timeLimitExceeded });
   }
 
   /** Answers with what `work` returns or throws, and retires when that is settled. */

@@ -182,6 +182,7 @@ export class Call implements Caller {
       // Between pages the client's other operations need the link, so the server spools instead.
       onLag: this.operation.pageSize !== undefined ? 'ignore' : leased || link.owner ? 'pause' : 'spool',
       largest,
+      isLookUp: leased && this.operation.isInternal,
     });
     return this.#exchange;
   }

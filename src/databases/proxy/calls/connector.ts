@@ -175,7 +175,7 @@ export class Connector {
     const fresh = failure !== undefined;
     if (sharing === 'anybody' && !target.delivery.neverShare) return pool.share(route, fresh);
     // A look-up must not queue behind the paused search that is waiting for it.
-    return pool.reserve(route, sharing === 'nobody' || operation.privileged ? this : operation.session, fresh);
+    return pool.reserve(route, sharing === 'nobody' || operation.isInternal ? this : operation.session, fresh);
   }
 
   #passwordOf(lease: Lease): Buffer | undefined {

@@ -98,7 +98,7 @@ export class PagedSearch extends RequestedOperation implements SearchSink {
 
   entry(bytes: Buffer, start: number, end: number): void {
     if (this.#entries++ < this.sizeLimit) this.other(bytes, start, end);
-    else this.#cutShort(SIZE_LIMIT_EXCEEDED);
+    else this.cutShort(SIZE_LIMIT_EXCEEDED);
   }
 
   other(bytes: Buffer, start: number, end: number): void {
@@ -108,7 +108,7 @@ export class PagedSearch extends RequestedOperation implements SearchSink {
     try {
       this.#spool.push(bytes, start, end);
     } catch (error) {
-      return this.#cutShort(failure(error, this, this.session.host.log));
+      return this.cutShort(failure(error, this, this.session.host.log));
     }
     this.#advance();
   }
@@ -160,7 +160,7 @@ export class PagedSearch extends RequestedOperation implements SearchSink {
     this.#wake();
   }
 
-  #cutShort(result: Result): void {
+  cutShort(result: Result): void {
     if (this.stopped) return;
     this.#result = result;
     this.#stopSource('limit');
