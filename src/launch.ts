@@ -115,6 +115,7 @@ export class RunningServer {
       throw root.error('with --workers each would rotate the file on its own; use logrotate', logFileRotation);
     }
     build.whileLive(() => {
+      this.host.adopt(generation);
       this.#adopt(generation.options);
       return answerSiblings(activity, generation);
     });
@@ -122,7 +123,6 @@ export class RunningServer {
   }
 
   #adopt(options: Options): void {
-    this.host.options = options;
     this.log.configure(options.log);
     this.#files?.follow(options);
     this.#worker?.adopt(options);

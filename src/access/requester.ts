@@ -36,6 +36,8 @@ export interface Requester {
   readonly privileged: boolean;
   /** What the client sent, for rules with `op=` or `control=`. Without it, a plain search is assumed. */
   readonly request?: Request<unknown> | undefined;
+  /** Set on a search that stays open, and so must not rely on what it has learned of groups and sets. */
+  readonly waitsForChanges?: boolean;
   /** Set once the answer is no longer wanted. */
   readonly stopped?: string | undefined;
   /** Takes a line for each decision, while log level `acl` is on. */

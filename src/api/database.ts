@@ -3,6 +3,7 @@ import type { Source } from '../access/authorization/source.ts';
 import type { AccessPolicy } from '../access/policy/policy.ts';
 import type { Limits } from '../access/restrictions/limits.ts';
 import type { Restrictions } from '../access/restrictions/restrictions.ts';
+import type { Section } from '../config/settings/section.ts';
 import type { Control } from '../ldap/control.ts';
 import type { Dn } from '../ldap/dn.ts';
 import type { Filter } from '../ldap/filter.ts';
@@ -142,6 +143,8 @@ export interface Directory {
   readonly authorization: Authorization;
   /** The database that serves a name. */
   select(dn: Dn): Mount | undefined;
+  /** The config entry with this id. */
+  section(id: string): Section | undefined;
   isRootDn(dn: Dn): boolean;
   /** Whether this is a rootdn with a `rootpw`, for which no target's password counts. */
   hasRootPassword(dn: Dn): boolean;

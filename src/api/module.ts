@@ -60,6 +60,8 @@ export interface OverlayKind extends KindTable {
    * client may read, and what it adds is not judged again.
    */
   readonly aboveAccess?: true;
+  /** Set if it renames or hides what searches return. Adding, changing or removing it then ends those that last. */
+  readonly changesEntries?: true;
   compile(section: Section, below: Database, context: CompileContext): Database;
 }
 
@@ -78,6 +80,8 @@ export interface ControlKind {
   readonly announced?: true;
   /** Whether a proxy may send it on any connection: it shows nothing that is hidden, and its names are rewritten. */
   readonly forwarded?: true;
+  /** Whether a search with it may stay open to report changes. */
+  readonly waitsForChanges?: true;
 }
 
 export interface ExtendedKind {

@@ -7,7 +7,7 @@ import type { SearchSink } from '../../ldap/sink.ts';
 import { parseUrl } from '../../ldap/url.ts';
 import type { Schema } from '../../schema/model.ts';
 import { nextSlice, sliceIsOver } from '../../util/time-slice.ts';
-import type { Lookups } from '../policy/lookups.ts';
+import { Lookups } from '../policy/lookups.ts';
 import { Subject } from '../policy/subject.ts';
 import type { Requester } from '../requester.ts';
 import type { Screen } from './screen.ts';
@@ -53,11 +53,12 @@ export class GuardedSink implements SearchSink {
   entry(bytes: Buffer, start: number, end: number): void {
     if (this.#failure) return;
     if (this.#draining) return this.#hold(bytes, start, end);
+    const afresh = this.#startAfresh();
     const pause = this.#pause();
     const lookups = pause ? undefined : this.#pass(bytes, start, end);
     if (!pause && !lookups) return;
     this.#hold(bytes, start, end);
-    this.#draining = this.#drain(lookups ? this.#await(lookups) : pause);
+    this.#draining = this.#drain(lookups && !afresh ? this.#await(lookups) : pause);
   }
 
   other(bytes: Buffer, start: number, end: number): void {
@@ -78,6 +79,13 @@ export class GuardedSink implements SearchSink {
     if (this.#draining) return this.#draining.then(() => this.finish(result));
     if (this.#failure) throw this.#failure;
     return result;
+  }
+
+  /** In a search that waits for changes, no entry is judged by a look-up that began before it came. */
+  #startAfresh(): boolean {
+    const { requester } = this.#context;
+    if (requester.waitsForChanges) Lookups.forget(requester);
+    return requester.waitsForChanges === true;
   }
 
   #pause(): Promise<void> | undefined {
@@ -113,6 +121,7 @@ export class GuardedSink implements SearchSink {
   async #drain(first: Promise<unknown> | undefined): Promise<void> {
     await first;
     while (this.#held.length > 0 && !this.#failure) {
+      this.#startAfresh();
       for (const body of this.#held.splice(0)) {
         const pause = this.#failure ? undefined : this.#pause();
         if (pause) await pause;

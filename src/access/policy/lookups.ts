@@ -10,6 +10,11 @@ const ofOperation = new WeakMap<object, Lookups>();
 
 export type Questions = [key: string, ask: () => Promise<unknown>][];
 
+/** The values of a set come in any order. */
+function spell(answer: unknown): string {
+  return JSON.stringify(Array.isArray(answer) ? answer.map(String).sort() : answer);
+}
+
 /**
  * What one operation has learned from other entries. Rules are judged synchronously: a question without an answer
  * is only noted, and is asked if the verdict turns out to hang on it.
@@ -18,6 +23,7 @@ export class Lookups {
   readonly #answers = new Map<string, unknown>();
   readonly #wanted = new Map<string, () => Promise<unknown>>();
   readonly #asked = new Map<string, Promise<void>>();
+  readonly #questions = new Map<string, () => Promise<unknown>>();
   #failure = '';
   #spent = false;
 
@@ -27,6 +33,30 @@ export class Lookups {
     let lookups = ofOperation.get(operation);
     if (!lookups || lookups.#spent) ofOperation.set(operation, (lookups = new Lookups()));
     return lookups;
+  }
+
+  /** What the requester has learned so far, if any rule has asked. */
+  static held(requester: Requester): Lookups | undefined {
+    return ofOperation.get(requester.origin ?? requester);
+  }
+
+  /** Entries that are judged from now on have their questions asked anew. */
+  static forget(requester: Requester): void {
+    ofOperation.delete(requester.origin ?? requester);
+  }
+
+  /** Asks again all that these have an answer to. One that cannot be had now counts as different. */
+  static async stillHold(all: readonly Lookups[]): Promise<boolean> {
+    const fresh = new Lookups();
+    const known = all.flatMap((lookups) =>
+      [...lookups.#answers].flatMap(([key, answer]) => {
+        if (answer === undefined) return [];
+        fresh.get(key, lookups.#questions.get(key)!);
+        return [{ key, answer }];
+      }),
+    );
+    await fresh.settle();
+    return known.every(({ key, answer }) => spell(answer) === spell(fresh.#answers.get(key)));
   }
 
   /** Undefined until it is known, and for good if asking failed. */
@@ -72,6 +102,7 @@ export class Lookups {
       .catch(failed)
       .then((answer) => void this.#answers.set(key, answer));
     this.#asked.set(key, asking);
+    this.#questions.set(key, ask);
     return asking;
   }
 }

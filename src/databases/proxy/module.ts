@@ -10,6 +10,7 @@ import { proxyDialect } from './old-forms/dialect.ts';
 import { askWhoAmI, bind, bindServiceAccounts, sourceOf } from './operations/bind.ts';
 import { changePassword, compare, write } from './operations/entry-requests.ts';
 import { login } from './operations/login.ts';
+import { persistentControls } from './operations/request-controls.ts';
 import { resolve } from './operations/resolve.ts';
 import type { Proxy } from './proxy.ts';
 import { search } from './search/search.ts';
@@ -52,6 +53,7 @@ export const proxyModule: Module = {
     compile: (section, context) => asDatabase(compileProxy(section, backend, context), section),
   })),
   controls: [
+    ...persistentControls,
     { oid: ControlOid.passwordPolicy, name: 'ppolicy', forwarded: true },
     { oid: ControlOid.sessionTracking, name: 'session tracking', forwarded: true },
   ],

@@ -38,7 +38,7 @@ export const relayModule: Module = {
       entryClass: { name: 'olcRelayConfig', oid: 'OLcfgDbOc:5.1', may: [destination] },
       compile(section, context) {
         review(section, context);
-        return relay(section.entry.id, section.get(destination));
+        return relay(section.entry.id, destination, section.get(destination));
       },
     },
   ],

@@ -2,10 +2,12 @@ import { LOCAL, UNKNOWN } from '../../access/authorization/source.ts';
 import type { Database, Mount } from '../../api/database.ts';
 import type { Finding } from '../../api/explanation.ts';
 import type { Operation } from '../../api/operation.ts';
+import type { Setting } from '../../config/settings/setting.ts';
 import type { Control } from '../../ldap/control.ts';
 import type { Dn } from '../../ldap/dn.ts';
 import { Code, LdapError, type Result } from '../../ldap/result.ts';
 import { withSupportedControls } from '../../server/helpers/controls.ts';
+import { endIfDifferent } from '../../server/helpers/superseded.ts';
 import { oneAtATime, resultOfOne } from '../../server/helpers/writes.ts';
 
 interface Named {
@@ -25,7 +27,7 @@ function writable({ readOnly, database }: Mount): Database {
 }
 
 /** Hands each request to the database that serves `fixed`, or else the request's own name. */
-export function relay(id: string, fixed: Dn | undefined): Database {
+export function relay(id: string, setting: Setting<Dn>, fixed: Dn | undefined): Database {
   const destination = (dn: Dn, { directory }: Operation): Mount | undefined => {
     const mount = directory.select(fixed ?? dn);
     return mount?.id === id ? undefined : mount;
@@ -62,10 +64,17 @@ export function relay(id: string, fixed: Dn | undefined): Database {
     bind: (request, operation) =>
       pass(request, operation, (mount, bind) => mount.bind(bind, operation), { code: Code.invalidCredentials }),
     // The relay's own rules decide what is read. Under strict access the other rules also guard filters, and stay.
-    search: (request, operation, sink) =>
-      pass(request, operation, ({ access, database, unguarded }, search) =>
+    search(request, operation, sink) {
+      if (operation.onSuperseded) {
+        endIfDifferent(operation, 'the destination of the relay has changed', (directory) => {
+          const dn = directory.section(id)?.get(setting) ?? directory.schema.dn(request.dn.text);
+          return directory.select(dn)?.id;
+        });
+      }
+      return pass(request, operation, ({ access, database, unguarded }, search) =>
         (access.judge === 'guard' ? database : unguarded).search(search, operation, sink),
-      ),
+      );
+    },
     compare: (request, operation) =>
       pass(request, operation, ({ database }, compare) => database.compare(compare, operation)),
     update: oneAtATime((request, operation) =>

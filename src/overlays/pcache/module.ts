@@ -1,10 +1,13 @@
 import { createHash } from 'node:crypto';
 import { statSync } from 'node:fs';
 import { resolve } from 'node:path';
+import { accessRules } from '../../access/settings.ts';
 import type { Database } from '../../api/database.ts';
 import type { CompileContext, Module } from '../../api/module.ts';
+import type { Operation } from '../../api/operation.ts';
 import type { ConfigNode } from '../../config/model/tree.ts';
 import type { Section } from '../../config/settings/section.ts';
+import { endIfDifferent, writtenValues } from '../../server/helpers/superseded.ts';
 import { passwordHash } from '../../server/settings/passwords.ts';
 import { Cache } from './cache.ts';
 import { DeferredBinds } from './deferred-binds.ts';
@@ -32,6 +35,13 @@ function fingerprintOf(database: ConfigNode): string {
   return createHash('sha256')
     .update(JSON.stringify(describe(database)))
     .digest('hex');
+}
+
+/** A database that judges searches itself does so beneath the cache, and by other entries' rules too. */
+function rulesBeneath({ access, global }: CompileContext): string {
+  if (access.judge !== 'database') return '';
+  const rules = global.children('olcDatabase').flatMap((each) => writtenValues(each, [accessRules]).flat());
+  return rules.length > 0 ? createHash('sha256').update(JSON.stringify(rules)).digest('hex') : '';
 }
 
 function snapshotFile(section: Section, { build, activity }: CompileContext): string | undefined {
@@ -88,7 +98,7 @@ function compile(section: Section, below: Database, context: CompileContext): Da
   if (database.entry === frontend.entry) throw section.error('pcache caches one database; put it on that one');
   const policy = readPolicy(section);
   const file = snapshotFile(section, context);
-  const fingerprint = fingerprintOf(database.placed);
+  const fingerprint = fingerprintOf(database.placed) + rulesBeneath(context);
   const cache = build.resource(Cache, `${section.entry.id} ${fingerprint}`, () => new Cache());
   const deferred = deferredBindsOf(context);
   const topic = `pcache ${fingerprint}`;
@@ -103,7 +113,13 @@ function compile(section: Section, below: Database, context: CompileContext): Da
   });
   const scheme = schemeOf(context);
   const tellOthers = (change: Invalidation): Promise<unknown> => activity.siblings.ask(topic, change);
-  return pcache(below, { cache, policy, schema, log, passwords, deferred, scheme, tellOthers });
+  const { id } = database.entry;
+  const watch = (operation: Operation): void =>
+    endIfDifferent(operation, 'the database behind this cached answer has changed', (directory) => {
+      const now = directory.section(id);
+      return now && fingerprintOf(now.placed);
+    });
+  return pcache(below, { watch, cache, policy, schema, log, passwords, deferred, scheme, tellOthers });
 }
 
 export const pcacheModule: Module = {

@@ -29,6 +29,8 @@ const VALUE_OVERHEAD = 100;
 const CACHEABLE_CONTROLS = new Set<string>([ControlOid.manageDsaIt, ControlOid.domainScope]);
 
 export interface CacheParts {
+  /** Has a paged search end when its cached answer is outdated, since the database below knows nothing of it. */
+  watch(operation: Operation): void;
   readonly cache: Cache;
   readonly policy: CachePolicy;
   readonly schema: Schema;
@@ -172,6 +174,7 @@ export class CachedSearches {
 
   async #answer(answer: Answer, request: SearchRequest<Dn>, operation: Operation, sink: SearchSink): Promise<Result> {
     this.#log('QUERY ANSWERABLE', operation);
+    this.#parts.watch(operation);
     const send = entrySender(request, this.#parts.schema, sink);
     const entries = answer.entries.slice(0, request.sizeLimit || undefined);
     for (const entry of entries) {

@@ -38,6 +38,7 @@ export const rwmModule: Module = {
     {
       type: 'rwm',
       module: 'rwm',
+      changesEntries: true,
       entryClass: {
         name: 'olcRwmConfig',
         oid: 'OLcfgOvOc:16.1',

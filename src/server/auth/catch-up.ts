@@ -20,17 +20,24 @@ function takeovers(proven: readonly ProvenName[], directory: Generation): Map<st
   return taken;
 }
 
+/** Whether a SASL name must be mapped anew. Throws where the bind no longer holds at all. */
+export function mustMapAgain({ identity, rank, proven, sasl }: Authentication, directory: Generation): boolean {
+  // Which names are equal is for the schema to say.
+  const name = directory.schema.tryDn(identity.text);
+  if (!name) throw bindAgain('the schema has made its name invalid');
+  const promoted = rankOf(name, directory) > rank;
+  if (promoted && (takeovers(proven, directory) || proven.some(({ remote }) => remote)))
+    throw bindAgain('its name has become a rootdn');
+  return sasl !== undefined && (promoted || saslFingerprint(directory) !== sasl.fingerprint);
+}
+
 function renewed(known: Authentication, operation: RequestedOperation): Authentication | Promise<Authentication> {
   const { directory } = operation;
   const { proven, sasl } = known;
   const takenOver = takeovers(proven, directory);
-  // Which names are equal is for the schema to say.
-  const identity = directory.schema.tryDn(known.identity.text);
-  if (!identity) throw bindAgain('the schema has made its name invalid');
-  const promoted = rankOf(identity, directory) > known.rank;
-  if (promoted && (takenOver || proven.some(({ remote }) => remote))) throw bindAgain('its name has become a rootdn');
-  const fingerprint = sasl ? saslFingerprint(directory) : '';
-  if (!sasl || (!promoted && fingerprint === sasl.fingerprint)) return { ...known, identity, takenOver };
+  if (!mustMapAgain(known, directory) || !sasl)
+    return { ...known, identity: directory.schema.dn(known.identity.text), takenOver };
+  const fingerprint = saslFingerprint(directory);
   return saslIdentityAgain(sasl.claim, operation).then((mapped) => {
     if (!mapped) throw bindAgain('the rules for SASL names have changed');
     return { identity: mapped, rank: rankOf(mapped, directory), proven, sasl: { ...sasl, fingerprint }, takenOver };

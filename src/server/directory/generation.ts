@@ -1,5 +1,7 @@
 import { type Authorization, compileAuthorization } from '../../access/authorization/authorization.ts';
 import type { Database, Directory, Mount } from '../../api/database.ts';
+import { walk } from '../../config/model/tree.ts';
+import { Section } from '../../config/settings/section.ts';
 import type { Dn } from '../../ldap/dn.ts';
 import type { Schema } from '../../schema/model.ts';
 import { decorate } from '../helpers/decorate.ts';
@@ -77,6 +79,8 @@ export class Generation implements Directory {
   readonly defaultSearchBase: Dn | undefined;
   readonly allDatabases: Database;
   readonly registry: ProtocolRegistry;
+  readonly #root: Section;
+  #sections: ReadonlyMap<string, Section> | undefined;
   readonly #index = new SuffixIndex<Mount>();
   readonly #rootDns: ReadonlySet<string | undefined>;
   readonly #rootDnsWithPassword: ReadonlySet<string | undefined>;
@@ -84,6 +88,7 @@ export class Generation implements Directory {
   constructor(server: ServerContext) {
     const { build, schema, global, frontend } = server;
     this.schema = schema;
+    this.#root = global;
     this.options = build.part(global.entry, 'options', [], () => compileOptions(global, build));
     this.authorization = build.part(global.entry, 'authorization', [schema], () => compileAuthorization(global));
     this.schemaDn = frontend.get(settings.schemaDn);
@@ -104,6 +109,11 @@ export class Generation implements Directory {
 
   select(dn: Dn): Mount | undefined {
     return this.#index.find(dn);
+  }
+
+  section(id: string): Section | undefined {
+    this.#sections ??= new Map([...walk(this.#root.placed)].map((it) => [it.entry.id, new Section(it, this.schema)]));
+    return this.#sections.get(id);
   }
 
   isRootDn({ key }: Dn): boolean {

@@ -7,6 +7,7 @@ import { Section } from '../../config/settings/section.ts';
 import { Code, INVALID_CREDENTIALS } from '../../ldap/result.ts';
 import { decorate } from '../helpers/decorate.ts';
 import { guarded } from './guarded.ts';
+import { watched } from './lasting.ts';
 import { presented } from './presentation.ts';
 import { compileFrontendRules, compileRules, type DatabaseRules, type Served, type ServerContext } from './rules.ts';
 import { scheduleTask } from './tasks.ts';
@@ -139,10 +140,11 @@ export function compileMount(section: Section, server: ServerContext, earlier: E
   );
   const rules = compileRules(section, kind, server);
   const context = contextOf(section, rules, server, earlier);
-  const unguarded = withLowerOverlays(
+  const overlaid = withLowerOverlays(
     compiled(section, () => kind.compile(section, context)),
     context,
   );
+  const unguarded = watched(overlaid, section.entry.id, rules.access, server.modules);
   const database = stack(withAccess(unguarded, rules, server), context, true);
   const mount = mounted(
     section,

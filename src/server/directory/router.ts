@@ -28,6 +28,7 @@ import { NO_CONTROL, withSupportedControls } from '../helpers/controls.ts';
 import { NO_TRANSACTIONS } from '../helpers/writes.ts';
 import { limitsUnder, subscriptionOf } from '../operations/persistent.ts';
 import type { Options } from '../settings/options.ts';
+import { watchRestrictions } from './lasting.ts';
 import { resolveAmong } from './resolve.ts';
 
 const PASSWORD_MODIFY = extendedRequest(ExtendedOid.passwordModify);
@@ -183,6 +184,7 @@ export class Router implements Database {
     const request = withSupportedControls(given, mount.database.capabilities.controls);
     restrict(mount, request, operation);
     if (!isFromClient(operation)) return mount.database.search(request, operation, sink);
+    if (operation.onSuperseded && mount !== this.#table.frontend) watchRestrictions(request, operation);
     const limits = mount.limits.of(request, operation, operation.pageSize);
     if (limits instanceof Promise) return limits.then((found) => searchWithin(found, mount, request, operation, sink));
     return searchWithin(limits, mount, request, operation, sink);

@@ -1,4 +1,5 @@
 import type { Actor, Peer } from '../../access/requester.ts';
+import type { ChangeListener } from '../../api/lasting.ts';
 import type { InternalOperation, Operation } from '../../api/operation.ts';
 import type { ConfigHandle } from '../../config/compile/counted.ts';
 import type { Dn } from '../../ldap/dn.ts';
@@ -31,11 +32,14 @@ export abstract class RequestedOperation implements Operation, Parent, Running {
   pageSize: number | undefined;
   uncheckedLimit: number | undefined;
   stopped: StopReason | undefined;
+  waitsForChanges = false;
+  onSuperseded: Operation['onSuperseded'];
   protected sizeLimit = Infinity;
   /** In milliseconds. */
   timeLimit = Infinity;
   readonly #handle: ConfigHandle<Generation>;
   #listeners: (() => void)[] | undefined;
+  #lasting: { readonly listeners: ChangeListener[]; readonly end: (result: Result) => void } | undefined;
   #dependants: Parent['dependants'] | undefined;
 
   abstract sweep(now: number): void;
@@ -67,6 +71,21 @@ export abstract class RequestedOperation implements Operation, Parent, Running {
     else this.#listeners = [listener];
   }
 
+  /** Gives a search its `onSuperseded`. After `end` it must send nothing but that result. */
+  makeLasting(end: (result: Result) => void): void {
+    const { host } = this.session;
+    const { listeners } = (this.#lasting = { listeners: [] as ChangeListener[], end });
+    host.lasting.add(this);
+    this.onSuperseded = (listener) => {
+      listeners.push(listener);
+      if (host.live !== this.directory) this.#tell(listener);
+    };
+  }
+
+  superseded(): void {
+    for (const listener of this.#lasting?.listeners ?? []) this.#tell(listener);
+  }
+
   internal(actor?: Actor): InternalOperation {
     return new Internal(this, actor);
   }
@@ -88,7 +107,23 @@ export abstract class RequestedOperation implements Operation, Parent, Running {
     }
   }
 
+  /** The first reason to end is the one that the client hears. A listener that fails ends the search too. */
+  #tell(listener: ChangeListener): void {
+    const { lasting, live, log } = this.session.host;
+    if (!lasting.has(this)) return;
+    let result: Result | undefined;
+    try {
+      result = listener(live);
+    } catch (error) {
+      result = failure(error, this, log);
+    }
+    if (!result) return;
+    lasting.delete(this);
+    this.#lasting!.end(result);
+  }
+
   protected retire(): void {
+    if (this.#lasting) this.session.host.lasting.delete(this);
     this.#handle.release();
     this.session.retired(this);
   }

@@ -4,6 +4,7 @@ import { type Filter, MAX_FILTER_DEPTH } from '../../ldap/filter.ts';
 import { ControlOid } from '../../ldap/oids.ts';
 import { searchAt, type SearchRequest } from '../../ldap/request.ts';
 import { Code, LdapError, type Result } from '../../ldap/result.ts';
+import { watchIdentity } from '../auth/lasting.ts';
 import { ClientOperation } from './client-operation.ts';
 import { nameOf } from './names.ts';
 import { PagedSearches } from './paging/searches.ts';
@@ -15,7 +16,7 @@ function depthOf(filter: Filter): number {
 }
 
 export function search(given: SearchRequest, operation: ClientOperation): Promise<Result> | Result {
-  const { allDatabases, defaultSearchBase, options } = operation.directory;
+  const { allDatabases, defaultSearchBase, options, registry } = operation.directory;
   const { scope, filter, controls } = given;
   if (options.maxFilterDepth < MAX_FILTER_DEPTH && depthOf(filter) > options.maxFilterDepth) {
     throw new LdapError(Code.protocolError, `the filter is nested more than ${options.maxFilterDepth} deep`);
@@ -27,6 +28,11 @@ export function search(given: SearchRequest, operation: ClientOperation): Promis
   if (controls.length === 0) return allDatabases.search(request, operation, operation);
   const paging = findControl(controls, ControlOid.pagedResults);
   const rest = { ...request, controls: withoutControl(controls, ControlOid.pagedResults) };
+  operation.waitsForChanges = controls.some(({ oid }) => registry.controls.get(oid)?.waitsForChanges);
   if (paging) return operation.session.state(PagedSearches).page(rest, paging, operation);
+  if (operation.waitsForChanges) {
+    operation.makeLasting((result) => operation.interrupt(result, 'cancelled'));
+    watchIdentity(operation);
+  }
   return allDatabases.search(rest, operation, operation);
 }

@@ -24,6 +24,9 @@ export interface SessionHost {
   readonly log: Logger;
   readonly activity: Activity & { readonly sent: { -readonly [Count in keyof Activity['sent']]: number } };
   readonly memory: ServerMemory;
+  readonly live: Generation;
+  /** The paged and persistent searches, which hear of each generation that goes live. */
+  readonly lasting: Set<{ superseded(): void }>;
   /** Those of the live generation. */
   readonly options: Options;
   /** `readOnly` after a gentle SIGHUP, and `closing` during a shutdown. */

@@ -26,7 +26,9 @@ export class Host implements Acceptor, SessionHost {
   readonly activity: ProcessActivity;
   readonly memory = new ServerMemory();
   readonly listeners = new Listeners();
-  /** Those of the live generation. There is one before the first connection is served. */
+  readonly lasting: SessionHost['lasting'] = new Set();
+  /** There is one before the first connection is served. */
+  live!: Generation;
   options!: Options;
   phase: SessionHost['phase'] = 'serving';
   readonly #connections = new ConnectionList<ClientConnection>();
@@ -53,6 +55,13 @@ export class Host implements Acceptor, SessionHost {
     this.activity.accepting = true;
     this.#sweeper = setInterval(() => this.#sweep(), SWEEP_MS);
     for (const [handle, listener] of this.#early.splice(0)) this.accept(handle, listener);
+  }
+
+  /** Called as a generation goes live. */
+  adopt(generation: Generation): void {
+    this.live = generation;
+    this.options = generation.options;
+    for (const search of this.lasting) search.superseded();
   }
 
   acquire(): ConfigHandle<Generation> {

@@ -68,12 +68,12 @@ async function underAssertion(
   return admitted ? { kind: 'service', authzId: assertedBy(assertion, identity) } : ANONYMOUS;
 }
 
-/** `boundHere` says that this target accepted the client's bind. docs/proxy.md has the decision as a table. */
-export function chooseIdentity(
-  policy: IdentityPolicy,
+/** Undefined where it takes the rules of identity assertion to decide. */
+export function evidentIdentity(
+  policy: Pick<IdentityPolicy, 'rootDn' | 'assertion'>,
   requester: Operation,
   boundHere: boolean,
-): Identity | Promise<Identity> {
+): Identity | undefined {
   if (requester.privileged) return PRIVILEGED;
   const { assertion } = policy;
   const { key } = requester.identity;
@@ -81,7 +81,18 @@ export function chooseIdentity(
   if (boundHere && (!assertion || (!assertion.override && (isRoot || assertion.mode === 'legacy')))) return CLIENT;
   if (isRoot) return PRIVILEGED;
   if (!assertion || (key === '' && assertion.mode === 'legacy')) return ANONYMOUS;
-  return underAssertion(policy, assertion, requester, boundHere);
+  return undefined;
+}
+
+/** `boundHere` says that this target accepted the client's bind. docs/proxy.md has the decision as a table. */
+export function chooseIdentity(
+  policy: IdentityPolicy,
+  requester: Operation,
+  boundHere: boolean,
+): Identity | Promise<Identity> {
+  return (
+    evidentIdentity(policy, requester, boundHere) ?? underAssertion(policy, policy.assertion!, requester, boundHere)
+  );
 }
 
 /** Only these modes say that the service account may act for the client, as it must in place of a lost connection. */

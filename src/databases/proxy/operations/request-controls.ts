@@ -1,3 +1,4 @@
+import type { ControlKind } from '../../../api/module.ts';
 import type { Operation } from '../../../api/operation.ts';
 import { encodeSequence } from '../../../ldap/ber-writer.ts';
 import type { Control } from '../../../ldap/control.ts';
@@ -5,12 +6,14 @@ import { ControlOid } from '../../../ldap/oids.ts';
 import { Code, LdapError } from '../../../ldap/result.ts';
 import type { Target } from '../target.ts';
 
-/** Persistent search, content synchronization and Active Directory's notification: silence is their normal state. */
-const PERSISTENT: ReadonlySet<string> = new Set([
-  ControlOid.persistentSearch,
-  '1.3.6.1.4.1.4203.1.9.1.1',
-  ControlOid.notification,
-]);
+/** Silence is their normal state. */
+export const persistentControls: readonly ControlKind[] = [
+  { oid: ControlOid.persistentSearch, name: 'persistent search', waitsForChanges: true },
+  { oid: '1.3.6.1.4.1.4203.1.9.1.1', name: 'content synchronization', waitsForChanges: true },
+  { oid: ControlOid.notification, name: 'change notification', waitsForChanges: true },
+];
+
+const PERSISTENT: ReadonlySet<string> = new Set(persistentControls.map(({ oid }) => oid));
 
 /** DirSync, in its two versions. */
 const DIR_SYNC: ReadonlySet<string> = new Set(['1.2.840.113556.1.4.841', '1.2.840.113556.1.4.2090']);

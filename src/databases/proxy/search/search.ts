@@ -9,6 +9,7 @@ import { NO_TARGET_FOR_FILTER, noSuchObject, withMatchedDn } from '../routing/mi
 import type { Branch } from '../routing/routing.ts';
 import { BranchSearch } from './branch.ts';
 import { FanOut, partOf } from './fan-out.ts';
+import { watchTarget } from './lasting.ts';
 import { mergeResults } from './merge.ts';
 import { searchFromVirtualEntry, virtualEntry } from './virtual-root.ts';
 
@@ -32,6 +33,10 @@ function searchTargets(
 ): Promise<Result> {
   const first = branches[0];
   if (!first) return Promise.resolve(unserved(proxy, request));
+  if (operation.onSuperseded) {
+    for (const { target } of branches) watchTarget(proxy, target, request.controls, operation);
+    if (operation.stopped) return Promise.resolve({ code: Code.canceled });
+  }
   if (branches.length === 1) {
     return new BranchSearch({ proxy, target: first.target, operation, soleTarget: true })
       .run(partOf(request, first), sink)
