@@ -35,6 +35,8 @@ export interface Session extends Peer, LastBind {
   disconnect(code: number, message: string): void;
 }
 
+export type ChangeListener = (next: Directory) => Result | undefined;
+
 /** One request being served. It keeps the generation that it began with. */
 export interface Operation extends Requester {
   readonly session: Session;
@@ -61,6 +63,12 @@ export interface Operation extends Requester {
   readonly stopped: 'abandoned' | 'cancelled' | 'limit' | undefined;
   /** Calls back once if the operation is stopped before it ends. */
   onStop(listener: () => void): void;
+  /**
+   * Only on a search that lasts: a paged one, or one that waits for changes. The listener is given each later
+   * generation as it goes live, before the change is acknowledged; if there is one already, at once. A result that it
+   * returns ends and stops the search, and nothing more is sent. server/helpers/superseded.ts has the usual listeners.
+   */
+  readonly onSuperseded?: ((listener: ChangeListener) => void) | undefined;
   /** Answers a client's search with this result now, and stops it. For a sink that fails while its source goes on. */
   cutShort?(result: Result): void;
   /** Adds to what the log says if the operation fails or is slow: which target took how long, and how it ended. */

@@ -1,6 +1,5 @@
 import type { Actor, Peer } from '../../access/requester.ts';
-import type { ChangeListener } from '../../api/lasting.ts';
-import type { InternalOperation, Operation } from '../../api/operation.ts';
+import type { ChangeListener, InternalOperation, Operation } from '../../api/operation.ts';
 import type { ConfigHandle } from '../../config/compile/counted.ts';
 import type { Dn } from '../../ldap/dn.ts';
 import type { Request } from '../../ldap/request.ts';
