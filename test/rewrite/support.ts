@@ -4,8 +4,10 @@ import type { Build } from '../../src/config/compile/build.ts';
 import { describePlace } from '../../src/config/error.ts';
 import { placeRoot } from '../../src/config/model/tree.ts';
 import { Section } from '../../src/config/settings/section.ts';
+import { targetRewriting } from '../../src/databases/proxy/settings/rewriting.ts';
 import { type Entry, textAttribute } from '../../src/ldap/entry.ts';
 import { EntryCollector, sendEntry } from '../../src/ldap/sink.ts';
+import { rwmRewriting } from '../../src/overlays/rwm/settings.ts';
 import type { Dialect } from '../../src/rewrite/engine/program.ts';
 import type { RewriteScope } from '../../src/rewrite/rewriter.ts';
 import { compileRewriting } from '../../src/rewrite/settings.ts';
@@ -39,7 +41,11 @@ export function compile(text: string, { dialect = 'meta', scope, ...options }: O
     readFile: (path) => readFileSync(path),
   } as Build;
   const section = new Section(placeRoot({ entry, children: [] }), schema);
-  const rewriting = compileRewriting(section, dialect, { build, schema, suffixes: [schema.dn('dc=virtual')] });
+  const rewriting = compileRewriting(section, { meta: targetRewriting, rwm: rwmRewriting }[dialect], {
+    build,
+    schema,
+    suffixes: [schema.dn('dc=virtual')],
+  });
   const translator = new Translator({ ...rewriting, schema, ...options });
   const variables = new Map<string, string>();
   const begin = () => translator.begin({ variables: () => variables, search: async () => undefined, ...scope });

@@ -4,7 +4,8 @@ import type { Build } from '../../src/config/compile/build.ts';
 import { placeRoot } from '../../src/config/model/tree.ts';
 import { Section } from '../../src/config/settings/section.ts';
 import { type Entry, textAttribute } from '../../src/ldap/entry.ts';
-import { compileRewriting, rwmMap, rwmRewrite } from '../../src/rewrite/settings.ts';
+import { rwmMap, rwmRewrite, rwmRewriting } from '../../src/overlays/rwm/settings.ts';
+import { compileRewriting } from '../../src/rewrite/settings.ts';
 import { type Translation, Translator } from '../../src/rewrite/translator.ts';
 import { bundledSchema } from '../../src/schema/definitions/bundled.ts';
 import { buildSchema } from '../../src/schema/schema.ts';
@@ -40,7 +41,7 @@ export function translatorOf(directives: readonly string[]): Translator {
   const root = placeRoot({ entry: { id: 'id', naming: 'cn', name: 'config', attributes }, children: [] });
   const build = { warn() {}, readFile: () => Buffer.from('secret') } as unknown as Build;
   const surroundings = { build, schema, suffixes: [schema.dn('dc=x')] };
-  return new Translator({ ...compileRewriting(new Section(root, schema), 'rwm', surroundings), schema });
+  return new Translator({ ...compileRewriting(new Section(root, schema), rwmRewriting, surroundings), schema });
 }
 
 const MASSAGING = translatorOf(['suffixmassage dc=x o=real', 'map attribute uid login', 'map objectclass person user']);

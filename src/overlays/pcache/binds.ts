@@ -18,11 +18,11 @@ function forgetter(cache: WeakRef<Cache>, { key }: Dn): () => void {
 
 export class CachedBinds {
   readonly #parts: CacheParts;
-  readonly #below: Pick<Database, 'bind' | 'search'>;
+  readonly #below: Database;
   readonly #deferred: DeferredBinds;
   readonly #scheme: string;
 
-  constructor(parts: CacheParts, below: Pick<Database, 'bind' | 'search'>, deferred: DeferredBinds, scheme: string) {
+  constructor(parts: CacheParts, below: Database, deferred: DeferredBinds, scheme: string) {
     this.#parts = parts;
     this.#below = below;
     this.#deferred = deferred;
@@ -84,7 +84,7 @@ export class CachedBinds {
     if (!filters.every((filter) => filter !== undefined)) return true;
     const found = new EntryCollector();
     const request = searchRequest(dn, 'base', { filter: { kind: 'or', filters }, attributes: ['1.1'] });
-    await this.#below.search(request, operation.internal(), found);
+    await operation.internal().search(request, found, this.#below);
     return found.entries.length > 0;
   }
 }

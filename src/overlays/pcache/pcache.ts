@@ -40,10 +40,9 @@ function describe(searches: CachedSearches, question: Question, operation: Opera
 /** Answers searches and binds from what the database below has said before. */
 export function pcache(below: Database, parts: OverlayParts): Database {
   const { cache, schema, deferred, scheme } = parts;
-  const down: Pick<Database, 'bind' | 'search'> = {
+  const down = decorate(below, {
     bind: (request, operation) => outcomeOf(() => below.bind(request, operation)),
-    search: (request, operation, sink) => outcomeOf(() => below.search(request, operation, sink)),
-  };
+  });
   const binds = new CachedBinds(parts, down, deferred, scheme);
 
   /** Everything that goes down for a client goes through here. */

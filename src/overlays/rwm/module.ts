@@ -1,9 +1,10 @@
 import type { Module } from '../../api/module.ts';
 import { setting } from '../../config/settings/setting.ts';
 import { boolean, keyword } from '../../config/settings/syntaxes.ts';
-import { compileRewriting, rwmMap, rwmRewrite } from '../../rewrite/settings.ts';
+import { compileRewriting } from '../../rewrite/settings.ts';
 import { rwmDialect } from './old-forms/dialect.ts';
 import { rwm } from './rwm.ts';
+import { rwmMap, rwmRewrite, rwmRewriting } from './settings.ts';
 
 const absoluteFilters = setting({
   attribute: 'olcRwmTFSupport',
@@ -47,7 +48,7 @@ export const rwmModule: Module = {
       compile(section, below, context) {
         const inputs = [context.schema, context.database.entry];
         const rewriting = context.build.part(section.entry, 'rwm', inputs, () =>
-          compileRewriting(section, 'rwm', context),
+          compileRewriting(section, rwmRewriting, context),
         );
         return rwm(rewriting, below, context);
       },

@@ -1,9 +1,9 @@
 // The three proxy backends are one engine. They differ in which settings they take, and in a few defaults.
 import { type KindTable, type Setting, setting, type SettingWithDefault } from '../../../config/settings/setting.ts';
 import { text } from '../../../config/settings/syntaxes.ts';
-import { asyncMetaMassage, metaMap, metaRewrite } from '../../../rewrite/settings.ts';
 import * as connection from '../settings/connection.ts';
 import * as identity from '../settings/identity.ts';
+import { asyncMetaMassage, metaMap, metaRewrite } from '../settings/rewriting.ts';
 import * as routing from '../settings/routing.ts';
 import type { TargetUri } from '../values/uri.ts';
 import { asyncMetaStandIns, metaStandIns } from './stand-ins.ts';

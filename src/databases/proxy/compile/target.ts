@@ -15,6 +15,7 @@ import { startRenewal } from '../calls/renewal.ts';
 import { Discovery } from '../discovery/discovery.ts';
 import { healthCheck } from '../settings/connection.ts';
 import * as identity from '../settings/identity.ts';
+import { targetRewriting } from '../settings/rewriting.ts';
 import * as routing from '../settings/routing.ts';
 import { type Delivery, everyRoute, type SearchHandling, type Target, type TargetRoutes } from '../target.ts';
 import { TargetSection } from './inheritance.ts';
@@ -126,7 +127,7 @@ export function compileTarget(own: Section, backend: ProxyType, context: Compile
     privilegedRoutes.map((route) => fingerprint(route)).join(),
     () => new Discovery(privilegedRoutes),
   );
-  const rewriting = compileRewriting(own, 'meta', context);
+  const rewriting = compileRewriting(own, targetRewriting, context);
   const target: Target = {
     id: own.entry.id,
     name,
