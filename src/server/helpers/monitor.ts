@@ -38,7 +38,9 @@ class Reporters {
 
   add(topic: string, read: () => unknown): () => void {
     this.#readers.set(topic, read);
-    return () => void (this.#readers.get(topic) === read && this.#readers.delete(topic));
+    return () => {
+      if (this.#readers.get(topic) === read) this.#readers.delete(topic);
+    };
   }
 
   read(topic: string): unknown[] {
