@@ -47,14 +47,14 @@ export interface RemoteSchema {
   whenKnown(request: Request<unknown>): Promise<void> | undefined;
 }
 
-/** The search for a login name starts below rwm, so the overlay hands down how to put it in real names. */
-export interface LoginView {
+/** The search for a login name starts below the overlays, so one that changes names hands down how it does that. */
+export interface NameMapping {
   realSuffix(suffix: Dn): Promise<Dn>;
   realFilter(filter: Filter): Filter;
 }
 
 export interface LoginRequest extends BindRequest {
-  readonly view?: LoginView;
+  readonly names?: NameMapping;
 }
 
 /** What a database can do and what it holds. An overlay passes these on, and may add to them. */
@@ -66,6 +66,8 @@ export interface Capabilities {
   readonly controls: ReadonlySet<string> | 'any';
   /** Whether `update` takes several writes at once. */
   readonly transactions?: boolean;
+  /** Set where it only hands each request to another database of this server, which may be any of them. */
+  readonly relays?: boolean;
   readonly remoteSchema?: RemoteSchema | undefined;
   readonly targets?: readonly MonitoredTarget[];
   /** Other databases that it speaks for. Their requests then come through it, and their rules hold for their entries. */

@@ -60,7 +60,7 @@ export function relay(id: string, setting: Setting<Dn>, fixed: Dn | undefined): 
   }
 
   return {
-    capabilities: { controls: 'any' },
+    capabilities: { controls: 'any', relays: true },
     bind: (request, operation) =>
       pass(request, operation, (mount, bind) => mount.bind(bind, operation), { code: Code.invalidCredentials }),
     // The relay's own rules decide what is read. Under strict access the other rules also guard filters, and stay.

@@ -8,7 +8,7 @@ import { ControlOid } from '../../ldap/oids.ts';
 import { OperationTag, type SearchRequest } from '../../ldap/request.ts';
 import { decodeEntry, decodeReference } from '../../ldap/response-codec.ts';
 import { Code, type Result, SUCCESS } from '../../ldap/result.ts';
-import { ready, type SearchSink, sendReference } from '../../ldap/sink.ts';
+import { ForwardingSink, ready, type SearchSink, sendReference } from '../../ldap/sink.ts';
 import { Level, type Logger } from '../../log/logger.ts';
 import { evaluate } from '../../schema/matching/evaluate.ts';
 import { normalizeFilter } from '../../schema/matching/normalize-filter.ts';
@@ -39,23 +39,18 @@ export interface CacheParts {
 }
 
 /** Gives the client what it asked for, and keeps all that came while that is little enough. */
-class Recorder implements SearchSink {
+class Recorder extends ForwardingSink {
   readonly entries: Entry[] = [];
   readonly references: string[][] = [];
   bytes = 0;
   complete = true;
-  readonly #next: SearchSink;
   readonly #send: (entry: Entry) => void;
   readonly #limit: number;
 
   constructor(next: SearchSink, send: (entry: Entry) => void, limit: number) {
-    this.#next = next;
+    super(next);
     this.#send = send;
     this.#limit = limit;
-  }
-
-  get lagging(): boolean {
-    return this.#next.lagging;
   }
 
   entry(bytes: Buffer, start: number, end: number): void {
@@ -68,11 +63,7 @@ class Recorder implements SearchSink {
   other(bytes: Buffer, start: number, end: number): void {
     const isReference = bytes[start] === OperationTag.searchReference;
     if (this.#fits(end - start + VALUE_OVERHEAD, isReference)) this.references.push(decodeReference(bytes, start, end));
-    this.#next.other(bytes, start, end);
-  }
-
-  whenReady(resume: () => void): void {
-    this.#next.whenReady(resume);
+    this.next.other(bytes, start, end);
   }
 
   #fits(size: number, allowed: boolean): boolean {

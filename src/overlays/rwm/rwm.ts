@@ -3,7 +3,7 @@ import type {
   BindResult,
   Database,
   LoginRequest,
-  LoginView,
+  NameMapping,
   Mount,
   Resolution,
   ResolveRequest,
@@ -20,7 +20,7 @@ import type { Write } from '../../ldap/write.ts';
 import type { NamedRequest } from '../../rewrite/requests.ts';
 import type { Rewriting } from '../../rewrite/settings.ts';
 import type { Translation } from '../../rewrite/translator.ts';
-import { present } from '../../server/directory/presentation.ts';
+import { searchBeneathAccess } from '../../server/directory/beneath-access.ts';
 import { decorate } from '../../server/helpers/decorate.ts';
 import { outcomeOf } from '../../server/helpers/outcome.ts';
 import { explainTranslation } from '../../translation/explain.ts';
@@ -46,7 +46,7 @@ class Rwm {
   constructor(rewriting: Rewriting, below: Database, context: CompileContext) {
     this.#below = below;
     this.#context = context;
-    this.#translations = new Translations(rewriting, context);
+    this.#translations = new Translations(rewriting, context, below.capabilities);
   }
 
   /** As in slapd, the client is then known by its real name. */
@@ -65,12 +65,12 @@ class Rwm {
   async login(request: BindRequest, operation: Operation): Promise<BindResult | undefined> {
     const translations = this.#translations;
     const translation = translations.begin(operation);
-    const view: LoginView = {
+    const names: NameMapping = {
       realSuffix: (suffix) => translations.realBase(suffix, translation),
       realFilter: (filter) => translations.translator().renameListed(filter),
     };
-    const viewed: LoginRequest = { ...request, view };
-    const result = await this.#below.login!(viewed, operation);
+    const mapped: LoginRequest = { ...request, names };
+    const result = await this.#below.login!(mapped, operation);
     if (!result?.identity) return result;
     return (await this.#shows(result.identity, translation)) ? result : { code: Code.invalidCredentials };
   }
@@ -99,7 +99,7 @@ class Rwm {
 
   /** On the frontend, the base is translated to choose a database, and the rest beneath that one's access rules. */
   async searchAnywhere(request: SearchRequest<Dn>, operation: Operation, client: SearchSink): Promise<Result> {
-    present(operation, async (asked, next, database) => {
+    searchBeneathAccess(operation, async (asked, next, database) => {
       const translation = await this.#translations.beginFor(asked, operation, database);
       const real = await this.#translations.allButBase(asked, translation);
       return searchThrough(translation, next, (sink) => database.search(real, operation, sink));
@@ -151,8 +151,8 @@ class Rwm {
   /** A target may hold any name. It must not thereby make a client the rootdn of another database, such as cn=config. */
   async #mayVouchFor(identity: Dn, translation: Translation, operation: Operation): Promise<boolean> {
     const { directory } = operation;
-    const { database, rootDn } = this.#context;
-    const checkedHere = ['relay', 'frontend'].includes(database.entry.name.toLowerCase());
+    const { database, frontend, rootDn } = this.#context;
+    const checkedHere = this.#below.capabilities.relays || database.entry === frontend.entry;
     if (checkedHere) return true;
     if (identity.key === rootDn?.key)
       return !directory.hasRootPassword(identity) || this.#rootChecker(identity, operation) !== undefined;

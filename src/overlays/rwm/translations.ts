@@ -1,5 +1,5 @@
 import { withJudgedControls } from '../../access/guard/strict.ts';
-import type { Database, RemoteSchema } from '../../api/database.ts';
+import type { Capabilities, Database, RemoteSchema } from '../../api/database.ts';
 import type { CompileContext } from '../../api/module.ts';
 import type { Operation } from '../../api/operation.ts';
 import type { Dn } from '../../ldap/dn.ts';
@@ -31,9 +31,11 @@ export class Translations {
   readonly #rewriting: Rewriting;
   readonly #context: CompileContext;
   readonly #translators = new WeakMap<Learned, Translator>();
+  readonly #relays: boolean;
   #relayed: RemoteSchema | undefined;
 
-  constructor(rewriting: Rewriting, context: CompileContext) {
+  constructor(rewriting: Rewriting, context: CompileContext, { relays = false }: Capabilities) {
+    this.#relays = relays;
     this.scopes = compileScopes(rewriting.program, context);
     this.#rewriting = rewriting;
     this.#context = context;
@@ -41,7 +43,7 @@ export class Translations {
 
   /** What `database` has learned of its targets' schemas. A relay may lead to any proxy, so it has what all have. */
   schemaOf(database: Database, { directory }: Operation): RemoteSchema | undefined {
-    if (this.#context.database.entry.name.toLowerCase() !== 'relay') return database.capabilities.remoteSchema;
+    if (!this.#relays) return database.capabilities.remoteSchema;
     return (this.#relayed ??= joinRemoteSchemas(
       directory.mounts.flatMap((mount) => mount.database.capabilities.remoteSchema ?? []),
     ));

@@ -6,9 +6,9 @@ import { overlayDisabled } from '../../config/settings/fixed-settings.ts';
 import { Section } from '../../config/settings/section.ts';
 import { Code, INVALID_CREDENTIALS } from '../../ldap/result.ts';
 import { decorate } from '../helpers/decorate.ts';
+import { withSearchStep } from './beneath-access.ts';
 import { guarded } from './guarded.ts';
 import { watched } from './lasting.ts';
-import { presented } from './presentation.ts';
 import { compileFrontendRules, compileRules, type DatabaseRules, type Served, type ServerContext } from './rules.ts';
 import { scheduleTask } from './tasks.ts';
 
@@ -104,7 +104,7 @@ function binder(
 function withAccess(unguarded: Database, rules: DatabaseRules, { frontend }: ServerContext): Database {
   const { members } = unguarded.capabilities;
   const access = members ? joinAccess(rules, members) : rules.access;
-  return guarded(overlaysOf(frontend).length > 0 ? presented(unguarded) : unguarded, access);
+  return guarded(overlaysOf(frontend).length > 0 ? withSearchStep(unguarded) : unguarded, access);
 }
 
 function mounted(

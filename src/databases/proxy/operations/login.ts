@@ -1,4 +1,4 @@
-import type { BindResult, LoginRequest, LoginView } from '../../../api/database.ts';
+import type { BindResult, LoginRequest, NameMapping } from '../../../api/database.ts';
 import type { Operation } from '../../../api/operation.ts';
 import type { Control } from '../../../ldap/control.ts';
 import type { Dn } from '../../../ldap/dn.ts';
@@ -35,10 +35,10 @@ interface Found {
 }
 
 /** For each target with a rule that matches the name, the filter of its first such rule. */
-export function loginSearches({ routing }: Proxy, name: string, view?: LoginView): LoginSearch[] {
+export function loginSearches({ routing }: Proxy, name: string, names?: NameMapping): LoginSearch[] {
   return routing.targets.flatMap((target) => {
     const filter = target.logins.map((rule) => rule.filterFor(name)).find(Boolean);
-    return filter ? { target, filter: target.translator().renameListed(view?.realFilter(filter) ?? filter) } : [];
+    return filter ? { target, filter: target.translator().renameListed(names?.realFilter(filter) ?? filter) } : [];
   });
 }
 
@@ -46,10 +46,10 @@ async function find(
   proxy: Proxy,
   { target, filter }: LoginSearch,
   operation: Operation,
-  view?: LoginView,
+  names?: NameMapping,
 ): Promise<Found> {
   const suffix = proxy.joinsTargets ? undefined : proxy.suffixes[0];
-  const context = (suffix && (await view?.realSuffix(suffix))) ?? suffix ?? target.context;
+  const context = (suffix && (await names?.realSuffix(suffix))) ?? suffix ?? target.context;
   const base = await target.translator().begin(target.rewriteScope(operation)).realDn('searchDN', context);
   if (typeof base !== 'string') return { target, realDns: [], result: base.result };
   const found = new EntryCollector(2);
@@ -92,13 +92,13 @@ function reportsAccountState({ oid, value }: Control): boolean {
 /** metadir-login: binds a name that is no DN as the one entry that it stands for. */
 export async function login(
   proxy: Proxy,
-  { view, ...request }: LoginRequest,
+  { names, ...request }: LoginRequest,
   operation: Operation,
 ): Promise<BindResult | undefined> {
-  const searches = loginSearches(proxy, request.dn, view);
+  const searches = loginSearches(proxy, request.dn, names);
   if (searches.length === 0) return undefined;
   if (request.credentials.length === 0) return { code: Code.unwillingToPerform, message: 'a login needs a password' };
-  const findings = await Promise.all(searches.map((each) => find(proxy, each, operation, view)));
+  const findings = await Promise.all(searches.map((each) => find(proxy, each, operation, names)));
   // Without every target's word, the name might stand for a second entry.
   const failure = findings.map(({ result }) => result).find(failureOf);
   if (failure) return failureOf(failure) === 'refused' ? { code: Code.unavailable, message: failure.message } : failure;
