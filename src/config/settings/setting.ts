@@ -116,6 +116,10 @@ export interface KindTable {
   readonly backendClass?: EntryClass;
   readonly entryClass?: EntryClass;
   readonly children?: ChildTable;
+  /** For an overlay that a database can have only once. */
+  readonly single?: true;
+  /** For an overlay that slapd too takes more than once. To repeat any other is an extension. */
+  readonly repeatsInSlapd?: true;
   /** For an overlay that keeps a database of its own as its child entry, as pcache does: the types that it may be. */
   readonly childDatabases?: readonly string[];
   /** The auxiliary class that marks such a database. */

@@ -133,18 +133,17 @@ function subtreeFaults(
   return faults;
 }
 
-/** A database takes each overlay once, and there is one cn=schema, one frontend and one config database. */
+/** A database takes some overlays only once, and there is one cn=schema, one frontend and one config database. */
 function repeats(siblings: readonly PlacedNode[], catalog: Catalog): ConfigError[] {
-  const single = ['frontend', 'config', ...catalog.databases.filter((kind) => kind.fixed).map(({ type }) => type)];
+  const databases = ['frontend', 'config', ...catalog.databases.filter((kind) => kind.fixed).map(({ type }) => type)];
+  const single = [
+    ...databases.map((type) => `olcDatabase=${type}`),
+    ...catalog.overlays.filter((kind) => kind.single).map(({ type }) => `olcOverlay=${type}`),
+  ];
   const seen = new Set<string>();
   return siblings.flatMap((placed) => {
     const name = `${placed.entry.naming}=${placed.entry.name.toLowerCase()}`;
-    if (
-      !name.startsWith('olcOverlay=') &&
-      !single.some((type) => name === `olcDatabase=${type}`) &&
-      placed.index !== undefined
-    )
-      return [];
+    if (!single.includes(name) && placed.index !== undefined) return [];
     const repeated = seen.has(name);
     seen.add(name);
     return repeated ? [new ConfigError(`${name} is already here; change that entry instead`, placeOf(placed))] : [];

@@ -93,7 +93,7 @@ export class DatabaseSection {
   }
 
   addOverlay(kind: KindTable, origin: Origin): void {
-    const twin = this.#overlays.find((overlay) => overlay.kind === kind)?.entry.origin;
+    const twin = kind.single && this.#overlays.find((overlay) => overlay.kind === kind)?.entry.origin;
     if (twin) throw new ConfigError(`this database already has ${kind.type}, from line ${twin.line}; remove this line`);
     const entry = new EntryBuilder('olcOverlay', kind.type, classNames(overlayClass, kind.entryClass), origin);
     this.#overlays.unshift(new Part(kind, entry, this.#catalog));

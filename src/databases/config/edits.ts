@@ -75,12 +75,17 @@ function isSameSchema(a: ConfigEntry, b: ConfigEntry): boolean {
   return definedBy(b).some((oid) => known.has(oid)) || sayTheSame(a, b);
 }
 
-/** Adding at a used number inserts, but a script that is run twice must not double a target or a schema. */
+/** Adding at a used number inserts, but a script that is run twice must not double a target, a schema or an overlay. */
 function checkUnique(parent: Path, entry: ConfigEntry, { index }: GivenName, shape: Shape): void {
   const twin = namesakes(parent, entry).find((other) => {
     if (other.entry.id === entry.id) return false;
     if (isPermanent(shape) || isChosenName(shape, entry.name)) return true;
     if (shape.role === 'schema') return isSameSchema(other.entry, entry);
+    if (shape.role === 'overlay') {
+      return (
+        !shape.kind?.repeatsInSlapd && changedAttributes(other.entry, entry).every((name) => name === 'objectClass')
+      );
+    }
     return shape.role === 'child' && other.index === index && sayTheSame(other.entry, entry);
   });
   const code = shape.role === 'child' || shape.role === 'schema' ? Code.entryAlreadyExists : Code.other;

@@ -68,6 +68,6 @@ function compile(section: Section, below: Database, context: CompileContext): Da
 
 export const glueModule: Module = {
   settings: { database: { may: [subordinate], standIns } },
-  overlays: [{ type: 'glue', compile }],
+  overlays: [{ type: 'glue', single: true, compile }],
   around,
 };

@@ -129,6 +129,7 @@ export const pcacheModule: Module = {
     {
       type: 'pcache',
       module: 'pcache',
+      single: true,
       entryClass: cacheClass,
       childDatabases: CACHE_DATABASES,
       childDatabaseClass: { name: 'olcPcacheDatabase', oid: 'OLcfgOvOc:2.2', may: [] },

@@ -99,7 +99,7 @@ class Rwm {
 
   /** On the frontend, the base is translated to choose a database, and the rest beneath that one's access rules. */
   async searchAnywhere(request: SearchRequest<Dn>, operation: Operation, client: SearchSink): Promise<Result> {
-    searchBeneathAccess(operation, async (asked, next, database) => {
+    searchBeneathAccess(operation, this, async (asked, next, database) => {
       const translation = await this.#translations.beginFor(asked, operation, database);
       const real = await this.#translations.allButBase(asked, translation);
       return searchThrough(translation, next, (sink) => database.search(real, operation, sink));

@@ -11,22 +11,27 @@ import { decorate } from '../helpers/decorate.ts';
 /** Runs a search on a database that has no access rules left to apply. */
 export type SearchStep = (request: SearchRequest<Dn>, sink: SearchSink, database: Database) => Promise<Result>;
 
-const steps = new WeakMap<Operation, SearchStep>();
+const steps = new WeakMap<Operation, Map<object, SearchStep>>();
 
-/** Has each database that this operation searches do so through `step`. */
-export function searchBeneathAccess(operation: Operation, step: SearchStep): void {
-  steps.set(operation, step);
+/** Has each database that this operation searches do so through `step`, after the steps of the overlays above. */
+export function searchBeneathAccess(operation: Operation, overlay: object, step: SearchStep): void {
+  steps.set(operation, (steps.get(operation) ?? new Map<object, SearchStep>()).set(overlay, step));
+}
+
+function through(database: Database, step: SearchStep): Database {
+  return decorate(database, { search: (request, _, sink) => step(request, sink, database) });
 }
 
 /** The place beneath a database's access rules where such a step runs. */
 export function withSearchStep(below: Database): Database {
   return decorate(below, {
     search(request, operation, sink) {
-      const step = steps.get(operation);
-      if (!step) return below.search(request, operation, sink);
+      const given = steps.get(operation);
+      if (!given) return below.search(request, operation, sink);
       // Once is enough, should this database lead on to another.
       steps.delete(operation);
-      return step(request, sink, below).finally(() => steps.set(operation, step));
+      const [first, ...others] = given.values();
+      return first!(request, sink, others.reduceRight(through, below)).finally(() => steps.set(operation, given));
     },
   });
 }

@@ -1,6 +1,6 @@
 import { joinAccess } from '../../access/policy/joined.ts';
 import type { Database, Mount } from '../../api/database.ts';
-import type { CompileContext, ConfiguredMount, DatabaseKind } from '../../api/module.ts';
+import type { CompileContext, ConfiguredMount, DatabaseKind, OverlayKind } from '../../api/module.ts';
 import { locate } from '../../config/error.ts';
 import { overlayDisabled } from '../../config/settings/fixed-settings.ts';
 import { Section } from '../../config/settings/section.ts';
@@ -69,7 +69,20 @@ function stack(database: Database, context: CompileContext, aboveAccess: boolean
   }, database);
 }
 
+function warnOfRepeats({ database, modules, build }: CompileContext): void {
+  const kinds = modules.flatMap((module) => module.overlays ?? []);
+  const seen = new Set<OverlayKind>();
+  for (const overlay of overlaysOf(database)) {
+    const kind = kindOf(overlay, kinds);
+    if (seen.has(kind) && !kind.repeatsInSlapd) {
+      build.warn(`slapd takes ${kind.type} only once on a database, and would not start on this`, overlay.place());
+    }
+    seen.add(kind);
+  }
+}
+
 function withLowerOverlays(bare: Database, context: CompileContext): Database {
+  warnOfRepeats(context);
   const bottom = context.modules.reduce((below, module) => module.beneath?.(below, context) ?? below, bare);
   return stack(bottom, context, false);
 }
