@@ -16,6 +16,7 @@ import type { AttributeType, Schema } from '../schema/model.ts';
 import type { Finding, Question } from './explanation.ts';
 import type { Operation } from './operation.ts';
 import type { MonitoredTarget } from './status.ts';
+import type { EntryStore } from './write-hook.ts';
 
 export interface BindResult extends Result {
   /** Who the client now is, where that is not the name it gave. */
@@ -69,6 +70,8 @@ export interface Capabilities {
   /** Set where it only hands each request to another database of this server, which may be any of them. */
   readonly relays?: boolean;
   readonly remoteSchema?: RemoteSchema | undefined;
+  /** Where its entries are stored, if that is in this server. A relay has none: its writes reach those of others. */
+  readonly stores?: readonly EntryStore[];
   readonly targets?: readonly MonitoredTarget[];
   /** Other databases that it speaks for. Their requests then come through it, and their rules hold for their entries. */
   readonly members?: readonly Mount[];

@@ -1,5 +1,6 @@
 import { type BerReader, Tag } from './ber-reader.ts';
 import type { BerWriter } from './ber-writer.ts';
+import type { Dn } from './dn.ts';
 import { Code, LdapError } from './result.ts';
 
 export interface Attribute {
@@ -10,6 +11,12 @@ export interface Attribute {
 
 export interface Entry {
   readonly dn: string;
+  readonly attributes: readonly Attribute[];
+}
+
+/** An entry whose name has been parsed. */
+export interface NamedEntry {
+  readonly dn: Dn;
   readonly attributes: readonly Attribute[];
 }
 

@@ -1,4 +1,5 @@
 import { type Dn, type DnKey, isWithin, parentDn } from '../../ldap/dn.ts';
+import { CsnCounter } from './csn.ts';
 import { rebase } from './names.ts';
 import type { Query, Storage, StorageStep, StoredEntry, Tree } from './storage.ts';
 
@@ -63,6 +64,8 @@ interface Written {
  */
 export class Draft implements Tree {
   readonly changes: StorageStep[] = [];
+  /** A commit fails if another came first, so what this gives rises in commit order. */
+  readonly csns: CsnCounter;
   readonly #storage: Storage;
   #tree: Edited;
   #written: Map<string, Written> | undefined;
@@ -70,6 +73,7 @@ export class Draft implements Tree {
   constructor(storage: Storage) {
     this.#storage = storage;
     this.#tree = new Edited(storage);
+    this.csns = new CsnCounter(storage.lastCsn());
   }
 
   get(dn: Dn): StoredEntry | undefined {
@@ -111,6 +115,7 @@ export class Draft implements Tree {
   }
 
   replace(entry: StoredEntry): void {
+    this.csns.see(entry);
     this.#tree.set(entry.dn, entry);
     this.changes.push({ kind: 'put', entry });
   }
@@ -131,17 +136,30 @@ export class Draft implements Tree {
   }
 }
 
+export interface CommitListener<T> {
+  /** Whether other processes must wait until `stored` has ended, as this one's writers always do. */
+  reachesOthers(): boolean;
+  stored(outcome: T): Promise<unknown> | undefined;
+}
+
 /**
  * Stores what `edit` does to a draft, unless it throws. If another process wrote in the
  * meantime, `edit` runs again on what that left.
  */
-export function editStorage<T>(storage: Storage, edit: (draft: Draft) => Promise<T>): Promise<T> {
+export function editStorage<T>(
+  storage: Storage,
+  edit: (draft: Draft) => Promise<T>,
+  listener?: CommitListener<T>,
+): Promise<T> {
   return storage.exclusively(async () => {
     for (;;) {
       const version = storage.refresh();
       const draft = new Draft(storage);
       const outcome = await edit(draft);
-      if (draft.changes.length === 0 || (await storage.commit(draft.changes, version))) return outcome;
+      if (draft.changes.length === 0) return outcome;
+      if (!(await storage.commit(draft.changes, draft.csns.last, version))) continue;
+      await listener?.stored(outcome);
+      return outcome;
     }
-  });
+  }, listener?.reachesOthers);
 }

@@ -7,7 +7,6 @@ import { valueKey } from '../../schema/attributes.ts';
 import { checkEntry } from '../../schema/check-entry.ts';
 import type { ObjectClass, Schema } from '../../schema/model.ts';
 import { applyModifications } from './modifications.ts';
-import { creationStamps, modificationStamps } from './operational.ts';
 import type { LocalOptions } from './options.ts';
 import { namingValues } from './request-checks.ts';
 import { type StoredEntry, storedEntry } from './storage.ts';
@@ -73,21 +72,12 @@ export function isRetyped(old: StoredEntry, now: StoredEntry): boolean {
   return before !== undefined && before !== after;
 }
 
-/** Says who made the entry and when, unless it says so already. */
-export function stampNew(attributes: readonly Attribute[], author: Dn, options: LocalOptions): readonly Attribute[] {
-  if (!options.lastMod) return attributes;
-  return [...attributes, ...creationStamps(author, options.serverId).filter(({ name }) => !find(attributes, name))];
+/** Those of the stamps that the request does not give itself. */
+export function unlessGiven(stamps: readonly Attribute[], given: readonly Attribute[]): Attribute[] {
+  return stamps.filter(({ name }) => !find(given, name));
 }
 
-/** Says who changed the entry and when, unless `changes` do. */
-export function stampChanged(
-  attributes: readonly Attribute[],
-  changes: readonly Modification[],
-  author: Dn,
-  options: LocalOptions,
-): readonly Attribute[] {
-  if (!options.lastMod) return attributes;
-  const stamps = modificationStamps(author, options.serverId).filter(({ name }) => !find(changes, name));
+export function withStamps(attributes: readonly Attribute[], stamps: readonly Attribute[]): readonly Attribute[] {
   return [...attributes.filter(({ name }) => !find(stamps, name)), ...stamps];
 }
 

@@ -11,7 +11,7 @@ import type { OfflineDatabase, OfflineDatabases } from './offline.ts';
 import { isComputed } from './operational.ts';
 import { ALL_RIGHTS } from './options.ts';
 import type { ValueCheck } from './salvage.ts';
-import { type Author, isTop, Update } from './update.ts';
+import { isTop, Update, type Updater } from './update.ts';
 
 const BATCH_RECORDS = 500;
 const BATCH_BYTES = 8 << 20;
@@ -132,7 +132,7 @@ export class Loader {
   async #apply(batch: readonly Job[], target: OfflineDatabase, draft: Draft): Promise<Outcome[]> {
     const { checksSchema, valueCheck, serverId = target.options.serverId, keepGoing, dryRun } = this.#options;
     const options = { ...target.options, serverId };
-    const authorOf = ({ request, file, line }: LdifRecord): Author => ({
+    const updaterOf = ({ request, file, line }: LdifRecord): Updater => ({
       identity: options.rootDn ?? EMPTY_DN,
       strictness: {
         schema: checksSchema,
@@ -140,12 +140,12 @@ export class Loader {
         warn: (reason) => this.#options.onWarning(new LdifError(`${request.dn}: ${reason}`, file, line)),
       },
       isTool: true,
-      rightsOn: () => ALL_RIGHTS,
+      ask: (_, question) => question(ALL_RIGHTS),
     });
     const outcomes: Outcome[] = [];
     for (const { record, request } of batch) {
       try {
-        await new Update(draft, options, authorOf(record), request).run();
+        await new Update(draft, options, updaterOf(record), request).run();
         const needsParent = request.kind === 'add' && !dryRun && !isTop(request.dn, options);
         outcomes.push(needsParent && !draft.get(parentDn(request.dn)) ? 'orphaned' : 'stored');
       } catch (error) {

@@ -2,6 +2,7 @@ import type { CompileContext, DatabaseKind, Module } from '../../api/module.ts';
 import type { Section } from '../../config/settings/section.ts';
 import type { KindTable } from '../../config/settings/setting.ts';
 import { passwordHasher } from '../../server/settings/passwords.ts';
+import { CommitFeed } from './commit-feed.ts';
 import { LocalDatabase } from './database.ts';
 import { folderOf, inFolder } from './folder.ts';
 import { LdifFolder } from './ldif/folder.ts';
@@ -41,14 +42,19 @@ function localKind(table: KindTable, openStorage: OpenStorage): DatabaseKind {
   return {
     ...table,
     compile(section, context) {
-      const { global, frontend, access } = context;
+      const { build, global, frontend, access, activity, log } = context;
       const options = {
         ...readOptions(section, global, frontend),
         access,
         passwords: context.passwords,
         hashPassword: passwordHasher(context),
       };
-      return new LocalDatabase(openStorage(section, folderOf(section, global), context), options);
+      const folder = folderOf(section, global);
+      const feed = build.resource(CommitFeed, folder, () => new CommitFeed(folder, activity.siblings, log));
+      const database = new LocalDatabase(folder, openStorage(section, folder, context), feed, options);
+      // By then the overlays have added theirs.
+      build.whileLive(() => feed.serve(database.hooks));
+      return database;
     },
   };
 }

@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
-import { tick } from '../../config/model/stamps.ts';
 import type { Dn } from '../../ldap/dn.ts';
 import { type Attribute, type Entry, textAttribute } from '../../ldap/entry.ts';
+import type { Stamp } from './csn.ts';
 import type { StoredEntry, Tree } from './storage.ts';
 
 /** Made when asked for, and never stored. */
@@ -27,7 +27,7 @@ export function withComputed(
   return { dn: dn.text, attributes: [...attributes, ...wanted.map((name) => textAttribute(name, compute(name)))] };
 }
 
-function modification(author: Dn, { time, csn }: { time: string; csn: string }): Attribute[] {
+export function modificationStamps(author: Dn, { time, csn }: Stamp): Attribute[] {
   return [
     textAttribute('entryCSN', csn),
     textAttribute('modifiersName', author.text),
@@ -35,16 +35,11 @@ function modification(author: Dn, { time, csn }: { time: string; csn: string }):
   ];
 }
 
-export function modificationStamps(author: Dn, serverId: number): Attribute[] {
-  return modification(author, tick(serverId));
-}
-
-export function creationStamps(author: Dn, serverId: number): Attribute[] {
-  const now = tick(serverId);
+export function creationStamps(author: Dn, now: Stamp): Attribute[] {
   return [
     textAttribute('entryUUID', randomUUID()),
     textAttribute('creatorsName', author.text),
     textAttribute('createTimestamp', now.time),
-    ...modification(author, now),
+    ...modificationStamps(author, now),
   ];
 }

@@ -1,4 +1,6 @@
-import type { EntryRights } from '../../access/policy/policy.ts';
+import type { AccessPolicy, EntryRights } from '../../access/policy/policy.ts';
+import type { Operation } from '../../api/operation.ts';
+import type { Passwords } from '../../api/passwords.ts';
 import type { Section } from '../../config/settings/section.ts';
 import type { Dn } from '../../ldap/dn.ts';
 import type { Schema } from '../../schema/model.ts';
@@ -19,6 +21,12 @@ export interface LocalOptions {
   readonly maxDerefDepth: number;
   /** In bytes; 0 for no limit. */
   readonly maxEntrySize: number;
+}
+
+export interface ServingOptions extends LocalOptions {
+  readonly access: AccessPolicy;
+  readonly passwords: Passwords;
+  hashPassword(password: Buffer, operation: Operation): Promise<Buffer[]>;
 }
 
 export function readOptions(database: Section, global: Section, frontend: Section): LocalOptions {

@@ -1,6 +1,6 @@
 import type { Resource } from '../../config/compile/build.ts';
 import type { Dn, Scope } from '../../ldap/dn.ts';
-import type { Attribute, Entry } from '../../ldap/entry.ts';
+import type { Attribute, Entry, NamedEntry } from '../../ldap/entry.ts';
 import type { Filter } from '../../ldap/filter.ts';
 import type { Schema } from '../../schema/model.ts';
 
@@ -8,11 +8,9 @@ import type { Schema } from '../../schema/model.ts';
 const SPECIAL_ROLES = ['alias', 'referral', 'subentry', 'glue'] as const;
 export type Role = 'plain' | (typeof SPECIAL_ROLES)[number];
 
-export interface StoredEntry {
-  readonly dn: Dn;
+/** It has each description once, in the schema's spelling. A storage may decode them only when they are asked for. */
+export interface StoredEntry extends NamedEntry {
   readonly role: Role;
-  /** Each description once, in the schema's spelling. A storage may decode them only when they are asked for. */
-  readonly attributes: readonly Attribute[];
 }
 
 export function storedEntry(dn: Dn, attributes: readonly Attribute[], schema: Schema): StoredEntry {
@@ -59,12 +57,14 @@ export interface Storage extends Tree, Resource {
   exceeds(query: Query, limit: number): boolean;
   /** Every entry, each after its parent. */
   dump(): Iterable<StoredEntry>;
-  /** Runs one writer at a time. */
-  exclusively<T>(write: () => Promise<T>): Promise<T>;
+  /** The greatest CSN of any commit. Empty where none is recorded. */
+  lastCsn(): string;
+  /** Runs one writer of this process at a time, or one of any process if `acrossProcesses` says so when its turn comes. */
+  exclusively<T>(write: () => Promise<T>, acrossProcesses?: () => boolean): Promise<T>;
   /** Stores all of the changes or none. False, with none stored, if another process has written since `version`. */
-  commit(changes: readonly StorageStep[], version: number): Promise<boolean>;
+  commit(changes: readonly StorageStep[], lastCsn: string, version: number): Promise<boolean>;
 }
 
-export function plainEntry({ dn, attributes }: StoredEntry): Entry {
+export function plainEntry({ dn, attributes }: NamedEntry): Entry {
   return { dn: dn.text, attributes };
 }

@@ -1,63 +1,70 @@
-import type { Privilege } from '../../access/policy/policy.ts';
+import type { EntryRights, Privilege } from '../../access/policy/policy.ts';
+import type { AppliedWrite } from '../../api/write-hook.ts';
 import { childDn, type Dn, isWithin, parentDn } from '../../ldap/dn.ts';
 import type { Attribute, Entry } from '../../ldap/entry.ts';
-import type { AddRequest, ModifyRequest, RenameRequest, WriteRequest } from '../../ldap/request.ts';
+import type { AddRequest, Modification, ModifyRequest, RenameRequest, WriteRequest } from '../../ldap/request.ts';
 import { Code, LdapError, type Result } from '../../ldap/result.ts';
-import type { Trigger } from '../../overlays/trigger.ts';
+import type { Stamp } from './csn.ts';
 import type { Draft } from './draft.ts';
-import { conform, finishEntry, isRetyped, stampChanged, stampNew, withNaming, withoutNaming } from './entries.ts';
+import { conform, finishEntry, isRetyped, unlessGiven, withNaming, withoutNaming, withStamps } from './entries.ts';
 import { nearest, noSuchObject, referIfElsewhere } from './locate.ts';
 import { applyModifications } from './modifications.ts';
 import { rdnOf } from './names.ts';
-import { withComputed } from './operational.ts';
-import type { LocalOptions, RightsOn } from './options.ts';
+import { creationStamps, modificationStamps, withComputed } from './operational.ts';
+import type { LocalOptions } from './options.ts';
 import { checkDistinct, checkRequest, checkReserved, type Strictness } from './request-checks.ts';
-import type { StoredEntry } from './storage.ts';
-import { triggerScope } from './trigger-scope.ts';
+import { type StoredEntry, storedEntry } from './storage.ts';
 import { WriteControls } from './write-controls.ts';
 
 /** Who writes: a client, or an offline tool. */
-export interface Author {
+export interface Updater {
   readonly identity: Dn;
   readonly strictness: Strictness;
   /** A tool writes operational attributes and referral entries as it is told, and may add a child before its parent. */
   readonly isTool: boolean;
-  readonly rightsOn: RightsOn;
+  /** As `AccessPolicy.ask`. */
+  ask<T>(entry: StoredEntry, question: (rights: EntryRights) => T): T | Promise<T>;
   /** Throws unless the access rules allow the request. */
-  authorize?(request: WriteRequest<Dn>, draft: Draft): Promise<void>;
+  authorize?(request: WriteRequest<Dn>): Promise<void>;
+  /** The request as the `check` hooks leave it, where there are any. */
+  readonly check?: ((request: WriteRequest<Dn>, old: StoredEntry | undefined) => Promise<WriteRequest<Dn>>) | undefined;
 }
 
 /** One add, modify, delete or rename. It makes its checks in slapd's order, and touches the draft only after them all. */
 export class Update {
   readonly #draft: Draft;
   readonly #options: LocalOptions;
-  readonly #author: Author;
-  readonly #request: WriteRequest<Dn>;
+  readonly #updater: Updater;
   readonly #controls: WriteControls;
+  /** An add or a modify is replaced by what was applied, once that is known. */
+  #request: WriteRequest<Dn>;
+  #stamp!: Stamp;
 
-  constructor(draft: Draft, options: LocalOptions, author: Author, request: WriteRequest<Dn>) {
+  constructor(draft: Draft, options: LocalOptions, updater: Updater, request: WriteRequest<Dn>) {
     this.#draft = draft;
     this.#options = options;
-    this.#author = author;
+    this.#updater = updater;
     this.#controls = new WriteControls(request.controls, options.schema);
-    this.#request = checkRequest(request, options, author.strictness);
-    if (!author.isTool) checkReserved(this.#request, this.#controls.relax, options.schema);
+    this.#request = checkRequest(request, options, updater.strictness);
+    if (!updater.isTool) checkReserved(this.#request, this.#controls.relax, options.schema);
     if (this.#request.kind === 'add') checkDistinct(this.#request.attributes);
   }
 
-  async run(triggers: readonly Trigger[] = []): Promise<Result> {
-    const scope = triggerScope(this.#draft, this.#options);
-    const request = triggers.reduce((asked, trigger) => trigger.before(asked, scope), this.#request);
+  /** Under the No-Op control nothing is applied. */
+  async run(): Promise<{ result: Result; applied?: AppliedWrite }> {
+    const request = this.#request;
     const old = request.kind === 'add' ? undefined : await this.#target(request);
+    // The entry may have been stored by one who keeps no count.
+    if (old) this.#draft.csns.see(old);
+    this.#stamp = this.#draft.csns.next(this.#options.serverId);
     const now = await this.#outcome(request, old!);
     if (old && now && isRetyped(old, now)) await this.#checkRetyping(old);
     if (old) await this.#read('pre', old, old);
     if (now) await this.#read('post', now, old);
-    if (!this.#controls.noOp) {
-      this.#stage(old, now);
-      for (const trigger of triggers) await trigger.after(request, old, now, scope);
-    }
-    return this.#controls.result();
+    const result = this.#controls.result();
+    if (this.#controls.noOp) return { result };
+    this.#stage(old, now);
+    return { result, applied: { request: this.#request, before: old, after: now, csn: this.#stamp.csn } };
   }
 
   /** The entry as the request leaves it. */
@@ -83,11 +90,11 @@ export class Update {
 
   /** A tool reports no matched DN, and need not look for one. */
   #nearest(dn: Dn): StoredEntry | undefined {
-    return this.#author.isTool ? this.#draft.get(dn) : nearest(this.#draft, dn);
+    return this.#updater.isTool ? this.#draft.get(dn) : nearest(this.#draft, dn);
   }
 
   #refer(found: StoredEntry | undefined, { dn, controls }: WriteRequest<Dn>): void {
-    if (!this.#author.isTool) referIfElsewhere(found, dn, controls, this.#options.schema);
+    if (!this.#updater.isTool) referIfElsewhere(found, dn, controls, this.#options.schema);
   }
 
   async #target(request: WriteRequest<Dn>): Promise<StoredEntry> {
@@ -102,7 +109,7 @@ export class Update {
 
   /** slapd asks this before all else, so a client without the right learns nothing of the entry. */
   async #checkLeaving(dn: Dn): Promise<void> {
-    const { identity, isTool } = this.#author;
+    const { identity, isTool } = this.#updater;
     const { suffixes, rootDn } = this.#options;
     const parent = this.#draft.get(parentDn(dn));
     const allowed = parent
@@ -115,40 +122,45 @@ export class Update {
     const found = this.#nearest(request.dn);
     const parent = found?.dn.key === parentDn(request.dn).key ? found : undefined;
     const dn = parent ? childDn(rdnOf(request.dn), parent.dn) : request.dn;
-    const attributes = withNaming(dn, request.attributes, this.#options.schema);
-    const entry = finishEntry(
-      dn,
-      stampNew(this.#conform(dn, attributes), this.#author.identity, this.#options),
-      this.#options,
-    );
+    const { schema } = this.#options;
+    const { check } = this.#updater;
+    const attributes = withNaming(dn, request.attributes, schema);
+    // A hook may yet supply what the schema requires.
+    let entry = check ? storedEntry(dn, attributes, schema) : this.#create(dn, attributes);
     await this.#assert(entry);
     if (found?.dn.key === dn.key) throw new LdapError(Code.entryAlreadyExists, '');
     if (dn.key === '') throw new LdapError(Code.entryAlreadyExists, 'the root DSE already exists');
     this.#refer(found, request);
-    if (!parent && !isTop(dn, this.#options) && !this.#author.isTool) throw noSuchObject(found);
-    await this.#author.authorize?.({ ...request, attributes }, this.#draft);
+    if (!parent && !isTop(dn, this.#options) && !this.#updater.isTool) throw noSuchObject(found);
+    await this.#updater.authorize?.({ ...request, attributes });
     if (parent) checkParent(parent);
+    if (check) entry = this.#create(dn, withNaming(dn, (await this.#checked(request, undefined)).attributes, schema));
+    this.#request = { ...request, attributes: entry.attributes };
     return entry;
   }
 
+  #create(dn: Dn, given: readonly Attribute[]): StoredEntry {
+    const stamps = this.#stamps(creationStamps, given);
+    return finishEntry(dn, [...this.#conform(dn, given), ...stamps], this.#options);
+  }
+
   async #modify(request: ModifyRequest<Dn>, old: StoredEntry): Promise<StoredEntry> {
-    await this.#author.authorize?.(request, this.#draft);
-    const changed = applyModifications(
-      old.attributes,
-      request.changes,
-      this.#options.schema,
-      this.#controls.permissive,
-    );
-    const stamped = stampChanged(this.#conform(old.dn, changed), request.changes, this.#author.identity, this.#options);
-    return finishEntry(old.dn, stamped, this.#options);
+    await this.#updater.authorize?.(request);
+    const { changes } = await this.#checked(request, old);
+    const changed = applyModifications(old.attributes, changes, this.#options.schema, this.#controls.permissive);
+    const stamps = this.#stamps(modificationStamps, changes);
+    const stamping = stamps.map((stamp): Modification => ({ operation: 'replace', ...stamp }));
+    this.#request = { ...request, changes: [...changes, ...stamping] };
+    return finishEntry(old.dn, withStamps(this.#conform(old.dn, changed), stamps), this.#options);
   }
 
   async #delete(request: WriteRequest<Dn>, old: StoredEntry): Promise<undefined> {
-    await this.#author.authorize?.(request, this.#draft);
+    await this.#updater.authorize?.(request);
     this.#refer(old, request);
     if (this.#draft.childCount(request.dn) > 0) {
       throw new LdapError(Code.notAllowedOnNonLeaf, 'subordinate objects must be deleted first');
     }
+    await this.#checked(request, old);
   }
 
   async #rename(request: RenameRequest<Dn>, old: StoredEntry): Promise<StoredEntry> {
@@ -163,26 +175,35 @@ export class Update {
     if (!parent && !isTop(dn, this.#options)) throw new LdapError(Code.noSuchObject, 'new superior not found');
     const taken = dn.key !== old.dn.key && (this.#draft.get(dn) !== undefined || this.#draft.childCount(dn) > 0);
     // slapd says that a name is taken before it asks whether the client may write the new RDN.
-    if (!taken || !(await this.#may('add', 'children', parent))) await this.#author.authorize?.(request, this.#draft);
+    if (!taken || !(await this.#may('add', 'children', parent))) await this.#updater.authorize?.(request);
     if (parent && above.key !== parentDn(old.dn).key) checkParent(parent);
     if (taken) throw new LdapError(Code.entryAlreadyExists, '');
+    await this.#checked(request, old);
     const kept = request.deleteOldRdn ? withoutNaming(old.dn, old.attributes, schema) : old.attributes;
     const attributes = this.#conform(dn, withNaming(dn, kept, schema));
-    return finishEntry(dn, stampChanged(attributes, [], this.#author.identity, this.#options), this.#options);
+    return finishEntry(dn, withStamps(attributes, this.#stamps(modificationStamps, [])), this.#options);
+  }
+
+  async #checked<R extends WriteRequest<Dn>>(request: R, old: StoredEntry | undefined): Promise<R> {
+    return this.#updater.check ? ((await this.#updater.check(request, old)) as R) : request;
+  }
+
+  #stamps(make: typeof creationStamps, given: readonly Attribute[]): readonly Attribute[] {
+    return this.#options.lastMod ? unlessGiven(make(this.#updater.identity, this.#stamp), given) : [];
   }
 
   async #may(privilege: Privilege, attribute: string, entry: StoredEntry | undefined): Promise<boolean> {
-    return entry !== undefined && (await this.#author.rightsOn(entry)).allows(privilege, attribute);
+    return entry !== undefined && this.#updater.ask(entry, (rights) => rights.allows(privilege, attribute));
   }
 
   #conform(dn: Dn, attributes: readonly Attribute[]): readonly Attribute[] {
-    if (!this.#author.strictness.schema) return attributes;
+    if (!this.#updater.strictness.schema) return attributes;
     return conform(dn, attributes, this.#controls.relax, this.#options.schema);
   }
 
   async #assert(entry: StoredEntry): Promise<void> {
     if (this.#request.controls.length === 0) return;
-    this.#controls.assert(this.#shown(entry), await this.#author.rightsOn(entry));
+    await this.#updater.ask(entry, (rights) => this.#controls.assert(this.#shown(entry), rights));
   }
 
   async #checkRetyping(entry: StoredEntry): Promise<void> {
@@ -192,7 +213,7 @@ export class Update {
 
   async #read(moment: 'pre' | 'post', entry: StoredEntry, old: StoredEntry | undefined): Promise<void> {
     if (!this.#controls.wantsRead(moment)) return;
-    this.#controls.read(moment, this.#shown(entry, old?.dn), await this.#author.rightsOn(entry));
+    await this.#updater.ask(entry, (rights) => this.#controls.read(moment, this.#shown(entry, old?.dn), rights));
   }
 
   /** `draftName` is where the draft still has the entry's children. */

@@ -6,7 +6,7 @@ import { Code, LdapError } from '../../ldap/result.ts';
 import type { Write } from '../../ldap/write.ts';
 import { withSupportedControls } from '../../server/helpers/controls.ts';
 import { decorate } from '../../server/helpers/decorate.ts';
-import { NO_TRANSACTIONS } from '../../server/helpers/writes.ts';
+import { NO_TRANSACTIONS, storesOf } from '../../server/helpers/writes.ts';
 import { joinRemoteSchemas } from '../../translation/remote-schemas.ts';
 import { explainGlued, searchGlued } from './search.ts';
 
@@ -34,6 +34,7 @@ export function asOneDatabase(own: Database, direct: readonly Mount[], members: 
       controls: 'any',
       transactions: [own, ...direct.map(({ database }) => database)].some((it) => it.capabilities.transactions),
       remoteSchema: schemas.length > 0 ? joinRemoteSchemas(schemas) : undefined,
+      stores: storesOf([own, ...members.map(({ unguarded }) => unguarded)]),
       members,
     },
     bind: (request, operation) =>

@@ -1,13 +1,13 @@
+import type { AppliedWrite, Entries, EntryDraft, WriteHook } from '../../api/write-hook.ts';
 import type { Section } from '../../config/settings/section.ts';
 import { findControl } from '../../ldap/control.ts';
 import type { Dn } from '../../ldap/dn.ts';
-import { type Attribute, textAttribute } from '../../ldap/entry.ts';
+import { type Attribute, type NamedEntry, textAttribute } from '../../ldap/entry.ts';
 import { ControlOid } from '../../ldap/oids.ts';
 import type { Modification, WriteRequest } from '../../ldap/request.ts';
 import { LdapError } from '../../ldap/result.ts';
 import type { AttributeType, ObjectClass, Schema } from '../../schema/model.ts';
 import { splitUid } from '../../schema/syntaxes.ts';
-import type { NamedEntry, Trigger, TriggerScope } from '../trigger.ts';
 import * as settings from './settings.ts';
 
 function valuesIn(attributes: readonly Attribute[] | undefined, name: string): readonly Buffer[] {
@@ -19,7 +19,9 @@ function change(operation: Modification['operation'], name: string, dn: Dn): Mod
 }
 
 /** Keeps each member's list of groups in step with the groups, as slapo-memberof(5) does. */
-export class MemberOf implements Trigger {
+export class MemberOf implements WriteHook {
+  /** Only where it is needed, since each write is then rehearsed. */
+  readonly check?: NonNullable<WriteHook['check']>;
   readonly #schema: Schema;
   readonly #groupClass: ObjectClass;
   readonly #member: AttributeType;
@@ -41,50 +43,57 @@ export class MemberOf implements Trigger {
     this.#addCheck = section.get(settings.addCheck);
     const modifier = section.get(settings.modifier) ?? rootDn;
     this.#signature = modifier ? [change('replace', 'modifiersName', modifier)] : [];
+    if (this.#dangling !== 'ignore')
+      this.check = async ({ request }, _, entries) => this.#withoutDangling(request, entries);
   }
 
-  before(request: WriteRequest<Dn>, scope: TriggerScope): WriteRequest<Dn> {
-    if (this.#dangling === 'ignore' || findControl(request.controls, ControlOid.relax)) return request;
+  #withoutDangling(request: WriteRequest<Dn>, entries: Entries): WriteRequest<Dn> {
+    if (findControl(request.controls, ControlOid.relax)) return request;
     if (request.kind === 'add' && this.#isGroup(request)) {
-      const attributes = request.attributes.map((attribute) => this.#screen(attribute, request.dn, scope));
+      const attributes = request.attributes.map((attribute) => this.#screen(attribute, request.dn, entries));
       return { ...request, attributes: attributes.filter(({ values }) => values.length > 0) };
     }
-    if (request.kind !== 'modify' || !this.#isGroup(scope.get(request.dn))) return request;
+    if (request.kind !== 'modify' || !this.#isGroup(entries.get(request.dn))) return request;
     const changes = request.changes.map((each) =>
-      each.operation === 'delete' ? each : this.#screen(each, request.dn, scope),
+      each.operation === 'delete' ? each : this.#screen(each, request.dn, entries),
     );
     return { ...request, changes: changes.filter(({ operation, values }) => operation !== 'add' || values.length > 0) };
   }
 
-  async after(
-    request: WriteRequest<Dn>,
-    old: NamedEntry | undefined,
-    now: NamedEntry | undefined,
-    scope: TriggerScope,
-  ): Promise<void> {
-    if (this.#addCheck && request.kind === 'add') await this.#joinGroups(now!.dn, scope);
+  async apply({ request, before: old, after: now }: AppliedWrite, entries: EntryDraft): Promise<void> {
+    if (this.#addCheck && request.kind === 'add') await this.#joinGroups(now!.dn, entries);
     const [left, joined] = this.#difference(request, old, now);
-    for (const member of left) this.#amend(scope, member, old!.dn, [change('delete', this.#memberOf.name, old!.dn)]);
-    for (const member of joined) this.#amend(scope, member, now!.dn, [change('add', this.#memberOf.name, now!.dn)]);
+    if (this.check && request.kind !== 'rename' && now) this.#screenAgain(request, now.dn, joined, entries);
+    for (const member of left) this.#amend(entries, member, old!.dn, [change('delete', this.#memberOf.name, old!.dn)]);
+    for (const member of joined) this.#amend(entries, member, now!.dn, [change('add', this.#memberOf.name, now!.dn)]);
     if (!this.#referentialIntegrity || !old || request.kind === 'modify') return;
     const changes = [change('delete', this.#member.name, old.dn)];
     if (now) changes.push(change('add', this.#member.name, now.dn));
     for (const group of valuesIn(old.attributes, this.#memberOf.name)) {
-      if (this.#lists(scope, group, old.dn)) this.#amend(scope, group, old.dn, changes);
+      if (this.#lists(entries, group, old.dn)) this.#amend(entries, group, old.dn, changes);
     }
   }
 
+  /** A member may have been deleted since the check. */
+  #screenAgain({ controls }: WriteRequest<Dn>, group: Dn, joined: readonly Buffer[], entries: EntryDraft): void {
+    if (findControl(controls, ControlOid.relax)) return;
+    const { name } = this.#member;
+    const kept = new Set(this.#screen({ name, values: joined }, group, entries).values);
+    const values = joined.filter((value) => !kept.has(value));
+    if (values.length > 0) entries.amend(group, [{ operation: 'delete', name, values }]);
+  }
+
   /** Gives a new entry the groups that named it before it was there. */
-  async #joinGroups(member: Dn, scope: TriggerScope): Promise<void> {
+  async #joinGroups(member: Dn, entries: EntryDraft): Promise<void> {
     const filters = [
       { kind: 'equal', attribute: 'objectClass', value: Buffer.from(this.#groupClass.name) },
       { kind: 'equal', attribute: this.#member.name, value: Buffer.from(member.text) },
     ] as const;
-    const groups = (await scope.find(this.#member.name, { kind: 'and', filters })).filter(
+    const groups = (await entries.find(this.#member.name, { kind: 'and', filters })).filter(
       ({ key }) => key !== member.key,
     );
     if (groups.length > 0)
-      scope.amend(
+      entries.amend(
         member,
         groups.map((group) => change('add', this.#memberOf.name, group)),
       );
@@ -117,9 +126,9 @@ export class MemberOf implements Trigger {
   }
 
   /** Whether a group is of this overlay's kind and has the member; another instance may have written its name. */
-  #lists(scope: TriggerScope, group: Buffer, member: Dn): boolean {
+  #lists(entries: Entries, group: Buffer, member: Dn): boolean {
     const dn = this.#nameIn(group);
-    return this.#membersOf(dn && scope.get(dn)).some((value) => this.#nameIn(value)?.key === member.key);
+    return this.#membersOf(dn && entries.get(dn)).some((value) => this.#nameIn(value)?.key === member.key);
   }
 
   #nameIn(value: Buffer): Dn | undefined {
@@ -127,17 +136,17 @@ export class MemberOf implements Trigger {
   }
 
   /** An entry that names itself is left as it is. */
-  #amend(scope: TriggerScope, name: Buffer, self: Dn, changes: readonly Modification[]): void {
+  #amend(entries: EntryDraft, name: Buffer, self: Dn, changes: readonly Modification[]): void {
     const dn = this.#nameIn(name);
-    if (dn && dn.key !== self.key) scope.amend(dn, [...changes, ...this.#signature]);
+    if (dn && dn.key !== self.key) entries.amend(dn, [...changes, ...this.#signature]);
   }
 
   /** Leaves out or refuses the members that do not exist. */
-  #screen<T extends Attribute>(attribute: T, group: Dn, scope: TriggerScope): T {
+  #screen<T extends Attribute>(attribute: T, group: Dn, entries: Entries): T {
     if (attribute.name !== this.#member.name) return attribute;
     const values = attribute.values.filter((value) => {
       const dn = this.#nameIn(value);
-      if (dn && (dn.key === group.key || scope.get(dn))) return true;
+      if (dn && (dn.key === group.key || entries.get(dn))) return true;
       if (this.#dangling === 'drop') return false;
       throw new LdapError(this.#danglingCode, `${attribute.name}: "${value.toString()}" does not exist; add it first`);
     });

@@ -1,10 +1,7 @@
 import type { Module } from '../../api/module.ts';
-import { takesTriggers } from '../trigger.ts';
 import { MemberOf } from './member-of.ts';
 import { memberOfSchema } from './schema.ts';
 import { memberOfClass } from './settings.ts';
-
-const STORING_TYPES = ['mdb', 'bdb', 'hdb', 'ldif'];
 
 export const memberofModule: Module = {
   schema: memberOfSchema,
@@ -12,13 +9,16 @@ export const memberofModule: Module = {
     {
       type: 'memberof',
       module: 'memberof',
+      repeatsInSlapd: true,
       entryClass: memberOfClass,
-      compile(section, below, { database, rootDn }) {
-        if (takesTriggers(below)) return below.withTrigger(new MemberOf(section, rootDn));
-        const type = database.entry.name.toLowerCase();
-        if (type === 'frontend') throw section.error('memberof cannot be global; put it on each database with groups');
-        if (STORING_TYPES.includes(type)) throw section.error("put memberof before the database's other overlays");
-        // Behind a proxy it is the target that keeps memberOf, and its values pass.
+      compile(section, below, { build, database, frontend, rootDn }) {
+        if (database.entry === frontend.entry)
+          throw section.error('memberof cannot be global; put it on each database with groups');
+        // A proxy has no store: it is the target that keeps memberOf, and its values pass.
+        const { stores = [] } = below.capabilities;
+        if (stores.length > 1)
+          build.warn('memberof links a group only to members in the same glued database', section.place());
+        for (const store of stores) store.addHook(new MemberOf(section, rootDn));
         return below;
       },
     },

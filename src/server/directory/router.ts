@@ -1,6 +1,7 @@
 import type { SearchLimits } from '../../access/restrictions/limits.ts';
 import type {
   BindResult,
+  Capabilities,
   Database,
   Directory,
   Mount,
@@ -25,7 +26,7 @@ import type { SearchSink } from '../../ldap/sink.ts';
 import { formatUrl } from '../../ldap/url.ts';
 import type { PasswordRequest, Write } from '../../ldap/write.ts';
 import { NO_CONTROL, withSupportedControls } from '../helpers/controls.ts';
-import { NO_TRANSACTIONS } from '../helpers/writes.ts';
+import { NO_TRANSACTIONS, storesOf } from '../helpers/writes.ts';
 import { limitsUnder, subscriptionOf } from '../operations/persistent.ts';
 import type { Options } from '../settings/options.ts';
 import { watchRestrictions } from './lasting.ts';
@@ -134,11 +135,13 @@ function searchWithin(
  * The methods of the busy operations are not async, and may throw as well as reject.
  */
 export class Router implements Database {
-  readonly capabilities = { controls: 'any', transactions: true } as const;
+  readonly capabilities: Capabilities;
   readonly #table: RoutingTable;
 
   constructor(table: RoutingTable) {
     this.#table = table;
+    const stores = storesOf(table.visible.map(({ unguarded }) => unguarded));
+    this.capabilities = { controls: 'any', transactions: true, stores };
   }
 
   bind(given: BindRequest<Dn>, operation: Operation): Promise<BindResult> {

@@ -1,12 +1,20 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { encodeSequence } from '../../../src/ldap/ber-writer.ts';
 import type { Control } from '../../../src/ldap/control.ts';
 import type { Scope } from '../../../src/ldap/dn.ts';
 import { type Entry, textValues } from '../../../src/ldap/entry.ts';
 import { parseFilter } from '../../../src/ldap/filter-parser.ts';
 import { parseLdif } from '../../../src/ldap/ldif/ldif.ts';
 import { LdapClient } from '../../../src/ldap/net/client.ts';
-import { bindRequest, type Request, type SearchRequest, searchRequest } from '../../../src/ldap/request.ts';
+import { ControlOid, ExtendedOid } from '../../../src/ldap/oids.ts';
+import {
+  bindRequest,
+  extendedRequest,
+  type Request,
+  type SearchRequest,
+  searchRequest,
+} from '../../../src/ldap/request.ts';
 import { decodeEntry, decodeReference } from '../../../src/ldap/response-codec.ts';
 import { parseUrl } from '../../../src/ldap/url.ts';
 import { records } from '../../support/client.ts';
@@ -96,4 +104,16 @@ export async function spawnServer(file: string) {
   const url = `ldap://127.0.0.1:${await freePort()}`;
   const daemon = new Daemon([process.execPath, CLI, '-f', file, '-h', url, '-d', 'none'], /starting/);
   return Object.assign(await daemon.start(), { url });
+}
+
+export function describing(dn: string, description: string) {
+  return `dn: ${dn}\nchangetype: modify\nreplace: description\ndescription: ${description}`;
+}
+
+/** Sends the records as one transaction, and gives the result code of its commit. */
+export async function transact(client: Awaited<ReturnType<typeof wire>>, ldif: string) {
+  const { value: id } = await client.ask(extendedRequest(ExtendedOid.startTransaction));
+  await client.write(ldif, control(ControlOid.transactionSpecification, id));
+  const commit = encodeSequence((writer) => writer.octets(id));
+  return (await client.ask(extendedRequest(ExtendedOid.endTransaction, commit))).code;
 }

@@ -68,13 +68,18 @@ export class LdifStorage implements Storage {
     }
   }
 
-  exclusively<T>(write: () => Promise<T>): Promise<T> {
-    return this.#folder.exclusively(write);
+  lastCsn(): string {
+    return unlessAbsent(() => this.#folder.lastCsn()) ?? '';
   }
 
-  commit(changes: readonly StorageStep[]): Promise<boolean> {
+  exclusively<T>(write: () => Promise<T>, acrossProcesses?: () => boolean): Promise<T> {
+    return this.#folder.exclusively(write, acrossProcesses);
+  }
+
+  commit(changes: readonly StorageStep[], lastCsn: string): Promise<boolean> {
     const steps = changes.map((change) => this.#step(change));
     try {
+      this.#folder.recordCsn(lastCsn);
       takeSteps(this.#folder.path, steps);
     } catch (error) {
       const fate = hasUnfinishedSteps(this.#folder.path) ? 'is unfinished until the next write or start' : 'failed';

@@ -5,13 +5,14 @@ import type { Dn } from '../../../ldap/dn.ts';
 import { Code, LdapError } from '../../../ldap/result.ts';
 import { Level, type Logger } from '../../../log/logger.ts';
 import { SerialQueue } from '../../../util/serial-queue.ts';
+import { FolderLock } from '../folder-lock.ts';
 import { flushFolder } from '../folder.ts';
 import type { Query, Storage, StorageStep, StoredEntry } from '../storage.ts';
 import type { IndexCatalog } from './catalog.ts';
 import type { LmdbOptions } from './options.ts';
 import { Reader } from './reader.ts';
 import { dump, exceeds, scan } from './scan.ts';
-import { openTables, raiseVersion, type Tables } from './tables.ts';
+import { openTables, raiseVersion, readLastCsn, type Tables, writeLastCsn } from './tables.ts';
 import { catalogFor, needsWork, workOnIndexes } from './upkeep.ts';
 import { Writer } from './writer.ts';
 
@@ -33,6 +34,7 @@ export function refuseSlapdData(folder: string): void {
 export class LmdbStorage implements Storage {
   readonly #path: string;
   readonly #writers = new SerialQueue();
+  readonly #lock: FolderLock;
   #options: LmdbOptions;
   #tables: Tables | undefined;
   #reader: Reader | undefined;
@@ -43,6 +45,7 @@ export class LmdbStorage implements Storage {
 
   constructor(folder: string, options: LmdbOptions) {
     this.#path = join(folder, FILE_NAME);
+    this.#lock = new FolderLock(folder);
     this.#options = options;
   }
 
@@ -105,11 +108,15 @@ export class LmdbStorage implements Storage {
     return this.#tables ? dump(this.#tables) : [];
   }
 
-  exclusively<T>(write: () => Promise<T>): Promise<T> {
-    return this.#writers.take(write);
+  lastCsn(): string {
+    return this.#tables ? readLastCsn(this.#tables) : '';
   }
 
-  async commit(changes: readonly StorageStep[], version: number): Promise<boolean> {
+  exclusively<T>(write: () => Promise<T>, acrossProcesses?: () => boolean): Promise<T> {
+    return this.#writers.take(() => (acrossProcesses?.() ? this.#lock.hold(write, true) : write()));
+  }
+
+  async commit(changes: readonly StorageStep[], lastCsn: string, version: number): Promise<boolean> {
     const tables = this.#tables ?? this.#create();
     const { schema, durable } = this.#options;
     try {
@@ -118,6 +125,7 @@ export class LmdbStorage implements Storage {
         const catalog = catalogFor(tables, schema);
         new Writer(tables, catalog, schema).apply(changes);
         catalog.save();
+        writeLastCsn(tables, lastCsn);
         raiseVersion(tables);
         return true;
       });

@@ -20,7 +20,7 @@ export type Size = [children: number, descendants: number];
  */
 export interface Tables {
   readonly root: Lmdb.RootDatabase;
-  /** `format`; `version`, which every write raises; `lastId`. */
+  /** `format`; `version`, which every write raises; `lastId`; and as a string, `lastCsn`, which older files lack. */
   readonly counters: Lmdb.Database<number, string>;
   /** Under `catalog`, as JSON. */
   readonly documents: Lmdb.Database<string, string>;
@@ -45,6 +45,18 @@ export function keyText(text: string): string {
 
 export function nameKey(parent: number, rdn: string): NameKey {
   return [parent, rdn.length, keyText(rdn)];
+}
+
+function textCounters({ counters }: Tables): Lmdb.Database<string, string> {
+  return counters as unknown as Lmdb.Database<string, string>;
+}
+
+export function readLastCsn(tables: Tables): string {
+  return textCounters(tables).get('lastCsn') ?? '';
+}
+
+export function writeLastCsn(tables: Tables, csn: string): void {
+  textCounters(tables).putSync('lastCsn', csn);
 }
 
 export function raiseVersion({ counters }: Tables): void {

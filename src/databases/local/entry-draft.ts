@@ -1,7 +1,9 @@
+// A draft as write hooks see it.
+import type { AppliedWrite, Entries, EntryDraft } from '../../api/write-hook.ts';
 import type { Dn, DnKey } from '../../ldap/dn.ts';
 import type { Filter } from '../../ldap/filter.ts';
+import type { Modification } from '../../ldap/request.ts';
 import { LdapError } from '../../ldap/result.ts';
-import type { TriggerScope } from '../../overlays/trigger.ts';
 import { compileFilter } from '../../schema/matching/evaluate.ts';
 import { nextSlice, sliceIsOver } from '../../util/time-slice.ts';
 import type { Draft } from './draft.ts';
@@ -37,20 +39,33 @@ async function find(
   return [...found.values()];
 }
 
-export function triggerScope(draft: Draft, options: LocalOptions): TriggerScope {
+export function entriesOf(draft: Draft, options: LocalOptions): Entries {
+  return { get: (dn) => draft.get(dn), find: (attribute, filter) => find(draft, attribute, filter, options) };
+}
+
+export function entryDraft(
+  draft: Draft,
+  options: LocalOptions,
+  amended: (write: Omit<AppliedWrite, 'csn'>) => void,
+): EntryDraft {
   const { schema } = options;
   return {
-    get: (dn) => draft.get(dn),
-    find: (attribute, filter) => find(draft, attribute, filter, options),
-    amend(dn, changes) {
-      const old = draft.get(dn);
-      if (!old) return;
-      const changed = changes.reduce(
-        (attributes, change) => unlessRefused(() => applyModifications(attributes, [change], schema)) ?? attributes,
-        old.attributes,
-      );
-      const attributes = unlessRefused(() => conform(old.dn, changed, false, schema));
-      if (attributes) draft.replace(storedEntry(old.dn, attributes, schema));
+    ...entriesOf(draft, options),
+    amend(dn, wanted) {
+      const before = draft.get(dn);
+      if (!before) return;
+      let { attributes } = before;
+      const changes: Modification[] = [];
+      for (const change of wanted) {
+        const changed = unlessRefused(() => applyModifications(attributes, [change], schema));
+        if (changed) changes.push(change);
+        attributes = changed ?? attributes;
+      }
+      const conforming = changes.length > 0 && unlessRefused(() => conform(before.dn, attributes, false, schema));
+      if (!conforming) return;
+      const after = storedEntry(before.dn, conforming, schema);
+      draft.replace(after);
+      amended({ request: { kind: 'modify', dn: before.dn, changes, controls: [] }, before, after });
     },
   };
 }
