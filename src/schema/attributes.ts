@@ -55,3 +55,19 @@ export function valuesOf(entry: Entry, description: string, schema: Schema): Buf
 export function valueKey(type: AttributeType | undefined, value: Buffer, schema: Schema): string {
   return type?.equality?.normalize(value, schema) ?? value.toString('latin1');
 }
+
+interface Widened {
+  readonly attributes: readonly string[];
+  readonly unwanted?: (description: string) => boolean;
+}
+
+/** Adds to a list of requested attributes those that the server needs. `unwanted` tells the ones to take out again. */
+export function widen(requested: readonly string[], needs: readonly string[], schema: Schema): Widened {
+  if (needs.length === 0) return { attributes: requested };
+  const asked = selector(requested, schema);
+  const added = needs.filter((name) => !asked(name));
+  if (added.length === 0) return { attributes: requested };
+  const kept = requested.length === 0 ? ['*'] : requested.filter((name) => name !== '1.1');
+  const isAdded = selector(added, schema);
+  return { attributes: [...new Set([...kept, ...added])], unwanted: (name) => isAdded(name) && !asked(name) };
+}

@@ -7,13 +7,14 @@ import type { BindRequest, CompareRequest, SearchRequest } from '../../ldap/requ
 import { Code, LdapError, type Result } from '../../ldap/result.ts';
 import type { SearchSink } from '../../ldap/sink.ts';
 import type { Write } from '../../ldap/write.ts';
+import { widen } from '../../schema/attributes.ts';
 import { valueChooser } from '../../schema/matching/matched-values.ts';
 import { Inquiry } from '../policy/inquiry.ts';
 import type { AccessPolicy, Requester } from '../policy/policy.ts';
 import type { View } from '../policy/view.ts';
 import { filterAttributes } from '../rules/what.ts';
 import { GuardedSink } from './guarded-sink.ts';
-import { Screen, widen } from './screen.ts';
+import { Screen } from './screen.ts';
 import { FilterCheck, withoutForbidden } from './search-rights.ts';
 import { askAbout, checkAssertion, checkCompare, entryFor, mayAuthenticate, withJudgedControls } from './strict.ts';
 import { checkWrite } from './writes.ts';

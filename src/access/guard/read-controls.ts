@@ -2,9 +2,10 @@ import { decodeReadRequest, encodeReadRequest } from '../../ldap/control-values.
 import type { Control } from '../../ldap/control.ts';
 import { ControlOid } from '../../ldap/oids.ts';
 import type { Write } from '../../ldap/write.ts';
+import { widen } from '../../schema/attributes.ts';
 import type { AccessPolicy, Requester } from '../policy/policy.ts';
 import { requesterOfUpdate } from '../requester.ts';
-import { Screen, widen } from './screen.ts';
+import { Screen } from './screen.ts';
 
 const READ_CONTROLS: readonly string[] = [ControlOid.preRead, ControlOid.postRead];
 

@@ -4,7 +4,6 @@ import { BerWriter } from '../../ldap/ber-writer.ts';
 import { type Attribute, type Entry, readAttribute, writeAttribute } from '../../ldap/entry.ts';
 import { OperationTag } from '../../ldap/request.ts';
 import type { SearchSink } from '../../ldap/sink.ts';
-import { selector } from '../../schema/attributes.ts';
 import type { ValueChooser } from '../../schema/matching/matched-values.ts';
 import type { Schema } from '../../schema/model.ts';
 import { auditEntry } from '../policy/audit.ts';
@@ -22,22 +21,6 @@ export interface Trimming {
   readonly typesOnly?: boolean | undefined;
   readonly matchedValues?: ValueChooser | undefined;
   readonly filterCheck?: FilterCheck | undefined;
-}
-
-interface Widened {
-  readonly attributes: readonly string[];
-  readonly unwanted?: (description: string) => boolean;
-}
-
-/** Adds to a list of requested attributes those that the rules need. */
-export function widen(requested: readonly string[], needs: readonly string[], schema: Schema): Widened {
-  if (needs.length === 0) return { attributes: requested };
-  const asked = selector(requested, schema);
-  const added = needs.filter((name) => !asked(name));
-  if (added.length === 0) return { attributes: requested };
-  const kept = requested.length === 0 ? ['*'] : requested.filter((name) => name !== '1.1');
-  const isAdded = selector(added, schema);
-  return { attributes: [...new Set([...kept, ...added])], unwanted: (name) => isAdded(name) && !asked(name) };
 }
 
 /** Large enough for most entries; a longer one gets a buffer that is not kept. */

@@ -12,8 +12,12 @@ export interface ResultEntry extends Entry {
   readonly controls: readonly Control[];
 }
 
-/** Gives the entries to send in place of these: changed ones, fewer or more. It may wait, and throw to fail the search. */
-export type EntryMapper = (batch: readonly ResultEntry[]) => readonly ResultEntry[] | Promise<readonly ResultEntry[]>;
+/**
+ * Gives the entries to send in place of these: changed ones, fewer or more. It may wait, and throw to fail the search.
+ * An async generator is asked for its next entry only when the client is ready for it.
+ */
+export type EntryMapper = (batch: readonly ResultEntry[]) => Mapped | Promise<Mapped>;
+type Mapped = Iterable<ResultEntry> | AsyncIterable<ResultEntry>;
 
 const BATCH_ENTRIES = 50;
 const BATCH_BYTES = 1024 * 1024;
@@ -83,10 +87,12 @@ class MappingSink implements SearchSink {
       // The first wait lets the source hand over all that it has at hand.
       for (await ready(this.#next); this.#waiting > 0 && !this.#ended; await ready(this.#next)) {
         const { batch, other } = this.#take();
-        const mapped = batch.length > 0 ? await this.#map(batch) : [];
-        if (this.#ended) break;
-        for (const entry of mapped) sendEntry(this.#next, entry, entry.controls);
-        if (other) this.#next.other(other, 0, other.length);
+        for await (const entry of batch.length > 0 ? await this.#map(batch) : []) {
+          if (this.#ended) break;
+          sendEntry(this.#next, entry, entry.controls);
+          await ready(this.#next);
+        }
+        if (other && !this.#ended) this.#next.other(other, 0, other.length);
         if (sliceIsOver()) await nextSlice(this.#operation.peer);
       }
     } catch (error) {
