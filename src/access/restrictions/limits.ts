@@ -118,6 +118,7 @@ function parseNames(text: string, styleName: string, schema: Schema): ((dn: Dn) 
 
 export const sizeLimit = setting({
   attribute: 'olcSizeLimit',
+  cumulative: true,
   oid: 'OLcfgGlAt:60',
   directive: 'sizelimit',
   syntax: defaultLimit('size'),
@@ -126,6 +127,7 @@ export const sizeLimit = setting({
 
 export const timeLimit = setting({
   attribute: 'olcTimeLimit',
+  cumulative: true,
   oid: 'OLcfgGlAt:67',
   directive: 'timelimit',
   syntax: defaultLimit('time'),

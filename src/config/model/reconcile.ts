@@ -2,7 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { OPERATIONAL_ATTRIBUTES } from '../settings/fixed-settings.ts';
 import type { Catalog } from '../settings/setting.ts';
 import { changedAttributes } from './diff.ts';
-import { completeTree, isNamed } from './layout.ts';
+import { completeTree, findAttribute, isNamed } from './layout.ts';
 import { withModules } from './slapd-modules.ts';
 import { type ConfigEntry, type ConfigNode, placeRoot, textsOf, walk, withValues } from './tree.ts';
 
@@ -14,20 +14,31 @@ function settingsText({ attributes }: ConfigEntry): string {
   return JSON.stringify(names.map((name) => [name, attributes.get(name)!.map(({ text }) => text)]));
 }
 
-function served(entry: ConfigEntry): string {
-  const targetDn = textsOf(entry, 'olcDbURI')[0]?.match(/:\/\/[^/]*\/([^"]*)/)?.[1];
-  return [...textsOf(entry, 'olcSuffix'), targetDn].join().toLowerCase();
+function served(entry: ConfigEntry, catalog: Catalog): string {
+  const marks = [...entry.attributes].flatMap(
+    ([name, [first]]) => (first && findAttribute(catalog, name)?.setting?.identifies?.(first.text)) || [],
+  );
+  return [...textsOf(entry, 'olcSuffix'), ...marks].join().toLowerCase();
 }
 
 /** What may show that two siblings of one name are the same entry, the strongest evidence first. */
-const LIKENESSES: readonly ((entry: ConfigEntry) => string)[] = [({ id }) => id, settingsText, served, () => ''];
+const LIKENESSES: readonly ((entry: ConfigEntry, catalog: Catalog) => string)[] = [
+  ({ id }) => id,
+  settingsText,
+  served,
+  () => '',
+];
 
 /** For each wanted sibling, the present one that it continues. */
-function pair(present: readonly ConfigNode[], wanted: readonly ConfigNode[]): Map<ConfigNode, ConfigNode> {
+function pair(
+  present: readonly ConfigNode[],
+  wanted: readonly ConfigNode[],
+  catalog: Catalog,
+): Map<ConfigNode, ConfigNode> {
   const pairs = new Map<ConfigNode, ConfigNode>();
   const free = new Set(present);
   for (const likeness of LIKENESSES) {
-    const keyOf = ({ entry }: ConfigNode): string => `${entry.naming}=${entry.name}\n${likeness(entry)}`;
+    const keyOf = ({ entry }: ConfigNode): string => `${entry.naming}=${entry.name}\n${likeness(entry, catalog)}`;
     const candidates = new Map<string, ConfigNode[]>();
     for (const node of free) {
       const key = keyOf(node);
@@ -60,12 +71,12 @@ function fresh({ entry, children }: ConfigNode, usedIds: Set<string>): ConfigNod
   return { entry: { ...entry, id, attributes }, children: children.map((child) => fresh(child, usedIds)) };
 }
 
-function merge(present: ConfigNode, wanted: ConfigNode, usedIds: Set<string>): ConfigNode {
-  const pairs = pair(present.children, wanted.children);
+function merge(present: ConfigNode, wanted: ConfigNode, usedIds: Set<string>, catalog: Catalog): ConfigNode {
+  const pairs = pair(present.children, wanted.children, catalog);
   const entry = continued(present.entry, wanted.entry);
   const children = wanted.children.map((child) => {
     const match = pairs.get(child);
-    return match ? merge(match, child, usedIds) : fresh(child, usedIds);
+    return match ? merge(match, child, usedIds, catalog) : fresh(child, usedIds);
   });
   const same =
     children.length === present.children.length && children.every((child, i) => child === present.children[i]);
@@ -78,5 +89,5 @@ function merge(present: ConfigNode, wanted: ConfigNode, usedIds: Set<string>): C
  */
 export function reconcile(present: ConfigNode, wanted: ConfigNode, catalog: Catalog): ConfigNode {
   const usedIds = new Set([...walk(placeRoot(present))].map(({ entry }) => entry.id));
-  return merge(present, withModules(present, completeTree(wanted), catalog), usedIds);
+  return merge(present, withModules(present, completeTree(wanted), catalog), usedIds, catalog);
 }

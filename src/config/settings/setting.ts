@@ -44,6 +44,10 @@ export interface Setting<T = unknown> {
   readonly inert?: true;
   /** Set where slapd refuses a value that names an attribute type which it does not know. */
   readonly namesTypes?: true;
+  /** For a single value to which each further directive adds, where otherwise the last one wins. */
+  readonly cumulative?: true;
+  /** The part of its first value that tells an entry from its siblings, when a file is compared with what runs. */
+  readonly identifies?: (text: string) => string | undefined;
   /** Other names that slapd takes for the attribute. */
   readonly formerAttributes?: readonly string[];
   /** Set where writing the value that it already has starts something anew, and so counts as a change. */

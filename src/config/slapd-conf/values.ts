@@ -5,8 +5,6 @@ import { joinWords } from '../settings/words.ts';
 import type { EntryBuilder } from './entry-builder.ts';
 import type { Findings, Statement } from './statement.ts';
 
-/** Single-valued settings to which each further directive adds, where for the rest the last one wins. */
-const CUMULATIVE = new Set(['olcSizeLimit', 'olcTimeLimit', 'olcDbTimeout', 'olcDbIDAssertBind', 'olcDbACLBind']);
 const MAX_CUMULATIVE_WORDS = 100;
 
 /** Writes directives into entries as values. */
@@ -24,14 +22,14 @@ export class ValueWriter {
     const values = entry.values(setting.attribute);
     const { origin } = statement;
     const args = [...(this.#args.get(values) ?? []), ...statement.args];
-    if (CUMULATIVE.has(setting.attribute) && args.length > MAX_CUMULATIVE_WORDS) {
+    if (setting.cumulative && args.length > MAX_CUMULATIVE_WORDS) {
       throw new ConfigError(`these lines add up to more than ${MAX_CUMULATIVE_WORDS} words; give each option once`);
     }
     const written = setting.syntax.fromDirective?.({ ...statement, args }) ?? [joinWords(args)];
     const texts = written.map((text) => bestSpelling(setting.syntax, text));
     if (setting.values === 'single') {
       const [earlier] = values.splice(0);
-      if (CUMULATIVE.has(setting.attribute)) this.#args.set(values, args);
+      if (setting.cumulative) this.#args.set(values, args);
       else if (earlier?.origin && earlier.text !== texts[0]) {
         const { file, line } = earlier.origin;
         this.#findings.warn(`replaces the value on line ${line}${file === origin.file ? '' : ` of ${file}`}`, origin);

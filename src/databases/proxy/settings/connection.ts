@@ -7,6 +7,7 @@ import { serverUri, targetUri } from '../values/uri.ts';
 
 export const uri = setting({
   attribute: 'olcDbURI',
+  identifies: (text: string) => /:\/\/[^/]*\/([^"]*)/.exec(text)?.[1],
   directive: 'uri',
   oid: 'OLcfgDbAt:0.14',
   syntax: targetUri,
@@ -32,6 +33,7 @@ export const tls = setting({
 
 export const timeout = setting({
   attribute: 'olcDbTimeout',
+  cumulative: true,
   directive: 'timeout',
   oid: 'OLcfgDbAt:3.14',
   syntax: timeouts,

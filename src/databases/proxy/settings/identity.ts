@@ -12,6 +12,7 @@ const identityRule = phrase('* | dn[.STYLE]:DN | group:DN | LDAP-URL', (text, sc
 
 export const assertion = setting({
   attribute: 'olcDbIDAssertBind',
+  cumulative: true,
   directive: 'idassert-bind',
   oid: 'OLcfgDbAt:3.7',
   syntax: identityAssertion,
@@ -41,6 +42,7 @@ export const passThrough = setting({
 
 export const aclAccount = setting({
   attribute: 'olcDbACLBind',
+  cumulative: true,
   directive: 'acl-bind',
   oid: 'OLcfgDbAt:3.4',
   syntax: serviceAccount,
