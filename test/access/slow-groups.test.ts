@@ -82,3 +82,19 @@ test('a change of cn=config that waits for a group holds up no other', async () 
   release();
   expect(await waiting).toEqual([0]);
 });
+
+test.each([
+  ['error', 19, []],
+  ['drop', 0, [USER[0]]],
+])('memberof-dangling %s notices a member that is deleted while the write waits', async (mode, code, members) => {
+  const rules = `access to dn.base=${USER[0]} attrs=description ${SLOW} write\naccess to * by * write`;
+  const { target, release, root, user } = await start(`${rules}\noverlay memberof\nmemberof-dangling ${mode}`);
+  await root.load(accounts(1));
+  const group = `dn: cn=g,dc=x\nobjectClass: groupOfNames\nmember: uid=u0,dc=x\nmember: ${USER[0]}`;
+  const waiting = transact(user, `${group}\n\n${describing(USER[0], 'new')}`);
+  await target.received('search');
+  await root.load('dn: uid=u0,dc=x\nchangetype: delete');
+  release();
+  expect(await waiting).toBe(code);
+  expect(await root.values('cn=g,dc=x', 'member')).toEqual(members);
+});

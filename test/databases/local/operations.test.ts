@@ -110,7 +110,7 @@ describe.each(['mdb', 'ldif'])('database %s', (type) => {
     );
     const { entries } = await root.search('dc=x', 'one', undefined, { attributes: ['jpegPhoto'] });
     expect(entries).toEqual([{ dn, attributes: [{ name: 'jpegPhoto', values: [Buffer.from('/9j/AAEC', 'base64')] }] }]);
-    expect(readdirSync(data)).toHaveLength(2);
+    expect(readdirSync(data).filter((name) => name !== '.metadir-csn')).toHaveLength(2);
   });
 
   test('finds the nearest ancestor of a name with a thousand RDNs', async () => {
