@@ -6,6 +6,7 @@ import { nullModule } from './databases/null/module.ts';
 import { passwdModule } from './databases/passwd/module.ts';
 import { proxyModule } from './databases/proxy/module.ts';
 import { relayModule } from './databases/relay/module.ts';
+import { auditlogModule } from './overlays/auditlog/module.ts';
 import { glueModule } from './overlays/glue/module.ts';
 import { lastBindModule } from './overlays/lastbind/module.ts';
 import { memberofModule } from './overlays/memberof/module.ts';
@@ -34,4 +35,5 @@ export const modules: readonly Module[] = [
   memberofModule,
   glueModule,
   lastBindModule,
+  auditlogModule,
 ];
