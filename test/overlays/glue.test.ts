@@ -1,5 +1,8 @@
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { decodePage, pageControl } from '../../src/ldap/control-values.ts';
+import { textValues } from '../../src/ldap/entry.ts';
 import { accounts, configFile, database, ROOT, TOP, wire } from '../databases/local/support.ts';
 import { metadir, serve } from '../support/metadir.ts';
 import { noSlapd, SLAPD, startDirectory, startSlapd } from '../support/slapd.ts';
@@ -99,4 +102,52 @@ test.skipIf(noSlapd)('subordinates are searched in the order that slapd takes, a
   }
   const { stdout } = await metadir(['cat', '-f', configFile(ours)]);
   expect(stdout.match(/(?<=^dn: )\w+=\w+/gm)).toEqual(['dc=x', 'ou=c', 'ou=a', 'ou=in', 'ou=b']);
+});
+
+describe.skipIf(noSlapd)('overlay glue works at its position', () => {
+  const RWM = 'overlay rwm\nrwm-map attribute l description\n';
+  const member = (uid: string, parent: string) =>
+    `dn: uid=${uid},${parent}\nobjectClass: account\nobjectClass: simpleSecurityObject\nuid: ${uid}\n` +
+    `userPassword: pw\ndescription: of ${uid}\n\n`;
+
+  /** Loads the entries offline, so that no overlay has a say in how they are stored. */
+  async function glued(overlays: string, rules = '') {
+    const body =
+      below('mdb', 'ou=near,dc=x', `directory ${scratchFolder()}\n${rules}`) +
+      database('mdb', scratchFolder(), overlays);
+    const input = TOP + member('top', 'dc=x') + unit('ou=near,dc=x') + member('sub', 'ou=near,dc=x');
+    const file = configFile(body);
+    await metadir(['add', '-f', file, '-b', 'dc=x', '-l', ldifFile(input)]);
+    return (await serve(body)).url;
+  }
+
+  function ldifFile(text: string) {
+    const file = join(scratchFolder(), 'data.ldif');
+    writeFileSync(file, text);
+    return file;
+  }
+
+  async function located(client: Awaited<ReturnType<typeof wire>>, base = 'dc=x') {
+    const { entries } = await client.search(base, 'sub', '(uid=*)', { attributes: ['l'] });
+    return entries.flatMap((entry) => textValues(entry, 'l'));
+  }
+
+  test('an overlay before it covers only its own database', async () => {
+    expect(await located(await wire(await glued(`${RWM}overlay glue`)))).toEqual(['of top']);
+  });
+
+  test('an overlay after it covers searches, binds and writes of the subordinates', async () => {
+    const url = await glued(`overlay glue\n${RWM}`);
+    const root = await wire(url, ...ROOT);
+    expect(await located(root)).toEqual(['of top', 'of sub']);
+    await root.load('dn: uid=sub,ou=near,dc=x\nchangetype: modify\nreplace: l\nl: moved');
+    expect(await located(await wire(url, 'uid=sub,ou=near,dc=x', 'pw'), 'ou=near,dc=x')).toEqual(['moved']);
+  });
+
+  test("a subordinate's rules still hold for its entries, in the names that clients see", async () => {
+    const url = await glued(`overlay glue\n${RWM}`, 'access to attrs=l by self read\naccess to * by * read');
+    expect(await located(await wire(url))).toEqual(['of top']);
+    expect(await located(await wire(url), 'ou=near,dc=x')).toEqual([]);
+    expect(await located(await wire(url, 'uid=sub,ou=near,dc=x', 'pw'))).toEqual(['of top', 'of sub']);
+  });
 });
