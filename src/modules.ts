@@ -7,6 +7,7 @@ import { passwdModule } from './databases/passwd/module.ts';
 import { proxyModule } from './databases/proxy/module.ts';
 import { relayModule } from './databases/relay/module.ts';
 import { auditlogModule } from './overlays/auditlog/module.ts';
+import { derefModule } from './overlays/deref/module.ts';
 import { glueModule } from './overlays/glue/module.ts';
 import { lastBindModule } from './overlays/lastbind/module.ts';
 import { memberofModule } from './overlays/memberof/module.ts';
@@ -36,4 +37,5 @@ export const modules: readonly Module[] = [
   glueModule,
   lastBindModule,
   auditlogModule,
+  derefModule,
 ];
