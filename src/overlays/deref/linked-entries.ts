@@ -67,7 +67,7 @@ export class LinkedEntries {
   }
 
   async #resultOf({ spec, value }: Link): Promise<DerefResult> {
-    const key = `${spec.link} ${value}`;
+    const key = `${spec.link} ${value.toString('latin1')}`;
     const attributes = this.#known.get(key) ?? (await this.#read(spec, value));
     if (key.length + sizeOf(attributes) <= REMEMBERED.bytes) this.#known.set(key, attributes);
     return { link: spec.link, value, attributes };

@@ -5,9 +5,9 @@ import { decodeValue } from '../../ldap/control-values.ts';
 import type { Control } from '../../ldap/control.ts';
 import { ControlOid } from '../../ldap/oids.ts';
 import { OperationTag, type SearchRequest } from '../../ldap/request.ts';
+import { IntermediateField } from '../../ldap/response-codec.ts';
 
 const SYNC_INFO = '1.3.6.1.4.1.4203.1.9.1.4';
-const Intermediate = { name: 0x80, value: 0x81 } as const;
 const SyncInfo = { refreshDelete: 0xa1, refreshPresent: 0xa2 } as const;
 
 /** The control of a search that waits for changes, and whose target does not say when that begins. */
@@ -41,8 +41,8 @@ export function endsRefresh(bytes: Buffer, start: number, end: number): boolean 
   const reader = new BerReader(bytes, start, end);
   try {
     reader.enter(OperationTag.intermediate);
-    if (reader.text(Intermediate.name) !== SYNC_INFO) return false;
-    reader.enter(Intermediate.value);
+    if (reader.text(IntermediateField.name) !== SYNC_INFO) return false;
+    reader.enter(IntermediateField.value);
     const choice = reader.peek();
     if (choice !== SyncInfo.refreshDelete && choice !== SyncInfo.refreshPresent) return false;
     const infoEnd = reader.enter(choice);
