@@ -76,18 +76,21 @@ function notifySystemd(state: 'READY=1' | 'STOPPING=1', server: Pick<RunningServ
 /** What the signals act on. */
 type Service = Pick<RunningServer, 'log' | 'stop' | 'windDown'>;
 
-let signalled: (() => void) | undefined;
-let askedToStop = false;
+let signalled: ((signal: string) => void) | undefined;
+let missedSignal: string | undefined;
+let starting: NodeJS.Timeout | undefined;
 
 /** To be called before the start, so that a signal sent as soon as the port is open still stops the server cleanly. */
 export function catchSignals(): void {
-  for (const signal of ['SIGTERM', 'SIGINT', 'SIGUSR2']) {
+  for (const signal of ['SIGTERM', 'SIGINT', 'SIGUSR2', 'SIGHUP']) {
     process.on(signal, () => {
-      askedToStop = true;
-      if (signalled) signalled();
-      else setTimeout(() => process.exit(1), STARTING_EXIT_MS);
+      if (signalled) return signalled(signal);
+      missedSignal = signal;
+      starting ??= setTimeout(() => process.exit(1), STARTING_EXIT_MS);
     });
   }
+  // Node would open its debugger.
+  process.on('SIGUSR1', () => {});
 }
 
 /** Handles signals as slapd does, and tells whoever started us that we are serving. */
@@ -108,16 +111,14 @@ export function runAsDaemon(service: Service): void {
       },
     );
   };
-  signalled = stop;
-  if (askedToStop) stop();
-  process.on('SIGHUP', () => {
-    const emptied = stopping ? undefined : service.windDown();
+  signalled = (signal) => {
+    const emptied = stopping || signal !== 'SIGHUP' ? undefined : service.windDown();
     if (!emptied) return stop();
     log.write(Level.none, 'slapd gentle shutdown');
     void emptied.then(stop);
-  });
-  // Node would open its debugger.
-  process.on('SIGUSR1', () => {});
+  };
+  clearTimeout(starting);
+  if (missedSignal) signalled(missedSignal);
   process.on('exit', () => log.flush());
   // One operation's lost promise is no reason to drop every client.
   process.on('unhandledRejection', (error) =>
