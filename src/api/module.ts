@@ -112,7 +112,7 @@ export interface Module {
   monitor?(subject: MonitorSubject): readonly MonitorNode[] | Promise<readonly MonitorNode[]>;
   /** Wraps a database below all of its overlays. It is called for every database, and so is the next. */
   beneath?(bare: Database, context: CompileContext): Database;
-  /** Wraps a database above its overlays and its access rules. */
+  /** Wraps a database above its access rules, and above its overlays but for those with `aboveAccess`. */
   around?(mount: Mount, context: CompileContext): Mount;
 }
 

@@ -57,6 +57,17 @@ describe.skipIf(noSlapd)('overlay deref', () => {
     for (const url of Object.values(urls)) expect((await search(url, '-E', `!deref=${spec}`)).code).toBe(2);
   });
 
+  test.each(['overlay deref', 'overlay deref\noverlay glue', 'overlay glue\noverlay glue\noverlay deref'])(
+    'covers subordinate databases: %j',
+    async (overlays) => {
+      const inner = `database mdb\nsuffix cn=team,dc=x\nsubordinate\nrootdn ${ROOT[0]}\ndirectory ${scratchFolder()}\n`;
+      const { url } = await serve(inner + database('mdb', scratchFolder(), overlays));
+      await (await wire(url, ...ROOT)).load(DATA);
+      const { code, text } = await search(url, '-E', '!deref=member:mail', '(cn=team)');
+      expect([code, text.match(/<mail=amy@x>/g)?.length]).toEqual([0, 1]);
+    },
+  );
+
   test('is announced only where it is configured', async () => {
     const controls = async (url: string) => (await wire(url)).values('', 'supportedControl');
     const plain = await serve(database('mdb', scratchFolder()));

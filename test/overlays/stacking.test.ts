@@ -29,10 +29,10 @@ test.each([
   expect(log.join()).toContain('slapd takes rwm only once');
 });
 
-test('cn=config takes a second memberof, but no second glue and no copy of an rwm', async () => {
+test('cn=config takes a second memberof or glue, but no copy of an rwm', async () => {
   const { ldapmodify } = await serveLocal('mdb', 'overlay memberof\noverlay glue\noverlay rwm');
   expect((await ldapmodify(addOverlay('memberof', 'olcMemberOfConfig'))).code).toBe(0);
-  expect((await ldapmodify(addOverlay('glue', 'olcOverlayConfig'))).code).toBe(80);
+  expect((await ldapmodify(addOverlay('glue', 'olcOverlayConfig'))).code).toBe(0);
   expect((await ldapmodify(addOverlay('rwm', 'olcRwmConfig'))).code).toBe(80);
 });
 

@@ -11,14 +11,14 @@ export const DEREF_OID = '1.3.6.1.4.1.4203.666.5.16';
 const MOST_NAMES = 1000;
 const ATTRIBUTES_TAG = 0xa0;
 
-/** Asks for `attributes` of each entry that a value of `link` names. */
+/** Asks for `attributes` of each entry that a value of `followed` names. */
 export interface DerefSpec {
-  readonly link: string;
+  readonly followed: string;
   readonly attributes: readonly string[];
 }
 
 export interface DerefResult {
-  readonly link: string;
+  readonly followed: string;
   readonly value: Buffer;
   readonly attributes: readonly Attribute[];
 }
@@ -36,17 +36,17 @@ export function decodeSpecs({ value }: Control): DerefSpec[] {
     };
     return reader.list(Tag.sequence, () => {
       const end = reader.enter(Tag.sequence);
-      const spec = { link: name(), attributes: reader.list(Tag.sequence, name) };
+      const spec = { followed: name(), attributes: reader.list(Tag.sequence, name) };
       reader.leave(end);
-      if (spec.attributes.length === 0) throw new BerError(`it asks for no attribute behind ${spec.link}`);
+      if (spec.attributes.length === 0) throw new BerError(`it asks for no attribute behind ${spec.followed}`);
       return spec;
     });
   });
 }
 
-function writeResult(writer: BerWriter, { link, value, attributes }: DerefResult): void {
+function writeResult(writer: BerWriter, { followed, value, attributes }: DerefResult): void {
   const mark = writer.begin(Tag.sequence);
-  writer.text(link);
+  writer.text(followed);
   writer.octets(value);
   if (attributes.length > 0) writer.list(ATTRIBUTES_TAG, attributes, writeAttribute);
   writer.end(mark);

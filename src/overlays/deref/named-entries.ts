@@ -27,7 +27,7 @@ const NOTHING_TO_SHOW: ReadonlySet<number> = new Set([
   Code.unwillingToPerform,
 ]);
 
-export interface Link {
+export interface Reference {
   readonly spec: DerefSpec;
   readonly value: Buffer;
 }
@@ -40,7 +40,7 @@ function sizeOf(attributes: readonly Attribute[]): number {
 }
 
 /** Reads the entries that values name, as the client itself could. It remembers them, so it serves one batch only. */
-export class LinkedEntries {
+export class NamedEntries {
   readonly #operation: Operation;
   readonly #known = new BoundedMap<string, readonly Attribute[]>(REMEMBERED.entries);
 
@@ -48,12 +48,12 @@ export class LinkedEntries {
     this.#operation = operation;
   }
 
-  /** The results for the links of one entry, in their order. */
-  async follow(dn: string, links: readonly Link[]): Promise<DerefResult[]> {
+  /** The results for the references of one entry, in their order. */
+  async follow(dn: string, references: readonly Reference[]): Promise<DerefResult[]> {
     const results: DerefResult[] = [];
     let size = 0;
-    for (let at = 0; at < links.length && !this.#operation.stopped; at += AT_ONCE) {
-      for (const result of await Promise.all(links.slice(at, at + AT_ONCE).map((link) => this.#resultOf(link)))) {
+    for (let at = 0; at < references.length && !this.#operation.stopped; at += AT_ONCE) {
+      for (const result of await Promise.all(references.slice(at, at + AT_ONCE).map((each) => this.#resultOf(each)))) {
         size += result.value.length + OVERHEAD + sizeOf(result.attributes);
         results.push(result);
       }
@@ -66,18 +66,18 @@ export class LinkedEntries {
     return results;
   }
 
-  async #resultOf({ spec, value }: Link): Promise<DerefResult> {
-    const key = `${spec.link} ${value.toString('latin1')}`;
+  async #resultOf({ spec, value }: Reference): Promise<DerefResult> {
+    const key = `${spec.followed} ${value.toString('latin1')}`;
     const attributes = this.#known.get(key) ?? (await this.#read(spec, value));
     if (key.length + sizeOf(attributes) <= REMEMBERED.bytes) this.#known.set(key, attributes);
-    return { link: spec.link, value, attributes };
+    return { followed: spec.followed, value, attributes };
   }
 
-  async #read({ link, attributes }: DerefSpec, value: Buffer): Promise<readonly Attribute[]> {
+  async #read({ followed, attributes }: DerefSpec, value: Buffer): Promise<readonly Attribute[]> {
     const operation = this.#operation;
     const { schema, allDatabases } = operation.directory;
     const dn = schema.tryDn(
-      schema.attribute(link)?.holds === 'nameAndUid' ? splitUid(String(value))[0] : String(value),
+      schema.attribute(followed)?.holds === 'nameAndUid' ? splitUid(String(value))[0] : String(value),
     );
     if (!dn) return [];
     const found = new EntryCollector(1);

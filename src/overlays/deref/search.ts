@@ -11,13 +11,13 @@ import { spellDescription } from '../../schema/description.ts';
 import type { Schema } from '../../schema/model.ts';
 import { mapEntries } from '../../server/helpers/map-entries.ts';
 import { decodeSpecs, DEREF_OID, type DerefSpec, resultControl } from './control.ts';
-import { type Link, LinkedEntries } from './linked-entries.ts';
+import { type Reference, NamedEntries } from './named-entries.ts';
 
 function refusal(reason: string): LdapError {
   return new LdapError(Code.protocolError, `the dereference control ${reason}`);
 }
 
-/** By the link's name in lower case. As in slapd, a link that holds no DNs voids a control that is not critical. */
+/** By the name to follow, in lower case. As in slapd, one that holds no DNs voids a control that is not critical. */
 function checked(
   given: readonly DerefSpec[],
   critical: boolean,
@@ -30,20 +30,20 @@ function checked(
     return type.holds;
   };
   const specs = new Map<string, DerefSpec>();
-  for (const { link: name, attributes } of given) {
-    const link = spellDescription(name, schema);
-    if (specs.has(link.toLowerCase())) throw refusal(`names ${link} twice`);
-    if (!holds(link)) {
-      if (critical) throw refusal(`cannot follow ${link}, whose values are not DNs`);
+  for (const { followed: name, attributes } of given) {
+    const followed = spellDescription(name, schema);
+    if (specs.has(followed.toLowerCase())) throw refusal(`names ${followed} twice`);
+    if (!holds(followed)) {
+      if (critical) throw refusal(`cannot follow ${followed}, whose values are not DNs`);
       return new Map();
     }
     attributes.forEach(holds);
-    specs.set(link.toLowerCase(), { link, attributes });
+    specs.set(followed.toLowerCase(), { followed, attributes });
   }
   return specs;
 }
 
-function linksOf({ attributes }: Entry, specs: ReadonlyMap<string, DerefSpec>): Link[] {
+function referencesOf({ attributes }: Entry, specs: ReadonlyMap<string, DerefSpec>): Reference[] {
   return [...specs].flatMap(([key, spec]) =>
     attributes
       .filter(({ name }) => name.toLowerCase() === key)
@@ -60,24 +60,24 @@ export async function searchAndFollow(
 ): Promise<Result> {
   const { schema } = operation.directory;
   const given = decodeSpecs(control);
-  const named = given.flatMap(({ link, attributes }) => [link, ...attributes]);
-  await below.capabilities.remoteSchema?.whenKnown({ ...request, attributes: named });
+  const mentioned = given.flatMap(({ followed, attributes }) => [followed, ...attributes]);
+  await below.capabilities.remoteSchema?.whenKnown({ ...request, attributes: mentioned });
   const specs = checked(given, control.critical, below, schema);
   const controls = withoutControl(request.controls, DEREF_OID);
   if (specs.size === 0) return below.search({ ...request, controls }, operation, sink);
 
-  // The links are needed, with their values, whether or not the client asked for them.
+  // The references are needed, with their values, whether or not the client asked for them.
   const { attributes, unwanted } = widen(
     request.attributes,
-    Array.from(specs.values(), ({ link }) => link),
+    Array.from(specs.values(), ({ followed }) => followed),
     schema,
   );
   const search = (into: SearchSink): Promise<Result> =>
     below.search({ ...request, attributes, typesOnly: false, controls }, operation, into);
   return mapEntries(search, operation, sink, async function* (batch) {
-    const linked = new LinkedEntries(operation);
+    const named = new NamedEntries(operation);
     for (const entry of batch) {
-      const results = await linked.follow(entry.dn, linksOf(entry, specs));
+      const results = await named.follow(entry.dn, referencesOf(entry, specs));
       const asked = entry.attributes.filter(({ name }) => !unwanted?.(name));
       yield {
         dn: entry.dn,

@@ -62,12 +62,12 @@ function around(given: Mount, context: CompileContext): Mount {
 function compile(section: Section, below: Database, context: CompileContext): Database {
   const overlays = context.database.children('olcOverlay').filter((overlay) => !overlay.get(overlayDisabled));
   const members = subordinatesOf(context);
-  if (members.length === 0 || overlays.at(-1)!.entry === section.entry) return below;
+  if (members.length === 0 || below.capabilities.members || overlays.at(-1)!.entry === section.entry) return below;
   return asOneDatabase(below, outermost(members), members);
 }
 
 export const glueModule: Module = {
   settings: { database: { may: [subordinate], standIns } },
-  overlays: [{ type: 'glue', single: true, compile }],
+  overlays: [{ type: 'glue', repeatsInSlapd: true, compile }],
   around,
 };

@@ -20,7 +20,7 @@ import type { Write } from '../../ldap/write.ts';
 import type { NamedRequest } from '../../rewrite/requests.ts';
 import type { Rewriting } from '../../rewrite/settings.ts';
 import type { Translation } from '../../rewrite/translator.ts';
-import { searchBeneathAccess } from '../../server/directory/beneath-access.ts';
+import { searchBeneathAccess } from '../../server/helpers/beneath-access.ts';
 import { decorate } from '../../server/helpers/decorate.ts';
 import { outcomeOf } from '../../server/helpers/outcome.ts';
 import { explainTranslation } from '../../translation/explain.ts';

@@ -6,7 +6,7 @@ import { overlayDisabled } from '../../config/settings/fixed-settings.ts';
 import { Section } from '../../config/settings/section.ts';
 import { Code, INVALID_CREDENTIALS } from '../../ldap/result.ts';
 import { decorate } from '../helpers/decorate.ts';
-import { withSearchStep } from './beneath-access.ts';
+import { withSearchStep } from '../helpers/beneath-access.ts';
 import { guarded } from './guarded.ts';
 import { watched } from './lasting.ts';
 import { compileFrontendRules, compileRules, type DatabaseRules, type Served, type ServerContext } from './rules.ts';
@@ -158,15 +158,21 @@ export function compileMount(section: Section, server: ServerContext, earlier: E
     context,
   );
   const unguarded = watched(overlaid, section.entry.id, rules.access, server.modules);
-  const database = stack(withAccess(unguarded, rules, server), context, true);
+  const judged = withAccess(unguarded, rules, server);
+  const database = stack(judged, context, true);
   const mount = mounted(
     section,
     rules,
     { database, unguarded, listedIn: kind.fixed?.listedIn ?? 'namingContexts' },
     server,
   );
-  const whole = server.modules.reduce((inner, module) => module.around?.(inner, context) ?? inner, mount);
-  return { section, kind, mount, whole };
+  const wrapped = server.modules.reduce((inner, module) => module.around?.(inner, context) ?? inner, {
+    ...mount,
+    database: judged,
+  });
+  // The overlays above the access rules also cover what modules have put around the database.
+  const top = wrapped.database === judged ? database : stack(wrapped.database, context, true);
+  return { section, kind, mount, whole: { ...wrapped, database: top } };
 }
 
 /** A member of another database, whose requests now pass that one's overlays. It keeps its own rules and rootdn. */

@@ -6,7 +6,7 @@ import type { Dn } from '../../ldap/dn.ts';
 import type { SearchRequest } from '../../ldap/request.ts';
 import type { Result } from '../../ldap/result.ts';
 import type { SearchSink } from '../../ldap/sink.ts';
-import { decorate } from '../helpers/decorate.ts';
+import { decorate } from './decorate.ts';
 
 /** Runs a search on a database that has no access rules left to apply. */
 export type SearchStep = (request: SearchRequest<Dn>, sink: SearchSink, database: Database) => Promise<Result>;

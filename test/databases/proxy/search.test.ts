@@ -37,7 +37,9 @@ describe.skipIf(noSlapd)('searching slapd', () => {
     for await (const page of client.pages(ROOT, '(uid=*)', 5)) {
       pages.push(page);
       expect((await client.search(person('a1'))).values('roomNumber')).toEqual(['room-a1']);
-      if (pages.length === 1) await proxy.ldapmodify(`dn: ${targetEntry(1)}\nchangetype: delete`);
+      if (pages.length > 1) continue;
+      const change = `dn: ${targetEntry(1)}\nchangetype: modify\nadd: olcDbNetworkTimeout\nolcDbNetworkTimeout: 9`;
+      expect((await proxy.ldapmodify(change)).code).toBe(0);
     }
     expect(pages.map((page) => page.length)).toEqual([5, 5, 5, 5, 4]);
     expect(new Set(pages.flat()).size).toBe(24);

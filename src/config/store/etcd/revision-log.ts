@@ -24,7 +24,7 @@ interface Head {
 }
 
 /** The value of a step's key: the step itself, or how many parts hold it. */
-type Link = { readonly revision: number; readonly id: string; readonly after: string } & (
+type LogRecord = { readonly revision: number; readonly id: string; readonly after: string } & (
   | { readonly step: Step }
   | { readonly parts: number; readonly upload: string }
 );
@@ -77,7 +77,7 @@ export class RevisionLog {
         : ({ target: 'Value', value: Buffer.from(this.headText) } as const);
     const stepKey = cluster.key(numbered('step', revision));
     const isOurs = (found: IRangeResponse): boolean =>
-      valuesOf(found).some((link) => (JSON.parse(link) as Link).id === id);
+      valuesOf(found).some((link) => (JSON.parse(link) as LogRecord).id === id);
     const landed = await cluster
       .call(({ kv }) =>
         kv.txn({
@@ -122,7 +122,7 @@ export class RevisionLog {
       const head = this.#parseHead(headText);
       const found: Step[] = [];
       let last = this.#head?.id ?? '';
-      for (const link of links.map((text) => JSON.parse(text) as Link)) {
+      for (const link of links.map((text) => JSON.parse(text) as LogRecord)) {
         if (link.after !== last) return false;
         found.push('step' in link ? link.step : await this.#download(link));
         last = link.id;
@@ -161,7 +161,7 @@ export class RevisionLog {
     const deletions = (['step', 'part'] as const).map((kind) => ({
       request_delete_range: { key: cluster.key(`${kind}/`), range_end: cluster.key(numbered(kind, whole.revision)) },
     }));
-    const { id } = JSON.parse(old.value.toString()) as Link;
+    const { id } = JSON.parse(old.value.toString()) as LogRecord;
     return { first: whole.revision, operations: [...deletions, ...(await this.#put(whole, id, ''))] };
   }
 
@@ -169,7 +169,7 @@ export class RevisionLog {
   async #put(step: Step, id: string, after: string): Promise<IRequestOp[]> {
     const cluster = this.#cluster;
     const { revision } = step;
-    const put = (link: Link): IRequestOp => ({
+    const put = (link: LogRecord): IRequestOp => ({
       request_put: { key: cluster.key(numbered('step', revision)), value: Buffer.from(JSON.stringify(link)) },
     });
     const bytes = Buffer.from(JSON.stringify(step));
