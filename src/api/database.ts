@@ -100,6 +100,8 @@ export interface Database {
   readonly resolve?: ((request: ResolveRequest, operation: Operation) => Promise<Resolution | undefined>) | undefined;
   /** Called once the server has accepted the rootdn's password. A failure fails the bind. */
   readonly rootBound?: ((operation: Operation) => Promise<Result>) | undefined;
+  /** Whether a simple bind with the right password would find its entry and be allowed. If not, the message says why. */
+  readonly mayBind?: ((dn: Dn, operation: Operation) => Promise<Result>) | undefined;
   /** Who would check the password of this name. A database that holds its entries itself needs none. */
   readonly sourceOf?: ((dn: Dn, operation: Operation) => Promise<Source>) | undefined;
   /** Says what would become of a request, and sends none of it on. */
@@ -131,6 +133,7 @@ export interface Mount {
   readonly unguarded: Database;
   /** Checks the rootdn's password, and leaves every other bind to the database. */
   bind(request: BindRequest<Dn>, operation: Operation): Promise<BindResult>;
+  mayBind(dn: Dn, operation: Operation): Promise<Result>;
 }
 
 /** What an operation may ask of the generation that it runs in. */

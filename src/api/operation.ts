@@ -37,6 +37,17 @@ export interface Session extends Peer, LastBind {
 
 export type ChangeListener = (next: Directory) => Result | undefined;
 
+/**
+ * Marks a request that no client waits for, which may run on a generation that never goes live. It must leave no
+ * trace: it neither reads nor fills a cache, says nothing about a server's health, and sends no client's password.
+ */
+export interface Simulation {
+  /** Set by a database that succeeds without a part of the tree. */
+  partial?: true;
+  /** Set by a database that cannot serve the client without leaving a trace. The result then means nothing. */
+  declined?: true;
+}
+
 /** One request being served. It keeps the generation that it began with. */
 export interface Operation extends Requester {
   readonly session: Session;
@@ -45,6 +56,7 @@ export interface Operation extends Requester {
   readonly directory: Directory;
   /** False for what a client sent. */
   readonly isInternal: boolean;
+  readonly simulation?: Simulation | undefined;
   /** The LDAP version of the client's bind. */
   readonly version: number;
   /**

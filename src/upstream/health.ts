@@ -56,9 +56,17 @@ export class Health implements Resource {
   }
 
   admit(pattern: Pattern, now: number): 'open' | 'trial' | Failure {
+    const admission = this.targetRecord.drained ? 'refused' : this.quarantine.admit(pattern, now);
+    return admission === 'refused' ? this.#refusal(pattern, now) : admission;
+  }
+
+  /** As `admit`, but it takes no trial. */
+  refusal(pattern: Pattern, now: number): Failure | undefined {
+    return this.isBlocked(pattern) ? this.#refusal(pattern, now) : undefined;
+  }
+
+  #refusal(pattern: Pattern, now: number): Failure {
     if (this.targetRecord.drained) return unreachable(`${this.#name}: drained by an administrator`);
-    const admission = this.quarantine.admit(pattern, now);
-    if (admission !== 'refused') return admission;
     const wait = Math.max(0, Math.ceil((this.quarantine.nextTrial(pattern)! - now) / 1000));
     const retryNote = wait === Infinity ? 'its trials have run out' : `the next trial is in ${wait} s`;
     return unreachable(`${this.#name}: quarantined; ${retryNote}`);

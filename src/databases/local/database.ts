@@ -5,19 +5,20 @@ import type { WriteHook } from '../../api/write-hook.ts';
 import type { Dn } from '../../ldap/dn.ts';
 import { ControlOid } from '../../ldap/oids.ts';
 import type { BindRequest, CompareRequest, SearchRequest } from '../../ldap/request.ts';
-import { Code, LdapError, type Result } from '../../ldap/result.ts';
+import { Code, LdapError, type Result, SUCCESS } from '../../ldap/result.ts';
 import type { SearchSink } from '../../ldap/sink.ts';
 import type { Write } from '../../ldap/write.ts';
 import { checkAttribute } from '../../schema/check-attribute.ts';
 import { valueTest } from '../../schema/matching/value-tests.ts';
 import { checkAssertion, compareEntry, READ_CONTROLS } from '../../server/helpers/answers.ts';
+import { bindWouldFail } from '../../server/helpers/may-bind.ts';
 import { inClientOrder } from '../../server/helpers/write-order.ts';
 import { nextSlice, sliceIsOver } from '../../util/time-slice.ts';
 import type { CommitFeed } from './commit-feed.ts';
 import { nearest, noSuchObject, referIfElsewhere } from './locate.ts';
 import { withComputed } from './operational.ts';
 import { type RightsOn, searchable, type ServingOptions } from './options.ts';
-import { matchingPassword } from './passwords.ts';
+import { matchingPassword, usablePassword } from './passwords.ts';
 import { Search } from './search.ts';
 import { plainEntry, type Storage, type StoredEntry } from './storage.ts';
 import { Transaction } from './transaction.ts';
@@ -55,6 +56,15 @@ export class LocalDatabase implements Database {
     const entry = this.#storage.get(dn);
     const accepted = entry?.role === 'plain' && (await matchingPassword(entry, credentials, this.#options, operation));
     return accepted ? { code: Code.success, identity: entry.dn } : { code: Code.invalidCredentials };
+  }
+
+  async mayBind(dn: Dn, operation: Operation): Promise<Result> {
+    this.#storage.refresh();
+    const entry = this.#storage.get(dn);
+    if (entry?.role !== 'plain') return bindWouldFail('there is no such entry');
+    return (await usablePassword(entry, this.#options, operation, () => true))
+      ? SUCCESS
+      : bindWouldFail('the entry has no userPassword to which the rules give auth access');
   }
 
   async search(request: SearchRequest<Dn>, operation: Operation, sink: SearchSink): Promise<Result> {

@@ -14,12 +14,12 @@ function passwordsOf({ attributes }: StoredEntry): readonly Buffer[] {
   return attributes.find(({ name }) => name === 'userPassword')?.values ?? [];
 }
 
-/** The stored value that `given` matches. */
-export async function matchingPassword(
+/** The first stored value that the rules let a bind use, and that `fits`. */
+export async function usablePassword(
   entry: StoredEntry | undefined,
-  given: Buffer,
-  { access, passwords }: ServingOptions,
+  { access }: ServingOptions,
   operation: Operation,
+  fits: (value: Buffer) => boolean | Promise<boolean>,
 ): Promise<Buffer | undefined> {
   if (!entry) return undefined;
   for (const value of passwordsOf(entry)) {
@@ -28,9 +28,19 @@ export async function matchingPassword(
     const allowed = access.ask(operation, entry.dn, plainEntry(entry), (rights) =>
       rights.allows('auth', 'userPassword', value),
     );
-    if ((await allowed) && (await passwords.verify(value, given, operation))) return value;
+    if ((await allowed) && (await fits(value))) return value;
   }
   return undefined;
+}
+
+/** The stored value that `given` matches. */
+export function matchingPassword(
+  entry: StoredEntry | undefined,
+  given: Buffer,
+  options: ServingOptions,
+  operation: Operation,
+): Promise<Buffer | undefined> {
+  return usablePassword(entry, options, operation, (value) => options.passwords.verify(value, given, operation));
 }
 
 /** Password Modify (RFC 3062), with the hashing done, for which no other write should wait. */

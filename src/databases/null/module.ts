@@ -56,6 +56,7 @@ export const nullModule: Module = {
           ...REFUSING,
           capabilities: { controls: CONTROLS },
           bind: async ({ dn }) => (binds && dn.key !== guarded?.key ? SUCCESS : { code: Code.invalidCredentials }),
+          mayBind: binds ? async () => SUCCESS : undefined,
           async search(request, _operation, sink) {
             if (entry) entrySender(request, schema, sink)(entry);
             return SUCCESS;

@@ -7,7 +7,7 @@ import { compileProxy } from './compile/proxy.ts';
 import { asyncMeta, ldap, meta } from './compile/tables.ts';
 import { remoteSchemaOf } from './discovery/schema-needs.ts';
 import { proxyDialect } from './old-forms/dialect.ts';
-import { askWhoAmI, bind, bindServiceAccounts, sourceOf } from './operations/bind.ts';
+import { askWhoAmI, bind, bindServiceAccounts, mayBindAt, sourceOf } from './operations/bind.ts';
 import { changePassword, compare, write } from './operations/entry-requests.ts';
 import { login } from './operations/login.ts';
 import { persistentControls } from './operations/request-controls.ts';
@@ -34,6 +34,7 @@ function asDatabase(proxy: Proxy, section: Section): Database {
     update: oneAtATime((request, operation) =>
       request.kind === 'password' ? changePassword(proxy, request, operation) : write(proxy, request, operation),
     ),
+    mayBind: mayBindAt.bind(undefined, proxy),
     sourceOf: sourceOf.bind(undefined, proxy),
     explain: explain.bind(undefined, proxy),
     login: targets.some(({ logins }) => logins.length > 0) ? login.bind(undefined, proxy) : undefined,

@@ -80,6 +80,7 @@ export function relay(id: string, setting: Setting<Dn>, fixed: Dn | undefined): 
     update: oneAtATime((request, operation) =>
       pass(request, operation, (mount, write) => writable(mount).update([write], operation).then(resultOfOne)),
     ),
+    mayBind: (dn, operation) => hop(dn, operation, NO_DATABASE, (mount) => mount.mayBind(dn, operation)),
     sourceOf: (dn, operation) =>
       hop(dn, operation, UNKNOWN, async ({ database }) => database.sourceOf?.(dn, operation) ?? LOCAL),
     async explain(question, operation) {

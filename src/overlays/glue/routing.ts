@@ -6,6 +6,7 @@ import { Code, LdapError } from '../../ldap/result.ts';
 import type { Write } from '../../ldap/write.ts';
 import { withSupportedControls } from '../../server/helpers/controls.ts';
 import { decorate } from '../../server/helpers/decorate.ts';
+import { mayBind } from '../../server/helpers/may-bind.ts';
 import { NO_TRANSACTIONS, storesOf } from '../../server/helpers/writes.ts';
 import { joinRemoteSchemas } from '../../translation/remote-schemas.ts';
 import { explainGlued, searchGlued } from './search.ts';
@@ -59,6 +60,7 @@ export function asOneDatabase(own: Database, direct: readonly Mount[], members: 
         operation,
       );
     },
+    mayBind: (dn, operation) => mayBind(holderIn(direct, dn) ?? own, dn, operation),
     sourceOf: async (dn, operation) => databaseOf(dn).sourceOf?.(dn, operation) ?? LOCAL,
     explain: (question, operation) =>
       explainGlued(question.kind === 'login' ? own : databaseOf(question.dn), parts, question, operation),

@@ -87,6 +87,7 @@ export async function searchGlued(
   // A look-up decides a right or an identity, and must not do so from part of the tree.
   if (operation.privileged && failures[0]) return failures[0].result;
   if (!success || failures.length === 0) return success ?? first;
+  if (operation.simulation) operation.simulation.partial = true;
   const reasons = failures.map(({ dn, result }) => `${dn.text}: ${describeResult(result)}`);
   return { ...success, message: `entries may be missing: ${reasons.join('; ')}` };
 }

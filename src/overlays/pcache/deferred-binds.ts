@@ -116,6 +116,10 @@ export class DeferredBinds implements Resource {
   #settle(database: Database, operation: Operation): Promise<Result> | undefined {
     const pending = this.#pendingBindOf(operation);
     if (!pending) return undefined;
+    if (operation.simulation) {
+      operation.simulation.declined = true;
+      return Promise.resolve({ code: Code.unavailable, message: 'the target has yet to see this bind' });
+    }
     pending.replay ??= this.#replay(pending, database, operation).finally(() => (pending.replay = undefined));
     // The operation that was binding for all of them may have been abandoned.
     return pending.replay.then((result) =>

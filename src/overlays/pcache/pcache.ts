@@ -47,6 +47,7 @@ export function pcache(below: Database, parts: OverlayParts): Database {
 
   /** Everything that goes down for a client goes through here. */
   function asClient<T>(operation: Operation, run: () => Promise<T>): Promise<T | Result> {
+    if (operation.simulation) return outcomeOf(run);
     return deferred.announce(operation, down)?.then(() => outcomeOf(run)) ?? outcomeOf(run);
   }
 
@@ -67,7 +68,7 @@ export function pcache(below: Database, parts: OverlayParts): Database {
   });
   return decorate(below, {
     bind: (request, operation) => binds.bind(request, operation),
-    search: (request, operation, sink) => searches.search(request, operation, sink),
+    search: (request, operation, sink) => (operation.simulation ? below : searches).search(request, operation, sink),
     compare: (request, operation) => asClient(operation, () => below.compare(request, operation)),
     update,
     extended:

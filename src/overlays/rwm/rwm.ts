@@ -3,8 +3,8 @@ import type {
   BindResult,
   Database,
   LoginRequest,
-  NameMapping,
   Mount,
+  NameMapping,
   Resolution,
   ResolveRequest,
   UpdateResult,
@@ -13,7 +13,7 @@ import type { Finding, Question } from '../../api/explanation.ts';
 import type { CompileContext } from '../../api/module.ts';
 import type { Operation } from '../../api/operation.ts';
 import { type Dn, isWithin } from '../../ldap/dn.ts';
-import type { BindRequest, CompareRequest, SearchRequest } from '../../ldap/request.ts';
+import { type BindRequest, bindRequest, type CompareRequest, type SearchRequest } from '../../ldap/request.ts';
 import { Code, LdapError, type Result } from '../../ldap/result.ts';
 import type { SearchSink } from '../../ldap/sink.ts';
 import type { Write } from '../../ldap/write.ts';
@@ -22,6 +22,7 @@ import type { Rewriting } from '../../rewrite/settings.ts';
 import type { Translation } from '../../rewrite/translator.ts';
 import { searchBeneathAccess } from '../../server/helpers/beneath-access.ts';
 import { decorate } from '../../server/helpers/decorate.ts';
+import { bindWouldFail, mayBind, UNCHECKED_PASSWORD } from '../../server/helpers/may-bind.ts';
 import { outcomeOf } from '../../server/helpers/outcome.ts';
 import { explainTranslation } from '../../translation/explain.ts';
 import { Translations } from './translations.ts';
@@ -59,6 +60,13 @@ class Rwm {
     const identity = result.identity ?? real.dn;
     const vouched = result.code === Code.success && (await this.#mayVouchFor(identity, translation, operation));
     return translation.result({ ...result, identity: vouched ? identity : undefined });
+  }
+
+  async mayBind(dn: Dn, operation: Operation): Promise<Result> {
+    const translation = this.#translations.begin(operation);
+    const real = (await this.#translations.request(bindRequest(dn, UNCHECKED_PASSWORD), translation)).dn;
+    if (real.key === '') return bindWouldFail('rwm rewrites the name to nothing');
+    return mayBind((real.key !== dn.key && this.#rootChecker(real, operation)) || this.#below, real, operation);
   }
 
   /** The entry must be one that clients see in this database. */
@@ -193,6 +201,7 @@ export function rwm(rewriting: Rewriting, below: Database, context: CompileConte
     update: overlay.update.bind(overlay),
     login: below.login && !onFrontend ? overlay.login.bind(overlay) : below.login,
     resolve: below.resolve && overlay.resolve.bind(overlay),
+    mayBind: overlay.mayBind.bind(overlay),
     sourceOf: below.sourceOf && overlay.sourceOf.bind(overlay),
     explain: overlay.explain.bind(overlay),
   });

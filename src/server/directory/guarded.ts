@@ -7,6 +7,7 @@ import type { Operation } from '../../api/operation.ts';
 import { Code } from '../../ldap/result.ts';
 import type { Write } from '../../ldap/write.ts';
 import { decorate } from '../helpers/decorate.ts';
+import { bindWouldFail, mayBind } from '../helpers/may-bind.ts';
 import { NO_TRANSACTIONS } from '../helpers/writes.ts';
 
 /** Runs an update whose pre-read and post-read controls return only what may be read. */
@@ -45,6 +46,10 @@ function strictChecks(below: Database, access: AccessPolicy): Partial<Database> 
         ? NO_TRANSACTIONS
         : screenedUpdate(below, access, [await admitWrite(access, write, operation)], operation),
     login: below.login && login,
+    mayBind: async (dn, operation) =>
+      (await mayAuthenticate(access, dn, operation))
+        ? mayBind(below, dn, operation)
+        : bindWouldFail('the rules give no auth access to its userPassword'),
     // A later update could not be judged by what an earlier one leaves.
     capabilities: { ...below.capabilities, transactions: false },
   };

@@ -4,9 +4,10 @@ import type { CompileContext, ConfiguredMount, DatabaseKind, OverlayKind } from 
 import { locate } from '../../config/error.ts';
 import { overlayDisabled } from '../../config/settings/fixed-settings.ts';
 import { Section } from '../../config/settings/section.ts';
-import { Code, INVALID_CREDENTIALS } from '../../ldap/result.ts';
-import { decorate } from '../helpers/decorate.ts';
+import { Code, INVALID_CREDENTIALS, SUCCESS } from '../../ldap/result.ts';
 import { withSearchStep } from '../helpers/beneath-access.ts';
+import { decorate } from '../helpers/decorate.ts';
+import { bindWouldFail, mayBind } from '../helpers/may-bind.ts';
 import { guarded } from './guarded.ts';
 import { watched } from './lasting.ts';
 import { compileFrontendRules, compileRules, type DatabaseRules, type Served, type ServerContext } from './rules.ts';
@@ -114,6 +115,14 @@ function binder(
   };
 }
 
+function bindChecker(database: Database, { rootDn, rootPassword, access }: DatabaseRules): Mount['mayBind'] {
+  return async (dn, operation) => {
+    if (rootPassword && dn.key === rootDn!.key) return SUCCESS;
+    const reserved = access.judge !== 'database' && operation.directory.hasRootPassword(dn);
+    return reserved ? bindWouldFail("the name is another database's rootdn") : mayBind(database, dn, operation);
+  };
+}
+
 function withAccess(unguarded: Database, rules: DatabaseRules, { frontend }: ServerContext): Database {
   const { members } = unguarded.capabilities;
   const access = members ? joinAccess(rules, members) : rules.access;
@@ -137,6 +146,7 @@ function mounted(
     ...parts,
     hasRootPassword: rootPassword !== undefined,
     bind: binder(parts.database, rules, server),
+    mayBind: bindChecker(parts.database, rules),
   };
 }
 
@@ -186,6 +196,7 @@ export function servedThrough(member: Mount, { database, unguarded }: Mount): Mo
     database: through(database),
     unguarded: through(unguarded),
     bind: (request, operation) => (request.dn.key === member.rootDn?.key ? member : database).bind(request, operation),
+    mayBind: (dn, operation) => mayBind(dn.key === member.rootDn?.key ? member : database, dn, operation),
   };
 }
 

@@ -14,6 +14,7 @@ import { childDn, type Dn, isWithin, parentDn } from '../../ldap/dn.ts';
 import { ExtendedOid } from '../../ldap/oids.ts';
 import {
   type BindRequest,
+  bindRequest,
   type CompareRequest,
   extendedRequest,
   type RenameRequest,
@@ -26,6 +27,7 @@ import type { SearchSink } from '../../ldap/sink.ts';
 import { formatUrl } from '../../ldap/url.ts';
 import type { PasswordRequest, Write } from '../../ldap/write.ts';
 import { NO_CONTROL, withSupportedControls } from '../helpers/controls.ts';
+import { bindWouldFail, UNCHECKED_PASSWORD } from '../helpers/may-bind.ts';
 import { NO_TRANSACTIONS, storesOf } from '../helpers/writes.ts';
 import { limitsUnder, subscriptionOf } from '../operations/persistent.ts';
 import type { Options } from '../settings/options.ts';
@@ -156,6 +158,13 @@ export class Router implements Database {
     if (!mount) return Promise.resolve(INVALID_CREDENTIALS);
     rememberBind(mount, operation);
     return mount.bind(request, operation);
+  }
+
+  async mayBind(dn: Dn, operation: Operation): Promise<Result> {
+    const mount = this.#table.select(dn);
+    if (!mount) return bindWouldFail('no database serves that name');
+    restrict(mount, bindRequest(dn, UNCHECKED_PASSWORD), operation);
+    return mount.mayBind(dn, operation);
   }
 
   async login(request: BindRequest, operation: Operation): Promise<BindResult | undefined> {

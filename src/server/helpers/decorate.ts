@@ -13,6 +13,7 @@ export function decorate(below: Database, changes: Partial<Database>): Database 
     resolve: below.resolve?.bind(below),
     rootBound: below.rootBound?.bind(below),
     explain: below.explain?.bind(below),
+    mayBind: below.mayBind?.bind(below),
     sourceOf: below.sourceOf?.bind(below),
   };
   return { ...passed, ...changes };

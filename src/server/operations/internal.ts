@@ -13,7 +13,10 @@ import { outcomeOf } from '../helpers/outcome.ts';
 import { SessionStates } from '../session/session-states.ts';
 
 /** The operation that internal ones work for. */
-export interface Parent extends Pick<Operation, 'session' | 'number' | 'directory' | 'peer' | 'stopped' | 'note'> {
+export interface Parent extends Pick<
+  Operation,
+  'session' | 'number' | 'directory' | 'peer' | 'stopped' | 'note' | 'simulation'
+> {
   /** Those that wait to hear of its stop. Each leaves when its request has ended, so a long search gathers none. */
   readonly dependants: Set<{ parentStopped(): void }>;
 }
@@ -52,6 +55,10 @@ export class Internal implements InternalOperation {
 
   get origin(): object {
     return this.#parent;
+  }
+
+  get simulation(): Operation['simulation'] {
+    return this.#parent.simulation;
   }
 
   get version(): number {

@@ -18,11 +18,14 @@ export class Attempts {
   /** Why the last attempt failed. */
   failure: Failure | undefined;
   readonly #health: Health;
+  /** Whether what it finds out is held against the URIs. */
+  readonly #blames: boolean;
   #failed: Set<number> | undefined;
   /** Those that hung up. Servers also do so on a request that they will not take, such as a very large one. */
   #suspects: Map<number, Route> | undefined;
 
-  constructor(health: Health, sharing: Sharing) {
+  constructor(health: Health, sharing: Sharing, blames: boolean) {
+    this.#blames = blames;
     this.#health = health;
     this.sharing = sharing;
   }
@@ -53,7 +56,7 @@ export class Attempts {
   /** The request's last failure, which counts against the target only if each of its URIs has failed. */
   async finalFailure(): Promise<Failure> {
     const failure = this.failure!;
-    if (failure.failure !== 'unreachable') return failure;
+    if (failure.failure !== 'unreachable' || !this.#blames) return failure;
     const { watches } = this.#health;
     const hearings = [...(this.#suspects ?? [])].map(async ([replica, route]) => {
       const fault = await watches[replica]!.examine(route);
@@ -66,7 +69,7 @@ export class Attempts {
   /** A URI whose name cannot be resolved makes way for the others too, though nothing is known against its server. */
   #recordFailure(replica: number, source: OpenFailure['source']): void {
     this.#suspects?.delete(replica);
-    if (source !== 'proxy') this.#health.replicas.failed(replica);
+    if (source !== 'proxy' && this.#blames) this.#health.replicas.failed(replica);
     if (source === 'server') (this.#failed ??= new Set()).add(replica);
   }
 }

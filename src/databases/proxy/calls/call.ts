@@ -52,6 +52,10 @@ export class Call implements Caller {
   /** Whatever goes wrong is returned as a `Failure` that names the target. */
   send(request: Request, sharing: Sharing, sink?: SearchSink): Promise<Result> {
     const { health, delivery } = this.target;
+    if (this.operation.simulation) {
+      const refusal = health.refusal(delivery.quarantine, performance.now());
+      return refusal ? Promise.resolve(refusal) : this.#deliver(request, sharing, sink);
+    }
     const began = performance.now();
     const admission = health.admit(delivery.quarantine, began);
     if (typeof admission !== 'string') {
@@ -123,7 +127,7 @@ export class Call implements Caller {
   }
 
   async #deliver(request: Request, sharing: Sharing, sink: SearchSink | undefined): Promise<Result> {
-    const attempts = new Attempts(this.target.health, sharing);
+    const attempts = new Attempts(this.target.health, sharing, !this.operation.simulation);
     for (;;) {
       const acquired = this.#connector.acquire(attempts);
       const inUse = acquired instanceof Promise ? await acquired : acquired;
@@ -208,6 +212,7 @@ export class Call implements Caller {
 
   /** A server that answers others is only slow on this request, and the next URI would be too. */
   #afterTimeout({ link, replica, leased }: LinkInUse, attempts: Attempts, silent: boolean): boolean {
+    if (this.operation.simulation) return false;
     if (!leased && (silent || ++link.timeouts === this.target.delivery.maxTimeouts)) link.retired = true;
     if (!silent) return false;
     attempts.giveUp(replica, 'server');

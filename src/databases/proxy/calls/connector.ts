@@ -63,11 +63,17 @@ export class Connector {
 
   /** Gives back the link that it holds, and gets the next. */
   acquire(attempts: Attempts): Acquiring {
-    const { credentials, target } = this.#caller;
+    const { credentials, target, operation } = this.#caller;
     this.release();
     if (credentials.kind !== 'client') return this.#connect(target.routes[credentials.kind], attempts);
+    const own = credentials.mustBindAgain ? undefined : this.#joinLease(credentials.lease);
+    if (own) return own;
+    if (operation.simulation) {
+      operation.simulation.declined = true;
+      return identityLost(target.name, 'it is not bound again for a simulated request');
+    }
     if (credentials.mustBindAgain) return this.#refuse(attempts, 'another target now serves its name');
-    return this.#joinLease(credentials.lease) ?? this.#restore(credentials.lease, attempts);
+    return this.#restore(credentials.lease, attempts);
   }
 
   /** Gives up the link that the client bound. One that cannot be replaced is kept, since its server may yet wake up. */
@@ -81,7 +87,8 @@ export class Connector {
 
   /** The client has given a request up, and nothing came on its link in the milliseconds that it `waited`. */
   leave({ link, replica, leased }: LinkInUse, kind: Request['kind'], waited: number): void {
-    const { target, credentials } = this.#caller;
+    const { target, credentials, operation } = this.#caller;
+    if (operation.simulation) return;
     const { replicas } = target.health;
     const routes = this.#routesFor(target.routes[credentials.kind === 'client' ? 'binding' : credentials.kind]);
     noteUnanswered(target, routes, {
@@ -153,6 +160,7 @@ export class Connector {
     if (!fault && !link.opening) return inUse;
     this.release();
     if (!fault) {
+      if (this.#caller.operation.simulation) return STOPPED;
       const { connectTimeout, bindTimeout } = link.route.settings;
       const timeout = connectTimeout + (link.route.bind ? bindTimeout : 0);
       const waited = performance.now() - began;

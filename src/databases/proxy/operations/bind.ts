@@ -2,14 +2,23 @@ import { type Source, UNKNOWN } from '../../../access/authorization/source.ts';
 import type { Operation } from '../../../api/operation.ts';
 import type { Dn } from '../../../ldap/dn.ts';
 import { ExtendedOid } from '../../../ldap/oids.ts';
-import { type BindRequest, extendedRequest, type ExtendedRequest, searchRequest } from '../../../ldap/request.ts';
+import {
+  type BindRequest,
+  bindRequest,
+  extendedRequest,
+  type ExtendedRequest,
+  searchRequest,
+} from '../../../ldap/request.ts';
 import { Code, INVALID_CREDENTIALS, type Result, SUCCESS } from '../../../ldap/result.ts';
+import { EntryCollector } from '../../../ldap/sink.ts';
+import { bindWouldFail, UNCHECKED_PASSWORD } from '../../../server/helpers/may-bind.ts';
 import { failureOf, STOPPED } from '../../../upstream/failure.ts';
 import { Call } from '../calls/call.ts';
 import { AS_NEW_BIND, AS_PROXY, credentialsFor } from '../identity/credentials.ts';
 import { grantLease, Lease } from '../identity/lease.ts';
 import type { Proxy } from '../proxy.ts';
-import { locate } from '../routing/locate.ts';
+import { findHolders, locate } from '../routing/locate.ts';
+import { isError } from '../search/merge.ts';
 import { prepare, type TargetContext } from './prepare.ts';
 
 const NO_OTHERS: readonly string[] = [];
@@ -62,6 +71,30 @@ export async function bind(proxy: Proxy, request: BindRequest<Dn>, operation: Op
   const result = await bindOn(context, prepared.request, request.dn);
   if (result.code !== Code.success) proxy.dnCache.forget(request.dn);
   return prepared.translation.result(result);
+}
+
+/** Looks for the entry under the name that a bind would send. The target's own rules on passwords cannot be seen. */
+export async function mayBindAt(proxy: Proxy, dn: Dn, operation: Operation): Promise<Result> {
+  const target = await locate(proxy, dn, operation, 'bind');
+  if ('code' in target) return target.code === Code.noSuchObject ? bindWouldFail('no target serves that name') : target;
+  const context = { proxy, target, operation, soleTarget: true, credentials: AS_NEW_BIND };
+  const prepared = await prepare(context, bindRequest(dn, UNCHECKED_PASSWORD));
+  if (prepared.kind === 'refusal') return bindWouldFail(`${target.name}: a rewrite rule refuses the name`);
+  const realDn = prepared.request.dn;
+  if (realDn === '') return bindWouldFail(`${target.name}: the name is rewritten to nothing`);
+  let held: boolean | Result;
+  if (proxy.schema.tryDn(realDn)) {
+    const found = new EntryCollector(1);
+    const request = searchRequest(realDn, 'base', { attributes: ['1.1'] });
+    const result = await new Call(target, operation, AS_PROXY).once(request, found);
+    held = found.entries.length > 0 || (isError(result) && result);
+  } else {
+    // Active Directory takes names such as user@domain, which cannot be read.
+    const { holders, error } = await findHolders(proxy, [target], dn, operation, 'bind');
+    held = holders.length > 0 || (error ?? false);
+  }
+  if (typeof held !== 'boolean') return held;
+  return held ? SUCCESS : bindWouldFail(`${target.name} does not show the proxy the entry that the name leads to`);
 }
 
 export async function sourceOf(proxy: Proxy, dn: Dn, operation: Operation): Promise<Source> {

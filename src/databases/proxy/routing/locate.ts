@@ -82,7 +82,8 @@ async function ask(
   if (holders.length > 0) {
     const holder = decide(proxy, holders, purpose);
     // What was decided among several, or without one target's word, holds for this request only.
-    if (!('code' in holder) && !error && (holders.length === 1 || holder === defaultTarget)) dnCache.set(dn, holder);
+    const settled = !('code' in holder) && !error && (holders.length === 1 || holder === defaultTarget);
+    if (settled && !operation.simulation) dnCache.set(dn, holder);
     return holder;
   }
   // The entry may be on the target that is away, and a new one must not land on another for that reason.
@@ -103,5 +104,5 @@ export function locate(
 ): Target | Result | Promise<Target | Result> {
   const candidates = proxy.routing.candidates(dn);
   if (candidates.length <= 1) return candidates[0] ?? noSuchObject(proxy, dn);
-  return proxy.dnCache.get(dn) ?? ask(proxy, candidates, dn, operation, purpose);
+  return (operation.simulation ? undefined : proxy.dnCache.get(dn)) ?? ask(proxy, candidates, dn, operation, purpose);
 }

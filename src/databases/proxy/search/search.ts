@@ -13,8 +13,9 @@ import { watchTarget } from './lasting.ts';
 import { mergeResults } from './merge.ts';
 import { searchFromVirtualEntry, virtualEntry } from './virtual-root.ts';
 
-function logPartial({ log }: Proxy, operation: Operation, message: string): void {
-  log.write(Level.stats, `conn=${operation.session.id} op=${operation.number} PARTIAL ${message}`);
+function notePartial({ log }: Proxy, operation: Operation, message: string): void {
+  if (operation.simulation) operation.simulation.partial = true;
+  else log.write(Level.stats, `conn=${operation.session.id} op=${operation.number} PARTIAL ${message}`);
 }
 
 function unserved(proxy: Proxy, { dn, scope }: SearchRequest<Dn>): Result {
@@ -50,7 +51,7 @@ function searchTargets(
   ).then((results) => {
     // In a look-up for an access rule, a missing target must not read as "not a member".
     const result = mergeResults(results, proxy.onError === 'continue' && !operation.privileged, baseExists);
-    if (result.code === Code.success && result.message) logPartial(proxy, operation, result.message);
+    if (result.code === Code.success && result.message) notePartial(proxy, operation, result.message);
     return withMatchedDn(proxy, request.dn, result);
   });
 }

@@ -1,0 +1,140 @@
+import type { Actor, Peer } from '../../access/requester.ts';
+import type { InternalOperation, Operation, Session, Simulation } from '../../api/operation.ts';
+import type { Dn } from '../../ldap/dn.ts';
+import { bindRequest, type CompareRequest, type Request, type SearchRequest } from '../../ldap/request.ts';
+import { Code, type Result } from '../../ldap/result.ts';
+import { ForwardingSink, type SearchSink } from '../../ldap/sink.ts';
+import type { Logger } from '../../log/logger.ts';
+import type { Generation } from '../directory/generation.ts';
+import { mayBind, UNCHECKED_PASSWORD } from '../helpers/may-bind.ts';
+import { checkControls } from './controls.ts';
+import { Internal, type Parent } from './internal.ts';
+import { failure } from './requested.ts';
+import { checkSearch, searchBase } from './search.ts';
+
+export interface SimulatedClient extends Pick<Operation, 'session' | 'identity'> {
+  readonly authenticated?: Dn;
+}
+
+class LimitedSink extends ForwardingSink {
+  limit = Infinity;
+  readonly #exceeded: () => void;
+  #entries = 0;
+  open = true;
+
+  constructor(next: SearchSink, exceeded: () => void) {
+    super(next);
+    this.#exceeded = exceeded;
+  }
+
+  entry(bytes: Buffer, start: number, end: number): void {
+    if (!this.open) return;
+    if (this.#entries++ >= this.limit) this.#exceeded();
+    else this.next.entry(bytes, start, end);
+  }
+
+  other(bytes: Buffer, start: number, end: number): void {
+    if (this.open) this.next.other(bytes, start, end);
+  }
+}
+
+/**
+ * One request as a client would make it, under that client's restrictions and limits, on any generation. It is neither
+ * logged nor counted. Its methods never reject, and it has no time limit: the caller ends it with `cutShort`.
+ */
+export class SimulatedOperation implements Operation, Parent {
+  readonly session: Session;
+  readonly directory: Generation;
+  readonly identity: Dn;
+  readonly authenticated: Dn;
+  readonly number = 0;
+  readonly isInternal = false;
+  readonly privileged = false;
+  readonly pageSize = undefined;
+  readonly simulation: Simulation = {};
+  readonly dependants: Parent['dependants'] = new Set();
+  request: Request<unknown> | undefined;
+  uncheckedLimit: number | undefined;
+  stopped: Operation['stopped'];
+  readonly #log: Logger;
+  readonly #listeners: (() => void)[] = [];
+  #sink: LimitedSink | undefined;
+  #answer: ((result: Result) => void) | undefined;
+
+  constructor(directory: Generation, client: SimulatedClient, log: Logger) {
+    this.directory = directory;
+    this.session = client.session;
+    this.identity = client.identity;
+    this.authenticated = client.authenticated ?? client.identity;
+    this.#log = log;
+  }
+
+  get peer(): Peer {
+    return this.session;
+  }
+
+  get version(): number {
+    return this.session.version;
+  }
+
+  /** The request has none of the controls that the server handles itself: paging and proxied authorization. */
+  search(given: SearchRequest, sink: SearchSink): Promise<Result> {
+    const { directory } = this;
+    const limited = (this.#sink = new LimitedSink(sink, () => this.cutShort({ code: Code.sizeLimitExceeded })));
+    return this.#run(given, () => {
+      const controls = checkControls(given, directory);
+      checkSearch(given, directory);
+      const dn = searchBase(given, directory) ?? directory.schema.dn(given.dn);
+      return directory.allDatabases.search({ ...given, dn, controls }, this, limited);
+    });
+  }
+
+  compare(given: CompareRequest): Promise<Result> {
+    const { directory } = this;
+    return this.#run(given, () => {
+      const controls = checkControls(given, directory);
+      return directory.allDatabases.compare({ ...given, dn: directory.schema.dn(given.dn), controls }, this);
+    });
+  }
+
+  /** See `Database.mayBind`. The client should be anonymous, as one is during a bind. */
+  mayBind(dn: Dn): Promise<Result> {
+    return this.#run(bindRequest(dn, UNCHECKED_PASSWORD), () => mayBind(this.directory.allDatabases, dn, this));
+  }
+
+  cutShort(result: Result): void {
+    if (this.stopped || !this.#answer) return;
+    this.#answer(result);
+    this.stopped = 'limit';
+    for (const listener of this.#listeners.splice(0)) listener();
+    for (const dependant of this.dependants) dependant.parentStopped();
+  }
+
+  limit(size: number, _seconds: number, unchecked: number): void {
+    this.#sink!.limit = size;
+    this.uncheckedLimit = unchecked === Infinity ? undefined : unchecked;
+  }
+
+  onStop(listener: () => void): void {
+    this.#listeners.push(listener);
+  }
+
+  note(): void {}
+
+  internal(actor?: Actor): InternalOperation {
+    return new Internal(this, actor);
+  }
+
+  #run(request: Request<unknown>, work: () => Promise<Result>): Promise<Result> {
+    this.request = request;
+    return new Promise((resolve) => {
+      const answer = (this.#answer = (result) => {
+        this.#answer = undefined;
+        if (this.#sink) this.#sink.open = false;
+        resolve(result);
+      });
+      // What a stopped one meets may have been closed under it, which is no fault worth a log line.
+      (async () => work())().then(answer, (error: unknown) => this.stopped ?? answer(failure(error, this, this.#log)));
+    });
+  }
+}
