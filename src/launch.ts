@@ -101,7 +101,14 @@ export class RunningServer {
       dropPrivileges();
     }
     const store = options.store ?? (await openSource(options, log, false));
-    this.#live = await LiveConfig.start({ store, catalog, mode: 'serve', log, compile: this.#compile.bind(this) });
+    this.#live = await LiveConfig.start({
+      store,
+      catalog,
+      mode: 'serve',
+      log,
+      compile: this.#compile.bind(this),
+      vet: (candidate, running) => candidate.vet(running),
+    });
     if (http !== undefined && host.activity.siblings.number === 0) await this.#startHttp(http);
     if (!worker && !dropPrivileges) await host.listen(urls, family);
     host.serve(this.#live);

@@ -6,6 +6,7 @@ import { nullModule } from './databases/null/module.ts';
 import { passwdModule } from './databases/passwd/module.ts';
 import { proxyModule } from './databases/proxy/module.ts';
 import { relayModule } from './databases/relay/module.ts';
+import { expectationsModule } from './expectations/module.ts';
 import { auditlogModule } from './overlays/auditlog/module.ts';
 import { derefModule } from './overlays/deref/module.ts';
 import { glueModule } from './overlays/glue/module.ts';
@@ -23,6 +24,7 @@ export const modules: readonly Module[] = [
   serverModule,
   saslModule,
   passwordsModule,
+  expectationsModule,
   configModule,
   proxyModule,
   relayModule,

@@ -15,7 +15,7 @@ import type { Write } from '../ldap/write.ts';
 import type { AttributeType, Schema } from '../schema/model.ts';
 import type { Finding, Question } from './explanation.ts';
 import type { Operation } from './operation.ts';
-import type { MonitoredTarget } from './status.ts';
+import type { ExpectationStatus, MonitoredTarget } from './status.ts';
 import type { EntryStore } from './write-hook.ts';
 
 export interface BindResult extends Result {
@@ -140,6 +140,8 @@ export interface Mount {
 export interface Directory {
   readonly schema: Schema;
   readonly schemaDn: Dn;
+  /** cn=config itself. */
+  readonly global: Section;
   /** Every database, hidden ones too. */
   readonly mounts: readonly Mount[];
   /** Those that serve requests. */
@@ -156,4 +158,6 @@ export interface Directory {
   isRootDn(dn: Dn): boolean;
   /** Whether this is a rootdn with a `rootpw`, for which no target's password counts. */
   hasRootPassword(dn: Dn): boolean;
+  /** As this worker knows them. */
+  expectations(): readonly ExpectationStatus[];
 }

@@ -16,6 +16,7 @@ import type { MonitorNode, MonitorSubject } from './monitor.ts';
 import type { InternalOperation, Operation } from './operation.ts';
 import type { Passwords, PasswordScheme } from './passwords.ts';
 import type { SaslMechanism } from './sasl.ts';
+import type { ExpectationStatus } from './status.ts';
 
 /** What a database, or an overlay on it, is compiled with. */
 export interface CompileContext {
@@ -96,6 +97,16 @@ export interface ExtendedKind {
   perform(request: ExtendedRequest, operation: Operation): Promise<Result> | Result;
 }
 
+/** What a feature that belongs to no database adds to one generation. */
+export interface GlobalPart {
+  /**
+   * Why this generation, the `candidate`, may not replace the running one. It is asked before a change is stored, unless
+   * that is forced, and holds up later changes until it resolves.
+   */
+  vet?(candidate: Directory, running: Directory): Promise<string | undefined>;
+  expectations?(): readonly ExpectationStatus[];
+}
+
 /** A feature. Its controls and extended operations exist while one of its databases or overlays is configured, if it has any. */
 export interface Module {
   /** Those of an overlay or a database belong to its kind. These stand on cn=config, or on every database. */
@@ -110,6 +121,8 @@ export interface Module {
   readonly passwordSchemes?: readonly PasswordScheme[];
   /** The entries of cn=Monitor below one of its databases or overlays. Called only when a request goes there. */
   monitor?(subject: MonitorSubject): readonly MonitorNode[] | Promise<readonly MonitorNode[]>;
+  /** Called once for each generation, with the frontend's context. */
+  global?(context: CompileContext): GlobalPart | undefined;
   /** Wraps a database below all of its overlays. It is called for every database, and so is the next. */
   beneath?(bare: Database, context: CompileContext): Database;
   /** Wraps a database above its access rules, and above its overlays but for those with `aboveAccess`. */

@@ -62,6 +62,17 @@ export interface MonitoredTarget {
   drain(drained: boolean): void;
 }
 
+/** What the last regular check found of one `metadir-expect`. */
+export interface ExpectationStatus {
+  readonly text: string;
+  /** `unknown` until it is first checked. */
+  readonly state: 'unknown' | 'holds' | 'fails';
+  /** What was seen, if it fails. */
+  readonly fault?: string | undefined;
+  /** Milliseconds since the epoch. */
+  readonly checkedAt?: number | undefined;
+}
+
 export interface ServerCounts {
   readonly cpuSeconds: number;
   readonly totalConnections: number;

@@ -19,9 +19,9 @@ export class RemoteStore implements Store {
   }
 
   async load(known?: Stored): Promise<Stored> {
-    const { revision, packed } = await this.#host.call('load');
+    const { revision, packed, byHand } = await this.#host.call('load');
     const tree = (this.#shared = reuse(unpack(packed, this.#shared), known?.tree));
-    return tree === known?.tree && revision === known.revision ? known : { tree, revision };
+    return tree === known?.tree && revision === known.revision ? known : { tree, revision, byHand };
   }
 
   /** Resolves once all the other workers serve the change. */
@@ -37,6 +37,10 @@ export class RemoteStore implements Store {
 
   adopt({ revision }: Stored): Promise<void> {
     return this.#host.call('adopt', revision);
+  }
+
+  agree(revision: number, objection: string | undefined): Promise<string | undefined> {
+    return this.#host.call('agree', revision, objection);
   }
 
   watch(changed: () => void): void {

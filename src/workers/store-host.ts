@@ -4,14 +4,14 @@ import type { FleetNode, Serving } from '../config/store/fleet.ts';
 import { StoreQueue } from '../config/store/queue.ts';
 import { changedMeanwhile, notWritable } from '../config/store/refusals.ts';
 import type { ChangeNote, Revision, Store, Stored } from '../config/store/store.ts';
+import { BoundedMap } from '../util/bounded-map.ts';
 import { Deadline } from '../util/deadline.ts';
 import { pack, type PackedTree, unpack } from './packed-tree.ts';
 
 /** How long a change waits for a worker. It has to outlast the probes of a change that the worker is trying itself. */
 const CATCH_UP_MS = 30_000;
 
-interface PackedRevision {
-  readonly revision: number;
+interface PackedRevision extends Omit<Stored, 'tree'> {
   readonly packed: PackedTree;
 }
 
@@ -21,6 +21,7 @@ export interface StoreMethods {
   /** Without `from`, it overwrites what cannot be parsed. */
   commit(from: number | undefined, packed: PackedTree, note: ChangeNote): Promise<number>;
   adopt(revision: number): Promise<void>;
+  agree(revision: number, objection: string | undefined): string | undefined;
   watch(): void;
   report(serving: Serving): void;
   nodes(): Promise<FleetNode[]>;
@@ -52,6 +53,7 @@ export class StoreHost {
   /** The last state that a worker could serve. */
   #served: Stored | undefined;
   #unreadable = false;
+  readonly #verdicts = new BoundedMap<number, string | undefined>(100);
   /** The commit that workers are fetching just now, which saves each of them a look at the store. */
   #propagating: Stored | undefined;
   readonly #queue = new StoreQueue();
@@ -74,6 +76,8 @@ export class StoreHost {
       commit: (from, packed, note) => this.#commit(follower, from, packed, note),
       adopt: (revision) =>
         this.#queue.take(async () => (this.#latest?.revision === revision ? store.adopt(this.#latest) : undefined)),
+      agree: (revision, objection) =>
+        this.#verdicts.has(revision) ? this.#verdicts.get(revision) : this.#verdicts.remember(revision, objection),
       watch: () => this.#watch(),
       report: (serving) => this.#report(follower, serving),
       nodes: async () => (await store.nodes?.()) ?? [],
@@ -110,7 +114,7 @@ export class StoreHost {
     const packed = pack(stored.tree, follower.shared?.tree);
     follower.shared = stored;
     if (follower.reached !== Infinity) this.#followers.add(follower);
-    return { revision: stored.revision, packed };
+    return { revision: stored.revision, byHand: stored.byHand, packed };
   }
 
   async #read(): Promise<Stored> {

@@ -13,7 +13,7 @@ import {
 } from '../../databases/config/commands.ts';
 import { encodeSequence } from '../../ldap/ber-writer.ts';
 import { encodeAssertion } from '../../ldap/control-values.ts';
-import type { Control } from '../../ldap/control.ts';
+import { type Control, withoutControl } from '../../ldap/control.ts';
 import { textAttribute, textValues } from '../../ldap/entry.ts';
 import { ControlOid, ExtendedOid } from '../../ldap/oids.ts';
 import {
@@ -35,6 +35,7 @@ const POLL_INTERVAL = 50;
 export interface ChangeFlags {
   readonly dryRun?: boolean;
   readonly probe?: boolean;
+  readonly force?: boolean;
   readonly confirmWithin?: number;
   readonly wait?: boolean;
 }
@@ -43,6 +44,7 @@ export function withChangeFlags(command: Command): Command {
   return command
     .option('--dry-run', 'have the server validate the change, and make none')
     .option('--probe', 'first check that new targets answer and accept their service accounts')
+    .option('--force', 'make the change even if it breaks an expectation; the history records that')
     .option(
       '--confirm-within <seconds>',
       'have the server undo it unless "apply --confirm" follows in time',
@@ -84,7 +86,7 @@ export function replacing(name: string, text: string | number): Modification {
 }
 
 function withControl(update: WriteRequest, control: Control): WriteRequest {
-  return { ...update, controls: [...update.controls, control] };
+  return { ...update, controls: [...withoutControl(update.controls, control.oid), control] };
 }
 
 async function transact(remote: Remote, updates: readonly WriteRequest[]): Promise<Result> {
@@ -135,9 +137,11 @@ export async function sendChange(remote: Remote, updates: readonly WriteRequest[
     ...(flags.probe ? [replacing(CommandAttribute.probe, 'TRUE')] : []),
     ...(flags.confirmWithin ? [replacing(CommandAttribute.rollback, flags.confirmWithin)] : []),
   ];
-  const noOp = { oid: ControlOid.noOp, critical: true, value: undefined };
+  const oids = [...(flags.dryRun ? [ControlOid.noOp] : []), ...(flags.force ? [ControlOid.relax] : [])];
+  const flagged = (update: WriteRequest): WriteRequest =>
+    oids.reduce((sum, oid) => withControl(sum, { oid, critical: true, value: undefined }), update);
   const all = orders.length > 0 ? [...updates, commandRequest(orders)] : updates;
-  const result = await transact(remote, flags.dryRun ? all.map((update) => withControl(update, noOp)) : all);
+  const result = await transact(remote, all.map(flagged));
   if (result.code === Code.assertionFailed && updates[0]!.dn === CONFIG_DN) {
     throw new LdapError(
       result.code,

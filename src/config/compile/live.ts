@@ -23,6 +23,8 @@ const MAX_ATTEMPTS = 8;
 export interface LiveOptions<G> extends Compiler<G> {
   readonly store: Store;
   readonly log: Logger;
+  /** The reason to refuse a valid change, if there is one. The start, and what other servers stored, are not asked about. */
+  readonly vet?: (candidate: G, running: G) => Promise<string | undefined>;
 }
 
 function generationOf<G>({ generation, errors }: Attempt<G>): CountedConfig<G> {
@@ -30,7 +32,11 @@ function generationOf<G>({ generation, errors }: Attempt<G>): CountedConfig<G> {
   return generation;
 }
 
-/** The path of every change: validate, compile, store, swap. One change is on it at a time, and none waits for an operation. */
+function refuseFor(reason: string | undefined): void {
+  if (reason !== undefined) throw new ConfigError(reason, {}, Code.constraintViolation);
+}
+
+/** The path of every change: validate, compile, vet, store, swap. One change is on it at a time, and none waits for an operation. */
 export class LiveConfig<G = unknown> implements RunningConfig {
   readonly catalog: Catalog;
   readonly #options: LiveOptions<G>;
@@ -44,6 +50,8 @@ export class LiveConfig<G = unknown> implements RunningConfig {
   #fault: Error | undefined;
   /** The stored revision, if the fault is that it does not compile. */
   #rejected: Stored | undefined;
+  /** A refused edit stays so until the files change. Otherwise the next outage would let it in. */
+  #verdict: { readonly revision: number; readonly reason: string | undefined } | undefined;
   #waitingRefresh: Promise<void> | undefined;
   #closing: Promise<void> | undefined;
 
@@ -167,7 +175,7 @@ export class LiveConfig<G = unknown> implements RunningConfig {
   async #apply(
     edit: Edit,
     note: ChangeNote,
-    { dryRun, probe, overrule }: ChangeOptions,
+    { dryRun, probe, overrule, force }: ChangeOptions,
   ): Promise<ChangeOutcome | undefined> {
     const tree = await edit(this.tree);
     if (tree === this.tree && !this.#fault) return undefined;
@@ -175,6 +183,7 @@ export class LiveConfig<G = unknown> implements RunningConfig {
     const warnings = this.#newWarnings(next);
     try {
       if (probe) await this.#probe(next);
+      if (!force) refuseFor(await this.#options.vet?.(next.value, this.#current.value));
       if (!dryRun) this.#swap(next, await this.#commit(next.tree, note, overrule));
     } finally {
       if (next !== this.#current) next.release();
@@ -245,11 +254,28 @@ export class LiveConfig<G = unknown> implements RunningConfig {
       // The file whose absence is the fault may yet arrive.
       this.#files.follow([...this.#current.claimed.files, ...attempt.claimed.files]);
       if (edited && !attempt.generation) [this.#fault, this.#rejected] = [attempt.errors[0], stored];
+      const next = generationOf(attempt);
+      if (edited && stored.byHand) await this.#vetEdit(next, stored);
       const known = this.#stored;
-      this.#swap(generationOf(attempt), stored);
+      this.#swap(next, stored);
       this.#log.write(Level.none, edited ? `now serving revision ${stored.revision}` : 'changed files were read again');
       if (stored !== known) await this.#store.adopt(stored);
     } else if (stored !== this.#stored) await this.#store.adopt((this.#stored = stored));
+  }
+
+  async #vetEdit(next: CountedConfig<G>, stored: Stored): Promise<void> {
+    const { revision } = stored;
+    try {
+      if (this.#verdict?.revision !== revision) {
+        const own = await this.#options.vet?.(next.value, this.#current.value);
+        this.#verdict = { revision, reason: this.#store.agree ? await this.#store.agree(revision, own) : own };
+      }
+      refuseFor(this.#verdict.reason);
+    } catch (error) {
+      next.release();
+      [this.#fault, this.#rejected] = [error as Error, stored];
+      throw error;
+    }
   }
 
   #swap(next: CountedConfig<G>, stored: Stored): void {

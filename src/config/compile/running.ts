@@ -13,6 +13,8 @@ export interface ChangeOptions {
   readonly dryRun?: boolean | undefined;
   /** First run the probes that the change brings. */
   readonly probe?: boolean | undefined;
+  /** Skip `vet`. */
+  readonly force?: boolean | undefined;
   /** Replace a stored configuration that cannot be read or served, which otherwise blocks every change. */
   readonly overrule?: boolean | undefined;
 }

@@ -5,6 +5,8 @@ export interface Stored {
   readonly tree: ConfigNode;
   /** Grows with every change, whoever made it. */
   readonly revision: number;
+  /** Set where it was not made by a server, and so nobody has vetted it. */
+  readonly byHand?: true | undefined;
 }
 
 export interface ChangeNote {
@@ -34,6 +36,8 @@ export interface Store extends Partial<SharedStore> {
   overwrite?(tree: ConfigNode, note: ChangeNote): Promise<Stored>;
   /** Says that a change made by others, which `load` returned, is now live, so that history can record it. */
   adopt(stored: Stored): Promise<void>;
+  /** Where several workers each judge an edit by hand: the verdict of the first, which holds for all. */
+  agree?(revision: number, objection: string | undefined): Promise<string | undefined>;
   /** Calls back when others may have changed the store. */
   watch(changed: () => void): void;
   /** The revisions that are kept, oldest first. */

@@ -17,6 +17,7 @@ const CONTROLS = new Set([
   ControlOid.permissiveModify,
   ControlOid.postRead,
   ControlOid.preRead,
+  ControlOid.relax,
 ]);
 
 function compile({ build, access, schema, log, global, frontend }: CompileContext): Database {

@@ -47,7 +47,7 @@ async function rollBack(live: RunningConfig, { revision }: PendingRollback, log:
     const restored = withPendingRollback(reconcile(tree, earlier, live.catalog), undefined);
     return stampChanges(tree, restored, CONFIG_DN, live.catalog);
   };
-  await live.change(undo, { author: 'timer', time: new Date(), summary });
+  await live.change(undo, { author: 'timer', time: new Date(), summary }, { force: true });
   if (undone) log.warn(`rolled back to revision ${revision}: the change was not confirmed in time`);
 }
 

@@ -16,6 +16,7 @@ import { checkDefinitionsUnused } from './schema-use.ts';
 import { type ConfigView, noAccess } from './view.ts';
 
 const MAX_SUMMARIZED = 3;
+const FORCED = ' (forced with the relax control, which overrides the expectations)';
 
 async function prepare(view: ConfigView, update: WriteRequest<Dn>): Promise<Step> {
   const { commands, rest } = splitCommands(update);
@@ -29,21 +30,38 @@ async function prepare(view: ConfigView, update: WriteRequest<Dn>): Promise<Step
   };
 }
 
-function describe({ update, commands }: Step): string[] {
+function isOnlyCommands({ update }: Step): boolean {
+  return update.kind === 'modify' && update.changes.length === 0;
+}
+
+function describe(step: Step): string[] {
+  const { update, commands } = step;
   const commanded = commands.flatMap((command) => {
     if (command.kind === 'restore') return [`roll back to revision ${command.revision}`];
     return command.kind === 'state' ? ['apply a whole configuration'] : command.kind === 'confirm' ? ['confirm'] : [];
   });
-  return update.kind === 'modify' && update.changes.length === 0
-    ? commanded
-    : [...commanded, `${update.kind} ${update.dn.text}`];
+  return isOnlyCommands(step) ? commanded : [...commanded, `${update.kind} ${update.dn.text}`];
 }
 
-function noteOf(view: ConfigView, steps: readonly Step[]): ChangeNote {
+/** The relax control on any update overrides the expectations for all. */
+async function isForced(view: ConfigView, updates: readonly WriteRequest<Dn>[]): Promise<boolean> {
+  const relaxed = updates.flatMap(({ controls }) => findControl(controls, ControlOid.relax) ?? []);
+  if (relaxed.length === 0) return false;
+  if (await view.managesEverything()) return true;
+  if (relaxed.some(({ critical }) => critical))
+    throw noAccess('to force a change takes manage access to all of cn=config');
+  return false;
+}
+
+function noteOf(view: ConfigView, steps: readonly Step[], forced: boolean): ChangeNote {
   const deeds = steps.flatMap(describe);
   const more = deeds.length > MAX_SUMMARIZED ? `; and ${deeds.length - MAX_SUMMARIZED} more` : '';
   const author = view.requester.identity.text || 'anonymous';
-  return { author, time: new Date(), summary: deeds.slice(0, MAX_SUMMARIZED).join('; ') + more };
+  return {
+    author,
+    time: new Date(),
+    summary: deeds.slice(0, MAX_SUMMARIZED).join('; ') + more + (forced ? FORCED : ''),
+  };
 }
 
 /** A client knows entries and attributes, not the files that values once came from. */
@@ -58,7 +76,7 @@ function blame(error: LdapError, change: ConfigEditor): UpdateResult {
   const failedAt = change.done.findLastIndex(({ dn }) => dn === error.place.dn);
   if (failedAt >= 0) return { ...result, failedAt };
   const [schemaDn] = change.deletedSchemas();
-  if (schemaDn === undefined) return result;
+  if (schemaDn === undefined || (result.code === Code.constraintViolation && !error.place.dn)) return result;
   return { code: Code.unwillingToPerform, message: `${schemaDn}: it is still in use: ${result.message}` };
 }
 
@@ -80,11 +98,19 @@ export async function transact(view: ConfigView, updates: readonly WriteRequest<
     return edited;
   };
   try {
+    const forced = await isForced(view, updates);
     for (const update of updates) steps.push(await prepare(view, update));
     const commanded = new Set(steps.flatMap(({ commands }) => commands.map(({ kind }) => kind)));
-    const options = { dryRun, probe: commanded.has('probe'), overrule: commanded.has('restore') };
+    const onlyConfirms = commanded.size === 1 && commanded.has('confirm') && steps.every(isOnlyCommands);
+    const options = {
+      dryRun,
+      probe: commanded.has('probe'),
+      force: forced || onlyConfirms,
+      // That is how an edit of the files, once refused, is forced.
+      overrule: commanded.has('restore') || (forced && commanded.has('state')),
+    };
     const outcome = await inquiry.attempt(
-      () => live.change(edit, noteOf(view, steps), options),
+      () => live.change(edit, noteOf(view, steps, forced), options),
       () => applySteps(live.tree),
     );
     const overrides = overrideWarnings(change!.before, change!.tree);

@@ -1,5 +1,7 @@
 import { type Authorization, compileAuthorization } from '../../access/authorization/authorization.ts';
 import type { Database, Directory, Mount } from '../../api/database.ts';
+import type { GlobalPart } from '../../api/module.ts';
+import type { ExpectationStatus } from '../../api/status.ts';
 import { walk } from '../../config/model/tree.ts';
 import { Section } from '../../config/settings/section.ts';
 import type { Dn } from '../../ldap/dn.ts';
@@ -7,7 +9,14 @@ import type { Schema } from '../../schema/model.ts';
 import { decorate } from '../helpers/decorate.ts';
 import * as settings from '../settings/database.ts';
 import { compileOptions, type Options } from '../settings/options.ts';
-import { type CompiledMount, compileMount, mountFrontend, servedThrough, withFrontendOverlays } from './mount.ts';
+import {
+  type CompiledMount,
+  compileGlobalParts,
+  compileMount,
+  mountFrontend,
+  servedThrough,
+  withFrontendOverlays,
+} from './mount.ts';
 import { ProtocolRegistry } from './registry.ts';
 import { ownEntries, readRootDseFiles } from './root-dse.ts';
 import { Router } from './router.ts';
@@ -79,7 +88,8 @@ export class Generation implements Directory {
   readonly defaultSearchBase: Dn | undefined;
   readonly allDatabases: Database;
   readonly registry: ProtocolRegistry;
-  readonly #root: Section;
+  readonly global: Section;
+  readonly #globalParts: readonly GlobalPart[];
   #sections: ReadonlyMap<string, Section> | undefined;
   readonly #index = new SuffixIndex<Mount>();
   readonly #rootDns: ReadonlySet<string | undefined>;
@@ -88,7 +98,7 @@ export class Generation implements Directory {
   constructor(server: ServerContext) {
     const { build, schema, global, frontend } = server;
     this.schema = schema;
-    this.#root = global;
+    this.global = global;
     this.options = build.part(global.entry, 'options', [], () => compileOptions(global, build));
     this.authorization = build.part(global.entry, 'authorization', [schema], () => compileAuthorization(global));
     this.schemaDn = frontend.get(settings.schemaDn);
@@ -105,6 +115,17 @@ export class Generation implements Directory {
     const router = new Router(this);
     const overlaid = this.frontend.overlays.length > 0;
     this.allDatabases = overlaid ? withFrontendOverlays(namingWhoIsBound(router), this.frontend, server) : router;
+    this.#globalParts = compileGlobalParts(this.frontend, server);
+  }
+
+  /** Why it may not replace the running one, if a module objects. */
+  async vet(running: Directory): Promise<string | undefined> {
+    const reasons = await Promise.all(this.#globalParts.map(async (part) => part.vet?.(this, running)));
+    return reasons.find(Boolean);
+  }
+
+  expectations(): ExpectationStatus[] {
+    return this.#globalParts.flatMap((part) => part.expectations?.() ?? []);
   }
 
   select(dn: Dn): Mount | undefined {
@@ -112,7 +133,7 @@ export class Generation implements Directory {
   }
 
   section(id: string): Section | undefined {
-    this.#sections ??= new Map([...walk(this.#root.placed)].map((it) => [it.entry.id, new Section(it, this.schema)]));
+    this.#sections ??= new Map([...walk(this.global.placed)].map((it) => [it.entry.id, new Section(it, this.schema)]));
     return this.#sections.get(id);
   }
 

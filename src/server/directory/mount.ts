@@ -1,6 +1,6 @@
 import { joinAccess } from '../../access/policy/joined.ts';
 import type { Database, Mount } from '../../api/database.ts';
-import type { CompileContext, ConfiguredMount, DatabaseKind, OverlayKind } from '../../api/module.ts';
+import type { CompileContext, ConfiguredMount, DatabaseKind, GlobalPart, OverlayKind } from '../../api/module.ts';
 import { locate } from '../../config/error.ts';
 import { overlayDisabled } from '../../config/settings/fixed-settings.ts';
 import { Section } from '../../config/settings/section.ts';
@@ -86,6 +86,11 @@ function withLowerOverlays(bare: Database, context: CompileContext): Database {
   warnOfRepeats(context);
   const bottom = context.modules.reduce((below, module) => module.beneath?.(below, context) ?? below, bare);
   return stack(bottom, context, false);
+}
+
+export function compileGlobalParts(frontend: Mount, server: ServerContext): GlobalPart[] {
+  const context = contextOf(server.frontend, frontend, server, []);
+  return server.modules.flatMap((module) => module.global?.(context) ?? []);
 }
 
 /** The frontend's overlays, around the router. */

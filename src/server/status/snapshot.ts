@@ -1,7 +1,7 @@
 import type { Activity, ConnectionActivity, ListenerActivity } from '../../api/activity.ts';
 import type { Directory, Mount } from '../../api/database.ts';
 import type { TargetSnapshot } from '../../api/monitor.ts';
-import type { Reading, ServerCounts, TargetState, TargetStatus, Traffic } from '../../api/status.ts';
+import type { ExpectationStatus, Reading, ServerCounts, TargetState, TargetStatus, Traffic } from '../../api/status.ts';
 import { packageVersion } from '../../package-files.ts';
 import { reportIncrements, Series, seriesOf } from './increments.ts';
 import { combine } from './totals.ts';
@@ -25,6 +25,7 @@ interface State {
   readonly listeners: readonly ListenerActivity[];
   readonly connections: readonly ConnectionSnapshot[];
   readonly databases: readonly DatabaseState[];
+  readonly expectations: readonly ExpectationStatus[];
 }
 
 export interface DatabaseSnapshot extends DatabaseState {
@@ -92,6 +93,7 @@ function report(activity: Activity, directory: Directory): State {
     listeners: activity.listeners.map(({ url, name }) => ({ url, name })),
     connections: Array.from(activity.connections, connectionSnapshot),
     databases: directory.mounts.map(databaseState).sort((a, b) => a.index - b.index),
+    expectations: directory.expectations(),
   };
 }
 
@@ -113,6 +115,10 @@ function mergeStates(a: State, b: State): State {
     ...a,
     process: combine(a.process, b.process),
     connections: [...a.connections, ...b.connections],
+    // Only one worker checks them.
+    expectations: a.expectations.map(
+      (own) => b.expectations.find(({ text, state }) => text === own.text && state !== 'unknown') ?? own,
+    ),
     databases: a.databases.map((database) => {
       const other = b.databases.find(({ id }) => id === database.id);
       return { ...database, targets: database.targets.map((target, i) => mergeTargets(target, other?.targets[i])) };

@@ -68,7 +68,7 @@ export class SlapdDStore implements Store {
       if (!known || known === stored) return stored;
       const tree = reuse(stored.tree, known.tree);
       const same = tree === known.tree && known.revision === stored.revision;
-      return same ? known : { tree, revision: stored.revision };
+      return same ? known : { ...stored, tree };
     });
   }
 
@@ -153,7 +153,7 @@ export class SlapdDStore implements Store {
     const { history } = this.#files;
     let stored = known;
     if (stored?.tree !== tree || stored.revision < history.revision) {
-      stored = { tree, revision: history.isAt(tree) ? history.revision : this.#nextRevision() };
+      stored = { tree, revision: history.isAt(tree) ? history.revision : this.#nextRevision(), byHand: true };
     }
     this.#latestRevision = Math.max(this.#latestRevision, stored.revision);
     return { stored, files, strays, settled: settledEntries(tree, tidy) };
