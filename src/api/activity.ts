@@ -2,6 +2,14 @@ import type { Peer } from '../access/requester.ts';
 import type { Dn } from '../ldap/dn.ts';
 import type { ServerCounts, Totals } from './status.ts';
 
+/** Names that an administrator has marked. They are the same in all workers, and outlast any of them. */
+export interface Marks {
+  /** Resolves once every worker has it. */
+  set(name: string, marked: boolean): Promise<void>;
+  /** Tells how it is now, and each change until the returned function is called. A mark goes with its last watcher. */
+  watch(name: string, changed: (marked: boolean) => void): () => void;
+}
+
 /**
  * The other processes of a server that runs with `--workers`. Whatever keeps counters or caches in memory reaches
  * their copies through this. Questions and answers are copied as by `structuredClone`.
@@ -15,6 +23,7 @@ export interface Siblings {
   readonly earlierConnections: number;
   /** Those of all workers, living and dead. */
   readonly totals?: Totals;
+  readonly marks?: Marks;
   /** Answers the others' questions on a topic, until the returned function is called. */
   answer(topic: string, reply: (question: never) => unknown): () => void;
   /** The answers of the other workers. One that is starting, dead, stuck or not answering the topic is left out. */
@@ -55,4 +64,5 @@ export interface Activity {
   readonly sent: ServerCounts['sent'];
   readonly siblings: Siblings;
   readonly totals: Totals;
+  readonly marks: Marks;
 }

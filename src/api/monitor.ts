@@ -9,8 +9,8 @@ export interface MonitorNode {
   readonly attributes: Readonly<Record<string, MonitorValue | readonly MonitorValue[] | undefined>>;
   /** Worked out only for a search that goes there. */
   readonly children?: (() => readonly MonitorNode[] | Promise<readonly MonitorNode[]>) | undefined;
-  /** Set where the entry stands for a target, and takes commands. */
-  readonly target?: { readonly databaseId: string; readonly position: number };
+  /** Set where the entry stands for a target or one of its URIs, and takes commands. */
+  readonly target?: { readonly databaseId: string; readonly position: number; readonly uri?: number };
 }
 
 export interface TargetSnapshot extends TargetStatus {

@@ -42,6 +42,8 @@ export interface TargetStatus {
   readonly suffix: string;
   /** Without a DN, in the configured order. */
   readonly uris: readonly string[];
+  /** That of each of `uris`. A single URI is never `quarantined`. */
+  readonly uriStates: readonly TargetState[];
   /** The one that is tried first. */
   readonly activeUri: string;
   readonly state: TargetState;
@@ -58,8 +60,11 @@ export interface MonitoredTarget {
   status(): TargetStatus;
   /** Ends a quarantine, so that the next operation tries the target. */
   liftQuarantine(): void;
-  /** A drained target ends the operations that it has and takes no new ones, which fail as if it were down. */
-  drain(drained: boolean): void;
+  /**
+   * In all workers. A drained target ends the operations that it has and takes no new ones, which fail as if it were
+   * down. With the position of a `uri`, only that one is drained, and the others take its work.
+   */
+  drain(drained: boolean, uri?: number): Promise<void>;
 }
 
 /** What the last regular check found of one `metadir-expect`. */

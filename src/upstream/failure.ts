@@ -28,6 +28,15 @@ export function busy(target: string): Failure {
   return { failure: 'busy', code: Code.busy, message };
 }
 
+export function drained(target: string): Failure {
+  return { ...unreachable(`${target}: drained by an administrator`), inconclusive: true };
+}
+
+export function boundOnDrained(target: string, url: string): Failure {
+  const message = `${target}: this client is bound on ${url}, which an administrator has drained; bind again`;
+  return { failure: 'identity', code: Code.unavailable, message };
+}
+
 export function identityLost(target: string, reason: string): Failure {
   const message = `${target}: the connection that this client bound is gone and ${reason}; bind again`;
   return { failure: 'identity', code: Code.unavailable, message };

@@ -2,7 +2,8 @@ import type { Resource } from '../config/compile/build.ts';
 import type { Request } from '../ldap/request.ts';
 import { Code, describeResult, type Result } from '../ldap/result.ts';
 import type { Logger } from '../log/logger.ts';
-import { type Failure, failureOf, STOPPED, unreachable } from './failure.ts';
+import type { Drain } from './drain.ts';
+import { drained, type Failure, failureOf, STOPPED, unreachable } from './failure.ts';
 import { Quarantine, type QuarantineStep } from './quarantine.ts';
 import { Replicas } from './replicas.ts';
 import { countOperation, noTraffic } from './traffic.ts';
@@ -19,11 +20,17 @@ export class TargetRecord implements Resource {
   readonly traffic = noTraffic();
   /** Attributes, in lower case, whose equality filters select many entries. */
   readonly broadAttributes = new Set(['objectclass', 'objectcategory', 'memberof']);
-  drained = false;
+  readonly drain: Drain;
   lastError: { at: number; message: string } | undefined;
 
-  constructor(uriCount: number) {
-    this.replicas = new Replicas(uriCount);
+  constructor(drain: Drain, uriDrains: readonly Drain[]) {
+    this.drain = drain;
+    this.replicas = new Replicas(uriDrains);
+  }
+
+  /** As a whole, or URI by URI. */
+  get drained(): boolean {
+    return this.drain.drained || this.replicas.isDrained(this.replicas.preferred);
   }
 
   close(): void {}
@@ -66,7 +73,7 @@ export class Health implements Resource {
   }
 
   #refusal(pattern: Pattern, now: number): Failure {
-    if (this.targetRecord.drained) return unreachable(`${this.#name}: drained by an administrator`);
+    if (this.targetRecord.drained) return drained(this.#name);
     const wait = Math.max(0, Math.ceil((this.quarantine.nextTrial(pattern)! - now) / 1000));
     const retryNote = wait === Infinity ? 'its trials have run out' : `the next trial is in ${wait} s`;
     return unreachable(`${this.#name}: quarantined; ${retryNote}`);

@@ -26,6 +26,7 @@ export class WorkerPool {
   readonly #options: PoolOptions;
   readonly #workers = new Set<WorkerProcess>();
   readonly #totals = new OwnTotals();
+  readonly #marks = new Set<string>();
   #listeners: Omit<Listener, 'close'>[] = [];
   #waiting: AcceptedSocket[] = [];
   #turn = 0;
@@ -90,6 +91,7 @@ export class WorkerPool {
       ...storeMethods,
       configured,
       askOthers: (topic, question) => this.#ask(worker, topic, question),
+      mark: (name, marked) => this.#mark(name, marked),
       addToTotals: (increments) => this.#totals.add(increments),
       readTotals: (series) => this.#totals.read(series),
     });
@@ -101,7 +103,7 @@ export class WorkerPool {
       worker.unsent.clear();
       for (const accepted of stranded) this.distribute(accepted);
     });
-    await worker.start({ number, count, earlierConnections }).catch((error: unknown) => {
+    await worker.start({ number, count, earlierConnections }, this.#marks).catch((error: unknown) => {
       worker.kill();
       throw error;
     });
@@ -137,6 +139,13 @@ export class WorkerPool {
         how = (error as Error).message;
       }
     }
+  }
+
+  async #mark(name: string, marked: boolean): Promise<void> {
+    if (marked) this.#marks.add(name);
+    else this.#marks.delete(name);
+    const told = [...this.#workers].map(({ channel }) => channel.call('marked', name, marked));
+    await within(ANSWER_MS, Promise.allSettled(told), []);
   }
 
   async #ask(asker: WorkerProcess, topic: string, question: unknown): Promise<unknown[]> {

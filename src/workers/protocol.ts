@@ -1,5 +1,5 @@
 // What the supervisor and a worker say to each other.
-import type { Siblings } from '../api/activity.ts';
+import type { Marks, Siblings } from '../api/activity.ts';
 import type { Totals } from '../api/status.ts';
 import type { Listener } from '../server/net/listeners.ts';
 import type { Options } from '../server/settings/options.ts';
@@ -20,13 +20,15 @@ export interface SupervisorMethods extends StoreMethods {
   retire(): void;
   configured(options: ProcessOptions): void;
   askOthers(topic: string, question: unknown): Promise<unknown[]>;
+  mark: Marks['set'];
   addToTotals: Totals['add'];
   readTotals: Totals['read'];
 }
 
 export interface WorkerMethods {
   /** Loads and compiles the configuration. */
-  start(assignment: Assignment): Promise<void>;
+  start(assignment: Assignment, marks: ReadonlySet<string>): Promise<void>;
+  marked(name: string, marked: boolean): void;
   listening(listeners: readonly Omit<Listener, 'close'>[]): void;
   changed(): void;
   /** No answer, or one. */

@@ -48,10 +48,11 @@ export class WorkerProcess {
     return this.#child.pid;
   }
 
-  async start(assignment: Assignment): Promise<void> {
+  /** `marks` are sent as they are once the worker can take calls. */
+  async start(assignment: Assignment, marks: ReadonlySet<string>): Promise<void> {
     const how = await Promise.race([this.#started, this.ended]);
     if (how) throw new LdapError(Code.other, `worker ${assignment.number} ended as it started: ${how}`);
-    await this.channel.call('start', assignment);
+    await this.channel.call('start', assignment, marks);
   }
 
   /** A connection that has crossed is the worker's alone: it may have read a bind from it, so it never goes to another. */

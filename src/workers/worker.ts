@@ -2,6 +2,7 @@ import type { Siblings } from '../api/activity.ts';
 import { type LaunchOptions, RunningServer } from '../launch.ts';
 import type { Handle } from '../server/net/accept.ts';
 import type { Listener } from '../server/net/listeners.ts';
+import { OwnMarks } from '../server/status/marks.ts';
 import { Channel, type Port } from './channel.ts';
 import type { Assignment, ConnectionMessage, SupervisorMethods, WorkerMethods } from './protocol.ts';
 import { RemoteStore } from './remote-store.ts';
@@ -16,6 +17,11 @@ class Worker implements WorkerMethods {
   readonly #store = new RemoteStore(this.#supervisor);
   readonly #topics = new Map<string, (question: never) => unknown>();
   readonly #listeners: Listener[] = [];
+  readonly #marks = new OwnMarks({
+    set: (name, marked) => this.#supervisor.call('mark', name, marked),
+    // A worker that stops lets go of everything, and its successor needs the marks.
+    lapsed: (name) => this.#server?.host.phase === 'serving' && this.#supervisor.tell('mark', name, false),
+  });
   #server: RunningServer | undefined;
 
   constructor(options: LaunchOptions) {
@@ -31,7 +37,8 @@ class Worker implements WorkerMethods {
     this.#supervisor.tell('hello');
   }
 
-  async start(assignment: Assignment): Promise<void> {
+  async start(assignment: Assignment, marks: ReadonlySet<string>): Promise<void> {
+    for (const name of marks) this.marked(name, true);
     const server = await RunningServer.launch({
       ...this.#options,
       dropPrivileges: undefined,
@@ -51,6 +58,10 @@ class Worker implements WorkerMethods {
 
   listening(listeners: readonly Omit<Listener, 'close'>[]): void {
     this.#listeners.push(...listeners.map((listener) => ({ ...listener, close() {} })));
+  }
+
+  marked(name: string, marked: boolean): void {
+    this.#marks.take(name, marked);
   }
 
   changed(): void {
@@ -81,6 +92,7 @@ class Worker implements WorkerMethods {
   #siblings(assignment: Assignment): Siblings {
     return {
       ...assignment,
+      marks: this.#marks,
       totals: {
         add: (increments) => this.#supervisor.tell('addToTotals', increments),
         read: (series) => this.#supervisor.call('readTotals', series),

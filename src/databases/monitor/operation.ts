@@ -86,10 +86,10 @@ export class MonitorOperation {
     return compareEntry(request, found.entry, this.#context.schema);
   }
 
-  /** The only write there is replaces the state of a target. */
+  /** The only write there is replaces the state of a target or of one of its URIs. */
   async write(request: WriteRequest<Dn>): Promise<Result> {
     const { schema, activity, log } = this.#context;
-    const refusal = `cn=Monitor only takes a replace of ${STATE} on a target; change settings in cn=config`;
+    const refusal = `cn=Monitor only takes a replace of ${STATE} on a target or a URI; change settings in cn=config`;
     if (request.kind !== 'modify') return { code: Code.unwillingToPerform, message: refusal };
     const found = await this.#find(request.dn);
     for (const { name } of request.changes) await this.#ask(found, (rights) => demand(rights, 'write', name));

@@ -1,5 +1,6 @@
-import type { Activity, ConnectionActivity, ListenerActivity, Siblings } from '../../api/activity.ts';
+import type { Activity, ConnectionActivity, ListenerActivity, Marks, Siblings } from '../../api/activity.ts';
 import type { OperationCount, OperationKind, Totals } from '../../api/status.ts';
+import { OwnMarks } from './marks.ts';
 import { OwnTotals } from './totals.ts';
 
 function count(): OperationCount {
@@ -35,9 +36,11 @@ export class ProcessActivity implements Activity {
   readonly sent = { bytes: 0, messages: 0, entries: 0, referrals: 0 };
   readonly siblings: Siblings;
   readonly totals: Totals;
+  readonly marks: Marks;
 
   constructor(siblings = NO_SIBLINGS) {
     this.siblings = siblings;
     this.totals = siblings.totals ?? new OwnTotals();
+    this.marks = siblings.marks ?? new OwnMarks();
   }
 }

@@ -1,7 +1,15 @@
 import type { Activity, ConnectionActivity, ListenerActivity } from '../../api/activity.ts';
 import type { Directory, Mount } from '../../api/database.ts';
 import type { TargetSnapshot } from '../../api/monitor.ts';
-import type { ExpectationStatus, Reading, ServerCounts, TargetState, TargetStatus, Traffic } from '../../api/status.ts';
+import type {
+  ExpectationStatus,
+  MonitoredTarget,
+  Reading,
+  ServerCounts,
+  TargetState,
+  TargetStatus,
+  Traffic,
+} from '../../api/status.ts';
 import { packageVersion } from '../../package-files.ts';
 import { reportIncrements, Series, seriesOf } from './increments.ts';
 import { combine } from './totals.ts';
@@ -104,6 +112,10 @@ function mergeTargets(a: TargetStatus, b: TargetStatus | undefined): TargetStatu
   if (a.id !== b?.id) return a;
   return {
     ...(PRECEDENCE.indexOf(a.state) <= PRECEDENCE.indexOf(b.state) ? a : b),
+    uriStates: a.uriStates.map((state, i) => {
+      const other = b.uris[i] === a.uris[i] ? b.uriStates[i]! : state;
+      return PRECEDENCE.indexOf(state) <= PRECEDENCE.indexOf(other) ? state : other;
+    }),
     lastError: (a.lastError?.at ?? 0) >= (b.lastError?.at ?? 0) ? a.lastError : b.lastError,
     connections: [...a.connections, ...b.connections],
   };
@@ -144,26 +156,29 @@ export async function observe(activity: Activity, directory: Directory): Promise
 export interface TargetCommand {
   readonly databaseId: string;
   readonly position: number;
+  /** The position of the one URI that is meant. */
+  readonly uri?: number;
   readonly state: 'up' | 'drained';
 }
 
-function obey({ databaseId, position, state }: TargetCommand, directory: Directory): void {
-  const target = directory.mounts.find(({ id }) => id === databaseId)?.targets[position];
-  target?.drain(state === 'drained');
-  if (state === 'up') target?.liftQuarantine();
+function targetOf({ databaseId, position }: TargetCommand, directory: Directory): MonitoredTarget | undefined {
+  return directory.mounts.find(({ id }) => id === databaseId)?.targets[position];
 }
 
 /** Has every worker obey. */
 export async function commandTarget(command: TargetCommand, activity: Activity, directory: Directory): Promise<void> {
-  obey(command, directory);
-  await activity.siblings.ask('target', command);
+  const target = targetOf(command, directory);
+  await target?.drain(command.state === 'drained', command.uri);
+  if (command.state !== 'up') return;
+  target?.liftQuarantine();
+  await activity.siblings.ask('lift', command);
 }
 
 /** Does this worker's part in the others' `observe` and `commandTarget`, until the returned function is called. */
 export function answerSiblings(activity: Activity, directory: Directory): () => void {
   const stops = [
     activity.siblings.answer('snapshot', () => report(activity, directory)),
-    activity.siblings.answer('target', (command: TargetCommand) => obey(command, directory)),
+    activity.siblings.answer('lift', (command: TargetCommand) => targetOf(command, directory)?.liftQuarantine()),
   ];
   return () => {
     for (const stop of stops) stop();

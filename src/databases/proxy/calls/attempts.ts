@@ -31,7 +31,7 @@ export class Attempts {
   }
 
   get hasUrisLeft(): boolean {
-    return this.givenUp.length < this.#health.watches.length;
+    return this.#health.replicas.inService.some((replica) => !this.givenUp.includes(replica));
   }
 
   giveUp(replica: number, source: OpenFailure['source']): void {
@@ -48,22 +48,25 @@ export class Attempts {
   /** Since one URI took the request, it was not the reason why others kept hanging up. */
   answered(replica: number, isBind: boolean): void {
     this.#health.watches[replica]!.answered(isBind);
+    this.#health.replicas.answering[replica] = true;
     if (!this.#suspects) return;
     for (const other of this.givenUp)
       if (other !== replica && this.#suspects.has(other)) this.#recordFailure(other, 'server');
   }
 
-  /** The request's last failure, which counts against the target only if each of its URIs has failed. */
+  /** The request's last failure, which counts against the target only if each URI in service has failed. */
   async finalFailure(): Promise<Failure> {
     const failure = this.failure!;
     if (failure.failure !== 'unreachable' || !this.#blames) return failure;
-    const { watches } = this.#health;
+    const { watches, replicas } = this.#health;
     const hearings = [...(this.#suspects ?? [])].map(async ([replica, route]) => {
+      if (replicas.isDrained(replica)) return;
       const fault = await watches[replica]!.examine(route);
       if (fault) this.#recordFailure(replica, fault.source);
     });
     await Promise.all(hearings);
-    return this.#failed?.size === watches.length ? failure : { ...failure, inconclusive: true };
+    const allFailed = this.#failed && replicas.inService.every((replica) => this.#failed!.has(replica));
+    return allFailed ? failure : { ...failure, inconclusive: true };
   }
 
   /** A URI whose name cannot be resolved makes way for the others too, though nothing is known against its server. */

@@ -3,7 +3,9 @@ import type { Control } from '../../../ldap/control.ts';
 import { bindRequest, type BindRequest, type Request } from '../../../ldap/request.ts';
 import { Code, describeResult, type Result } from '../../../ldap/result.ts';
 import {
+  boundOnDrained,
   busy,
+  drained,
   type Failure,
   failureOf,
   identityLost,
@@ -66,7 +68,8 @@ export class Connector {
     const { credentials, target, operation } = this.#caller;
     this.release();
     if (credentials.kind !== 'client') return this.#connect(target.routes[credentials.kind], attempts);
-    const own = credentials.mustBindAgain ? undefined : this.#joinLease(credentials.lease);
+    const usable = !credentials.mustBindAgain && !this.#isOnDrained(credentials.lease);
+    const own = usable ? this.#joinLease(credentials.lease) : undefined;
     if (own) return own;
     if (operation.simulation) {
       operation.simulation.declined = true;
@@ -126,6 +129,13 @@ export class Connector {
     return (this.inUse = { link, pool, replica, leased, fallbackAssertion: undefined });
   }
 
+  /** Such a link is kept until the client has another, since it serves again once its URI is put back. */
+  #isOnDrained({ endpoint }: Lease): boolean {
+    const { routes, health } = this.#caller.target;
+    const replica = routes.replicaOf.get(endpoint);
+    return replica !== undefined && health.replicas.isDrained(replica);
+  }
+
   #joinLease({ held, endpoint }: Lease): LinkInUse | undefined {
     const replica = this.#caller.target.routes.replicaOf.get(endpoint);
     if (!held || replica === undefined) return undefined;
@@ -138,7 +148,7 @@ export class Connector {
     const { target, stopped } = this.#caller;
     if (stopped) return STOPPED;
     const replica = target.health.replicas.choose(target.delivery.balance, attempts.givenUp);
-    if (replica === undefined) return attempts.failure!;
+    if (replica === undefined) return attempts.failure ?? drained(target.name);
     const pooled = this.#routesFor(routes)[replica]!;
     const link =
       routes === target.routes.binding
@@ -196,11 +206,15 @@ export class Connector {
     return canAssertClient(target.identity) && !credentials.assertion && isDn;
   }
 
-  /** Replaces a lost link by one on which the client is still itself, or fails. */
+  /** Replaces a lost or drained link by one on which the client is still itself, or fails. */
   async #restore(lease: Lease, attempts: Attempts): Promise<LinkInUse | Result> {
     const password = this.#passwordOf(lease);
     if (password) return this.#bindAgain(lease, password, attempts);
-    if (!this.#canAssertClient(lease)) return this.#refuse(attempts, 'rebind-as-user did not keep its password');
+    if (!this.#canAssertClient(lease)) {
+      const kept = this.#isOnDrained(lease) && lease.held;
+      if (kept) return boundOnDrained(this.#caller.target.name, kept.link.route.url);
+      return this.#refuse(attempts, 'rebind-as-user did not keep its password');
+    }
     const inUse = await this.#connect(this.#caller.target.routes.service, attempts);
     if ('link' in inUse) inUse.fallbackAssertion = assertionControl(authzIdOf(lease.binding.realDn), true);
     return inUse;
@@ -215,7 +229,7 @@ export class Connector {
   }
 
   async #bindAgain(lease: Lease, password: Buffer, attempts: Attempts): Promise<LinkInUse | Result> {
-    if (!attempts.hasUrisLeft) return attempts.failure!;
+    if (!attempts.hasUrisLeft) return attempts.failure ?? drained(this.#caller.target.name);
     const result = await (lease.restoring ??= this.#rebind(lease, password));
     if (this.#caller.stopped) return STOPPED;
     // The operation that was binding for all of them was stopped.

@@ -23,9 +23,10 @@ async function investigate(
     if (fault && fault.source !== 'proxy') health.replicas.failed(position);
     return fault;
   };
+  if (health.replicas.isDrained(replica)) return;
   const fault = await examine(replica);
   if (fault?.source !== 'server') return;
-  const others = await Promise.all([...routes.keys()].filter((position) => position !== replica).map(examine));
+  const others = await Promise.all(health.replicas.inService.filter((position) => position !== replica).map(examine));
   if (!others.every((other) => other?.source === 'server')) return;
   health.failed(`${name}: ${routes[replica]!.route.url}: ${fault.reason}`);
   // Silence begins no quarantine when a client waits it out either.

@@ -8,6 +8,7 @@ import { compileRewriting, type Rewriting } from '../../../rewrite/settings.ts';
 import { Translator } from '../../../rewrite/translator.ts';
 import { schemaDn } from '../../../server/settings/database.ts';
 import { compileScopes } from '../../../translation/scopes.ts';
+import { Drain } from '../../../upstream/drain.ts';
 import { Health, TargetRecord } from '../../../upstream/health.ts';
 import { fingerprint } from '../../../upstream/pooled-routes.ts';
 import { probe, startHealthCheck } from '../calls/health-check.ts';
@@ -72,9 +73,13 @@ function translatorSource(
   };
 }
 
-function healthOf(name: string, routes: TargetRoutes, { timeouts }: Delivery, { build, log }: CompileContext): Health {
+function healthOf(name: string, routes: TargetRoutes, { timeouts }: Delivery, context: CompileContext): Health {
+  const { build, log, activity } = context;
   const urls = routes.binding.clearClients.map(({ route }) => route.url);
-  const targetRecord = build.resource(TargetRecord, [name, ...urls].join(' '), () => new TargetRecord(urls.length));
+  const drainOf = (key: string): Drain => build.resource(Drain, key, () => new Drain(activity.marks, key));
+  const key = [name, ...urls].join(' ');
+  const [drain, uriDrains] = [drainOf(key), urls.map((url) => drainOf(`${url} of ${name}`))];
+  const targetRecord = build.resource(TargetRecord, key, () => new TargetRecord(drain, uriDrains));
   const reach = everyRoute(routes).map(({ key, route: { settings } }) => [
     key,
     settings.connectTimeout,
@@ -92,14 +97,19 @@ function startBackgroundWork(target: Target, interval: number | undefined, place
   const { health, discovery, delivery, routes } = target;
   build.whileLive(() => {
     health.quarantine.reconfigured(delivery.quarantine);
-    if (!health.isBlocked(delivery.quarantine)) void discovery.refresh();
+    if (!health.isBlocked(delivery.quarantine)) void discovery.refresh(health.replicas);
     return interval ? startHealthCheck(target, interval) : undefined;
+  });
+  routes.binding.clearClients.forEach(({ route: { url } }, position) => {
+    const pools = everyRoute(routes).flatMap(({ route, pool }) => (route.url === url ? [pool] : []));
+    build.whileLive(() => health.replicas.drains[position]!.empties(pools));
   });
   const { pacedRenewal } = routes.binding.clearClients[0]!.route.settings;
   if (pacedRenewal) build.whileLive(() => startRenewal(target, pacedRenewal));
-  for (const { route } of new Set([routes.service, routes.privileged].flatMap(({ clearClients }) => clearClients))) {
+  const accounts = new Set([routes.service, routes.privileged]);
+  for (const [position, { route }] of [...accounts].flatMap(({ clearClients }) => [...clearClients.entries()])) {
     build.probe(fingerprint(route), async () => {
-      const fault = await probe(route);
+      const fault = health.replicas.isDrained(position) ? undefined : await probe(route);
       if (fault) throw new ConfigError(`the probe of ${route.url} failed: ${fault}`, place, Code.unavailable);
     });
   }

@@ -6,6 +6,7 @@ import { searchRequest } from '../../../ldap/request.ts';
 import { EntryCollector } from '../../../ldap/sink.ts';
 import type { Learned } from '../../../rewrite/vocabulary.ts';
 import { type LinkLease, type OpenError, UpstreamClient } from '../../../upstream/client.ts';
+import type { Replicas } from '../../../upstream/replicas.ts';
 import type { Route } from '../../../upstream/route.ts';
 import { within } from '../../../util/deadline.ts';
 import { readRemoteTypes } from './remote-types.ts';
@@ -61,10 +62,10 @@ export class Discovery implements Resource {
   }
 
   /** Starts to learn if that is due. Returns a promise only while it is worth waiting for. */
-  refresh(): Promise<void> | undefined {
+  refresh(replicas: Replicas): Promise<void> | undefined {
     if (this.#running || this.#state === 'closed' || this.isCurrent) return this.#waiting;
     const awaited = this.#state === 'absent';
-    const learning = this.#learn();
+    const learning = this.#learn(replicas);
     if (awaited) this.#waiting = this.#waitFor(learning);
     return this.#waiting;
   }
@@ -90,10 +91,10 @@ export class Discovery implements Resource {
     this.#waiting = undefined;
   }
 
-  async #learn(): Promise<void> {
+  async #learn(replicas: Replicas): Promise<void> {
     this.#running = true;
     const began = performance.now();
-    const learned = await this.#askFrom(0);
+    const learned = await this.#askFrom(0, replicas);
     this.#closeConnections();
     this.#everAnswered ||= learned;
     this.#running = false;
@@ -105,12 +106,13 @@ export class Discovery implements Resource {
   }
 
   /** True once this URI or a later one has answered. A silent one must not keep the others from being asked. */
-  async #askFrom(position: number): Promise<boolean> {
+  async #askFrom(position: number, replicas: Replicas): Promise<boolean> {
     const route = this.#running ? this.#routes[position] : undefined;
     if (!route) return false;
+    if (replicas.isDrained(position)) return this.#askFrom(position + 1, replicas);
     const own = this.#ask(route);
     if (await within(NEXT_URI_DELAY, own, false)) return true;
-    const later = this.#askFrom(position + 1);
+    const later = this.#askFrom(position + 1, replicas);
     return Promise.race([own.then((answered) => answered || later), later.then((answered) => answered || own)]);
   }
 

@@ -35,7 +35,7 @@ export function whenKnown(target: Target, schema: Schema, request: Request<unkno
   if (discovery.isCurrent || health.isBlocked(delivery.quarantine)) return undefined;
   const discovers = target.searches.absoluteFilters === 'discover' || delivery.cancel === 'exop-discover';
   const needed = request.kind !== 'bind' && (discovers || request.controls.length > 0 || goesBeyond(schema, request));
-  return needed ? discovery.refresh() : undefined;
+  return needed ? discovery.refresh(health.replicas) : undefined;
 }
 
 /** What all targets have taught, for an overlay that rewrites above them. */

@@ -88,8 +88,10 @@ export class ReferralChaser {
       if (this.#seen.has(key))
         return isReference ? undefined : { code: Code.loopDetect, message: 'the referrals form a loop' };
       this.#seen.add(key);
+      const home = this.#homePosition(next.route);
+      if (hops > 0 && home >= 0 && this.#call.target.health.replicas.isDrained(home)) continue;
       const receiver = sink && this.gather(sink);
-      const result = await (hops === 0 && this.#isHome(next.route)
+      const result = await (hops === 0 && home >= 0
         ? this.#sendToSameTarget(next.request, receiver)
         : this.#send(next.route, next.request, receiver));
       if (result) return this.follow(next.request, result, sink, hops + 1);
@@ -97,9 +99,10 @@ export class ReferralChaser {
     return undefined;
   }
 
-  #isHome({ address }: Route): boolean {
+  /** Which of the target's own URIs it is, or -1. */
+  #homePosition({ address }: Route): number {
     const url = formatAddress(address);
-    return this.#call.target.routes.binding.clearClients.some(({ route }) => formatAddress(route.address) === url);
+    return this.#call.target.routes.binding.clearClients.findIndex(({ route }) => formatAddress(route.address) === url);
   }
 
   /** Where a target refers to itself, the client stays who it is there. */

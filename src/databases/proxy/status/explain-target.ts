@@ -72,12 +72,15 @@ async function lookFor(dn: string, route: Route, account: string): Promise<Findi
 
 /** Tries each URI on a connection of its own, which leaves the pools and the quarantine clock alone. */
 export async function explainReach(target: Target, routes: Routes, dn?: string): Promise<Finding[]> {
-  const probed = routes.clearClients.map(({ route }) => route);
+  const all = routes.clearClients.map(({ route }) => route);
+  const probed = all.filter((_, position) => !target.health.replicas.isDrained(position));
   const faults = await Promise.all(probed.map(probe));
   const findings = probed.map(({ url }, i): Finding => {
     const fault = faults[i];
     return { label: 'probe', text: `${url}: ${fault ?? 'answers'}`, problem: fault === undefined ? undefined : true };
   });
+  for (const route of all)
+    if (!probed.includes(route)) findings.push({ label: 'probe', text: `${route.url}: drained` });
   const state = stateOf(target);
   if (state === 'quarantined' || state === 'drained') findings.unshift({ label: 'state', text: state, problem: true });
   const answering = probed[faults.indexOf(undefined)];

@@ -8,12 +8,29 @@ function microseconds(target: TargetSnapshot, share: number): number | undefined
   return milliseconds && Math.round(milliseconds * 1000);
 }
 
+function uriNode(target: TargetSnapshot, address: Required<NonNullable<MonitorNode['target']>>): MonitorNode {
+  const url = target.uris[address.uri];
+  const connections = target.connections.filter(({ uri }) => uri === url);
+  return {
+    cn: `URI ${address.uri}`,
+    objectClass: 'olmMetadirURI',
+    target: address,
+    attributes: {
+      labeledURI: url,
+      olmMetadirState: target.uriStates[address.uri],
+      olmMetadirConnections: connections.length,
+      olmMetadirPending: sum(connections.map(({ pending }) => pending)),
+    },
+  };
+}
+
 function targetNode(target: TargetSnapshot, position: number, databaseId: string): MonitorNode {
   const { quarantine, lastError, connections, traffic } = target;
   return {
     cn: `Target ${position}`,
     objectClass: 'olmMetadirTarget',
     target: { databaseId, position },
+    children: () => target.uris.map((_, uri) => uriNode(target, { databaseId, position, uri })),
     attributes: {
       olmMetadirSuffix: target.suffix,
       olmDbURIList: target.uris.join(' '),

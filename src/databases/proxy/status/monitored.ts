@@ -20,6 +20,13 @@ export function stateOf({ health, delivery }: Target): TargetState {
   return health.answering ? 'up' : 'down';
 }
 
+function uriStatesOf({ health: { replicas } }: Target): TargetState[] {
+  return replicas.answering.map((answering, position) => {
+    if (replicas.isDrained(position)) return 'drained';
+    return answering === undefined ? 'unknown' : answering ? 'up' : 'down';
+  });
+}
+
 function statusOf(proxy: Proxy, target: Target): TargetStatus {
   const { health, delivery, routes } = target;
   const uris = routes.binding.clearClients.map(({ route }) => route.url);
@@ -32,6 +39,7 @@ function statusOf(proxy: Proxy, target: Target): TargetStatus {
     id: target.id,
     suffix: (proxy.joinsTargets ? target.context : proxy.suffixes[0])?.text ?? '',
     uris,
+    uriStates: uriStatesOf(target),
     activeUri: uris[health.replicas.preferred]!,
     state: stateOf(target),
     quarantine: nextTrial === undefined ? undefined : { retryAt, trials: health.quarantine.failedTrials },
@@ -46,10 +54,11 @@ function lift({ health, routes }: Target): void {
 }
 
 export function monitored(proxy: Proxy, target: Target): MonitoredTarget {
+  const { traffic, drain, replicas } = target.health.targetRecord;
   return {
-    traffic: target.health.targetRecord.traffic,
+    traffic,
     status: () => statusOf(proxy, target),
     liftQuarantine: () => lift(target),
-    drain: (drained) => void (target.health.targetRecord.drained = drained),
+    drain: (drained, uri) => (uri === undefined ? drain : replicas.drains[uri]!).set(drained),
   };
 }

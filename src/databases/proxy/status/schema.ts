@@ -29,5 +29,6 @@ export const proxySchema: ModuleSchema = {
     "( olmObjectClasses:0.1.2.1 NAME 'olmLDAPDatabase' SUP top AUXILIARY MAY olmDbURIList )",
     "( olmObjectClasses:0.1.2.2 NAME 'olmLDAPConnection' SUP monitorConnection STRUCTURAL MAY ( olmDbBoundDN $ olmDbConnFlags $ olmDbConnURI $ olmDbConnPeerAddress ) )",
     "( MetadirMonitorOc:1 NAME 'olmMetadirTarget' SUP monitor STRUCTURAL MAY ( olmDbURIList $ olmMetadirSuffix $ olmMetadirState $ olmMetadirRetryTime $ olmMetadirFailedTrials $ olmMetadirLastError $ olmMetadirLastErrorTime $ olmMetadirConnections $ olmMetadirPending $ olmMetadirOperations $ olmMetadirFailures $ olmMetadirLatencyMedian $ olmMetadirLatency99 ) )",
+    "( MetadirMonitorOc:4 NAME 'olmMetadirURI' SUP monitor STRUCTURAL MAY ( olmMetadirState $ olmMetadirConnections $ olmMetadirPending ) )",
   ],
 };
