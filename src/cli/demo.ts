@@ -94,6 +94,22 @@ LDIF
 # 3. Search again: its people are in the tree.
 ${search}
 
+# 4. Say what must keep working: north1 is found, with a mail address.
+ldapmodify -x -H ${url} -D cn=config -w secret <<'LDIF'
+dn: cn=config
+changetype: modify
+add: olcMetadirExpect
+olcMetadirExpect: ldap:///dc=example,dc=com?mail?sub?(uid=north1) entries=1
+LDIF
+
+# 5. Try a valid change that would hide mail. It is refused, with the reason.
+ldapmodify -x -H ${url} -D cn=config -w secret <<'LDIF'
+dn: olcMetaSub={0}uri,olcDatabase={1}meta,cn=config
+changetype: modify
+add: olcDbMap
+olcDbMap: attribute mail
+LDIF
+
 Ctrl-C stops the demo and removes the copy.`;
 }
 

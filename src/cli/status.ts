@@ -66,6 +66,12 @@ function targetLines({ targets, time = new Date() }: Report): string[] {
   return [...table([heading, ...rows]), ...(notes.length > 0 ? ['', ...notes] : [])];
 }
 
+function expectationLines({ expectations }: Report): string[] {
+  if (expectations.length === 0) return [];
+  const rows = expectations.map(({ state, text, fault }) => [state, fault ? `${text}: ${fault}` : text]);
+  return ['', ...table([['STATE', 'EXPECTATION'], ...rows])];
+}
+
 function formatReport(report: Report & { readonly silent: readonly string[] }): string {
   const { server = 'metadir', uptimeSeconds = 0, clients = '-', revision = '-', fault, nodes } = report;
   const fleet = nodes.map((node) => [node.name, node.revision, node.fault]);
@@ -75,6 +81,7 @@ function formatReport(report: Report & { readonly silent: readonly string[] }): 
     '',
     ...targetLines(report),
     ...report.silent.map((suffix) => printable(`A search of ${suffix} got no answer within ${PROBE_SECONDS} s.`)),
+    ...expectationLines(report),
     ...(nodes.length > 0 ? ['', ...table([['NODE', 'REVISION', 'FAULT'], ...fleet])] : []),
   ].join('\n');
 }
@@ -90,7 +97,7 @@ async function status(options: Options): Promise<void> {
 export function command(): Command {
   return withRemoteOptions(new Command())
     .description(
-      "Show a running server's targets with their health, and the nodes of its fleet. Needs database monitor.",
+      "Show a running server's targets with their health, its expectations, and the nodes of its fleet. Needs database monitor.",
     )
     .option('--json', 'print JSON instead of a table')
     .option('--no-probe', 'tell only what the server has seen, without having it try each target first')

@@ -57,6 +57,18 @@ function serverMetrics(snapshot: Snapshot, live: RunningConfig): Metric[] {
   ];
 }
 
+function expectationMetrics({ expectations }: Snapshot): Metric[] {
+  if (expectations.length === 0) return [];
+  const checked = new Map(
+    expectations.filter(({ state }) => state !== 'unknown').map((each) => [each.text, each.state]),
+  );
+  const samples = [...checked].map(([expectation, state]) => ({
+    value: Number(state === 'holds'),
+    labels: { expectation },
+  }));
+  return [metric('metadir_expectation_holds', '1 if the expectation held when it was last checked.', samples)];
+}
+
 const DURATION = 'metadir_target_duration_seconds';
 
 function durations({ latencies, milliseconds }: Traffic): Sample[] {
@@ -116,6 +128,8 @@ function targetMetrics({ databases, time, traffic }: Snapshot): Metric[] {
 }
 
 export async function formatMetrics(snapshot: Snapshot, live: RunningConfig): Promise<{ type: string; body: string }> {
-  const registry = AggregatorRegistry.aggregate([[...serverMetrics(snapshot, live), ...targetMetrics(snapshot)]]);
+  const registry = AggregatorRegistry.aggregate([
+    [...serverMetrics(snapshot, live), ...expectationMetrics(snapshot), ...targetMetrics(snapshot)],
+  ]);
   return { type: registry.contentType, body: await registry.metrics() };
 }

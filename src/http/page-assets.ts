@@ -38,6 +38,7 @@ ul { padding: 0 0 0 10px; list-style: none }
 .target:last-child::before { height: 25px }
 .target::after { content: ''; position: absolute; top: 19px; left: 18px; width: 10px; height: 10px; border-radius: 50%;
   background: var(--tone); box-shadow: 0 0 0 3px color-mix(in srgb, var(--tone) 20%, transparent) }
+.expectation { display: grid; grid-template-columns: 1fr auto; gap: 2px 14px; align-items: center; padding: 4px 0 }
 .name { align-self: start }
 .target dl { text-align: right; white-space: nowrap }
 .target dd { font-weight: 600 }

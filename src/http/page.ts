@@ -57,10 +57,25 @@ function databaseBlock(database: DatabaseSnapshot, trends: Trends, now: number):
     <ul>${database.targets.map((target) => targetRow(target, trends.of(target), now))}</ul></div>`;
 }
 
-function verdict({ accepting, databases }: Snapshot): Markup {
+const TONES = { holds: 'up', fails: 'down', unknown: 'unknown' } as const;
+
+function expectationsSection({ expectations, time }: Snapshot): Markup {
+  const rows = expectations.map(
+    ({ text, state, fault, checkedAt }) => markup`<li class="expectation ${TONES[state]}"><code>${text}</code>
+    <span class="state">${state === 'unknown' ? 'not yet checked' : state}</span>
+    ${fault && markup`<p class="note">${fault} (${formatSpan(time - checkedAt!)} ago)</p>`}</li>`,
+  );
+  return markup`<section>${rows.length > 0 && markup`<h2>Expectations</h2><div class="database"><ul>${rows}</ul></div>`}</section>`;
+}
+
+function verdict({ accepting, databases, expectations }: Snapshot): Markup {
   const targets = databases.flatMap((database) => database.targets);
   const failing = targets.filter(isFailing).length;
   if (!accepting) return markup`<span class="state down">not taking clients</span>`;
+  const broken = expectations.filter(({ state }) => state === 'fails').length;
+  if (failing === 0 && broken > 0) {
+    return markup`<span class="state quarantined">${broken} of ${expectations.length} expectations failing</span>`;
+  }
   if (failing === 0) return markup`<span class="state up">serving</span>`;
   return markup`<span class="state quarantined">${failing} of ${targets.length} targets failing</span>`;
 }
@@ -103,6 +118,7 @@ export class StatusPage {
     const changes = await this.#recentChanges();
     return wholePage(markup`<section>${overview(snapshot, trends.of(), this.#live)}</section>
       <section><h2>Tree</h2>${tree.length > 0 ? tree : markup`<p>There are no databases yet.</p>`}</section>
+      ${expectationsSection(snapshot)}
       <section><h2>Recent changes</h2>${changes.length > 0 ? changes : markup`<p>There have been none.</p>`}</section>`);
   }
 

@@ -1,5 +1,5 @@
 import { once } from 'node:events';
-import { existsSync, readdirSync, statSync } from 'node:fs';
+import { existsSync, readdirSync, readFileSync, statSync } from 'node:fs';
 import { type AddressInfo, createServer } from 'node:net';
 import { describe, expect, test } from 'vitest';
 import { slaptest } from '../config/slapd-conf/support.ts';
@@ -35,6 +35,10 @@ describe.skipIf(noSlapd)('the demo', () => {
       [],
       ['east', 'east', 'north', 'north', 'south', 'south'],
     ]);
+    expect((await run('bash', ['-e'], { input: steps[3] })).code).toBe(0);
+    const refusal = await run('bash', ['-e'], { input: steps[4] });
+    expect(refusal.code).toBe(19);
+    expect(readFileSync('README.md', 'utf8')).toContain(refusal.stderr);
     const page = await fetch(/status page is at (\S+)/.exec(demo.output)![1]);
     expect([page.status, page.headers.get('content-type')]).toEqual([200, expect.stringContaining('text/html')]);
     const copy = /a copy in (.*)\.\n/.exec(demo.output)![1];

@@ -1,5 +1,5 @@
 // Reads cn=Monitor into what `metadir status` prints.
-import type { TargetState } from '../../api/status.ts';
+import type { ExpectationStatus, TargetState } from '../../api/status.ts';
 import { type Entry, textValues } from '../../ldap/entry.ts';
 import { parseFilter } from '../../ldap/filter-parser.ts';
 import { searchRequest } from '../../ldap/request.ts';
@@ -9,7 +9,7 @@ import { type Remote, usageError } from './remote.ts';
 
 const TARGET_DN = /^cn=Target (\d+),cn=Targets,cn=Database (\d+),/;
 const WANTED = parseFilter(
-  '(|(objectClass=monitorServer)(objectClass=olmMetadirTarget)(objectClass=olmMetadirConfiguration)(cn=Current)(cn=Uptime))',
+  '(|(objectClass=monitorServer)(objectClass=olmMetadirTarget)(objectClass=olmMetadirConfiguration)(objectClass=olmMetadirExpectation)(cn=Current)(cn=Uptime))',
 );
 
 interface Serving {
@@ -33,12 +33,18 @@ interface TargetReport {
   readonly p99Milliseconds: number | undefined;
 }
 
+interface ExpectationReport extends Pick<ExpectationStatus, 'text' | 'state'> {
+  readonly fault: string | undefined;
+  readonly checkedAt: Date | undefined;
+}
+
 export interface Report extends Serving {
   readonly server: string | undefined;
   readonly time: Date | undefined;
   readonly uptimeSeconds: number | undefined;
   readonly clients: number | undefined;
   readonly targets: readonly TargetReport[];
+  readonly expectations: readonly ExpectationReport[];
   readonly nodes: readonly (Serving & { readonly name: string })[];
 }
 
@@ -75,6 +81,15 @@ function readTarget(entry: Entry): TargetReport {
   };
 }
 
+function readExpectation(entry: Entry): ExpectationReport {
+  return {
+    text: text(entry, 'olmMetadirExpect') ?? '',
+    state: (text(entry, 'olmMetadirVerdict') ?? 'unknown') as ExpectationStatus['state'],
+    fault: text(entry, 'olmMetadirFault'),
+    checkedAt: parseTime(text(entry, 'monitorTimestamp') ?? ''),
+  };
+}
+
 export async function readReport(remote: Remote): Promise<Report> {
   const request = searchRequest('cn=Monitor', 'sub', { filter: WANTED, attributes: ['*', '+'] });
   const entries = await remote.search(request).catch((error: unknown) => {
@@ -93,6 +108,7 @@ export async function readReport(remote: Remote): Promise<Report> {
     clients: number(at('cn=Current,cn=Connections,cn=Monitor'), 'monitorCounter'),
     ...serving(at('cn=Configuration,cn=Monitor')),
     targets: entries.filter(({ dn }) => TARGET_DN.test(dn)).map(readTarget),
+    expectations: entries.filter(({ dn }) => dn.endsWith(',cn=Expectations,cn=Monitor')).map(readExpectation),
     nodes: nodes.map((entry) => ({ name: text(entry, 'cn') ?? '', ...serving(entry) })),
   };
 }

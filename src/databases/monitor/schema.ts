@@ -42,6 +42,8 @@ export const monitorSchema: ModuleSchema = {
     `( olmAttributes:31 NAME 'monitorConnectionOpsAsync' SUP monitorCounter ${OF_SERVER} )`,
     `( MetadirMonitorAt:13 NAME 'olmMetadirRevision' ${NUMBER} SINGLE-VALUE )`,
     `( MetadirMonitorAt:14 NAME 'olmMetadirFault' ${TEXT} SINGLE-VALUE )`,
+    `( MetadirMonitorAt:15 NAME 'olmMetadirExpect' ${TEXT} SINGLE-VALUE )`,
+    `( MetadirMonitorAt:16 NAME 'olmMetadirVerdict' ${TEXT} SINGLE-VALUE )`,
   ],
   objectClasses: [
     "( olmObjectClasses:1 NAME 'monitor' SUP top STRUCTURAL MUST cn MAY ( description $ seeAlso $ labeledURI $ monitoredInfo $ managedInfo $ monitorOverlay ) )",
@@ -53,5 +55,6 @@ export const monitorSchema: ModuleSchema = {
     "( olmObjectClasses:7 NAME 'managedObject' SUP monitor STRUCTURAL )",
     "( olmObjectClasses:8 NAME 'monitoredObject' SUP monitor STRUCTURAL )",
     "( MetadirMonitorOc:2 NAME 'olmMetadirConfiguration' SUP monitor STRUCTURAL MAY ( olmMetadirRevision $ olmMetadirFault ) )",
+    "( MetadirMonitorOc:3 NAME 'olmMetadirExpectation' SUP monitor STRUCTURAL MAY ( olmMetadirExpect $ olmMetadirVerdict $ olmMetadirFault ) )",
   ],
 };

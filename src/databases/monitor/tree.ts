@@ -87,7 +87,22 @@ function configurationNode(live: RunningConfig): MonitorNode {
   return { ...servingNode('Configuration', { revision: live.revision, fault: live.fault?.message }), children: fleet };
 }
 
-/** slapd's layout, with `cn=Configuration` and what modules show in addition. */
+function expectationsNode({ expectations }: Snapshot): MonitorNode {
+  return container('Expectations', () =>
+    expectations.map(({ text, state, fault, checkedAt }, position) => ({
+      cn: `Expectation ${position}`,
+      objectClass: 'olmMetadirExpectation',
+      attributes: {
+        olmMetadirExpect: text,
+        olmMetadirVerdict: state,
+        olmMetadirFault: fault,
+        monitorTimestamp: checkedAt === undefined ? undefined : new Date(checkedAt),
+      },
+    })),
+  );
+}
+
+/** slapd's layout, with `cn=Configuration`, `cn=Expectations` and what modules show in addition. */
 export function monitorTree(
   snapshot: Snapshot,
   live: RunningConfig | undefined,
@@ -101,6 +116,7 @@ export function monitorTree(
     ...(live ? [configurationNode(live)] : []),
     connectionsNode(snapshot),
     databases,
+    ...(snapshot.expectations.length > 0 ? [expectationsNode(snapshot)] : []),
     container('Listeners', () =>
       listeners.map(({ url, name }, i) =>
         monitored(`Listener ${i}`, { monitorConnectionLocalAddress: name, labeledURI: url }),
