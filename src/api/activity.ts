@@ -1,5 +1,6 @@
 import type { Peer } from '../access/requester.ts';
 import type { Dn } from '../ldap/dn.ts';
+import type { Operation } from './operation.ts';
 import type { ServerCounts, Totals } from './status.ts';
 
 /** Names that an administrator has marked. They are the same in all workers, and outlast any of them. */
@@ -65,4 +66,6 @@ export interface Activity {
   readonly siblings: Siblings;
   readonly totals: Totals;
   readonly marks: Marks;
+  /** While set, it is shown each client's operation as that ends, after the answer. It must be quick, and not throw. */
+  tap: ((operation: Operation) => void) | undefined;
 }

@@ -3,12 +3,20 @@ import type { Source } from '../access/authorization/source.ts';
 import type { AccessPolicy } from '../access/policy/policy.ts';
 import type { Limits } from '../access/restrictions/limits.ts';
 import type { Restrictions } from '../access/restrictions/restrictions.ts';
+import type { ConfigNode } from '../config/model/tree.ts';
 import type { Section } from '../config/settings/section.ts';
 import type { Control } from '../ldap/control.ts';
 import type { Dn } from '../ldap/dn.ts';
 import type { Filter } from '../ldap/filter.ts';
 import type { Identifier } from '../ldap/identifier.ts';
-import type { BindRequest, CompareRequest, ExtendedRequest, Request, SearchRequest } from '../ldap/request.ts';
+import type {
+  BindRequest,
+  CompareRequest,
+  ExtendedRequest,
+  Request,
+  SearchRequest,
+  WriteRequest,
+} from '../ldap/request.ts';
 import type { Result } from '../ldap/result.ts';
 import type { SearchSink } from '../ldap/sink.ts';
 import type { Write } from '../ldap/write.ts';
@@ -58,6 +66,13 @@ export interface LoginRequest extends BindRequest {
   readonly names?: NameMapping;
 }
 
+/** What cn=config offers to those who try a change out. */
+export interface Drafts {
+  managesEverything(operation: Operation): Promise<boolean>;
+  /** What the updates, as one change, would make of the configuration that is served. Throws as they would fail. */
+  treeAfter(updates: readonly WriteRequest<Dn>[], operation: Operation): Promise<ConfigNode>;
+}
+
 /** What a database can do and what it holds. An overlay passes these on, and may add to them. */
 export interface Capabilities {
   /**
@@ -69,6 +84,7 @@ export interface Capabilities {
   readonly transactions?: boolean;
   /** Set where it only hands each request to another database of this server, which may be any of them. */
   readonly relays?: boolean;
+  readonly drafts?: Drafts;
   readonly remoteSchema?: RemoteSchema | undefined;
   /** Where its entries are stored, if that is in this server. A relay has none: its writes reach those of others. */
   readonly stores?: readonly EntryStore[];

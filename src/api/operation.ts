@@ -17,6 +17,10 @@ export interface SessionState {
   unbind?(): void;
   /** The client has left. */
   close?(): void;
+  /** What a simulated request of this client gets in its place, and may change. Without this it gets a new one. */
+  copy?(): SessionState;
+  /** Set on a copy that holds only until the client binds again or leaves. */
+  readonly borrowed?: boolean;
 }
 
 /** A client connection, as databases see it. It outlives generations. */
@@ -44,8 +48,10 @@ export type ChangeListener = (next: Directory) => Result | undefined;
 export interface Simulation {
   /** Set by a database that succeeds without a part of the tree. */
   partial?: true;
-  /** Set by a database that cannot serve the client without leaving a trace. The result then means nothing. */
+  /** Set by a database that would have to bind as the client anew. The result then means nothing. */
   declined?: true;
+  /** Likewise, where it would take the one paging cookie of the client's own link. */
+  needsCookie?: true;
 }
 
 /** One request being served. It keeps the generation that it began with. */

@@ -21,6 +21,12 @@ export type ScopeMaker = (operation: Operation, trace?: RewriteScope['trace']) =
 class ConnectionVariables implements SessionState {
   readonly values = new Map<string, string>();
 
+  copy(): ConnectionVariables {
+    const copy = new ConnectionVariables();
+    for (const [name, value] of this.values) copy.values.set(name, value);
+    return copy;
+  }
+
   close(): void {
     this.values.clear();
   }
@@ -74,7 +80,8 @@ export function compileScopes(program: Program, context: CompileContext): ScopeM
       if (!entry || another) return undefined;
       return map.attribute === undefined ? entry.dn : valuesOf(entry, map.attribute, schema)[0]?.toString();
     } catch (error) {
-      log.warn(`the rewrite map on ${formatAddress(map.url)}/${request.dn} failed: ${(error as Error).message}`);
+      if (!operation.simulation)
+        log.warn(`the rewrite map on ${formatAddress(map.url)}/${request.dn} failed: ${(error as Error).message}`);
       throw error;
     }
   }

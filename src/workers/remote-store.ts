@@ -3,7 +3,7 @@ import { reuse } from '../config/store/flat-tree.ts';
 import type { FleetNode, Serving } from '../config/store/fleet.ts';
 import type { ChangeNote, Revision, Store, Stored } from '../config/store/store.ts';
 import type { Channel } from './channel.ts';
-import { pack, unpack } from './packed-tree.ts';
+import { pack, unpack } from '../config/store/packed-tree.ts';
 import type { StoreMethods } from './store-host.ts';
 
 /** A worker's view of the store that the supervisor owns. */

@@ -6,7 +6,7 @@ import { changedMeanwhile, notWritable } from '../config/store/refusals.ts';
 import type { ChangeNote, Revision, Store, Stored } from '../config/store/store.ts';
 import { BoundedMap } from '../util/bounded-map.ts';
 import { Deadline } from '../util/deadline.ts';
-import { pack, type PackedTree, unpack } from './packed-tree.ts';
+import { pack, type PackedTree, unpack } from '../config/store/packed-tree.ts';
 
 /** How long a change waits for a worker. It has to outlast the probes of a change that the worker is trying itself. */
 const CATCH_UP_MS = 30_000;

@@ -84,14 +84,14 @@ export class Remote {
   readonly #url: string;
   readonly #lease: LinkLease;
 
-  private constructor(route: Route) {
+  private constructor(route: Route, patience: number) {
     this.#url = route.url;
-    this.#lease = new UpstreamClient(route, { total: ANSWER_TIMEOUT }).lease();
+    this.#lease = new UpstreamClient(route, { total: ANSWER_TIMEOUT + patience }).lease();
   }
 
-  /** Connects, binds, runs `use` and hangs up. */
-  static async with<T>(options: RemoteOptions, use: (remote: Remote) => Promise<T>): Promise<T> {
-    const remote = new Remote(routeFor(options));
+  /** Connects, binds, runs `use` and hangs up. An answer may take `patience` milliseconds longer than usual. */
+  static async with<T>(options: RemoteOptions, use: (remote: Remote) => Promise<T>, patience = 0): Promise<T> {
+    const remote = new Remote(routeFor(options), patience);
     try {
       await remote.#lease.opened().catch((error: Error) => remote.#fail(error));
       return await use(remote);

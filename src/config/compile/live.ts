@@ -13,7 +13,7 @@ import { type Attempt, type Compiler, compileTree } from './compile.ts';
 import type { ConfigHandle, CountedConfig } from './counted.ts';
 import { FileWatch } from './file-watch.ts';
 import { Resources } from './resources.ts';
-import type { ChangeOptions, ChangeOutcome, Edit, RunningConfig } from './running.ts';
+import type { Candidate, ChangeOptions, ChangeOutcome, Edit, RunningConfig } from './running.ts';
 
 export { checkTree } from './compile.ts';
 
@@ -116,6 +116,11 @@ export class LiveConfig<G = unknown> implements RunningConfig {
         }
       }
     });
+  }
+
+  candidate(tree: ConfigNode): Candidate<G> {
+    const compiled = generationOf(this.#compile(tree));
+    return { value: compiled.value, release: () => compiled.release(), probe: () => this.#probe(compiled) };
   }
 
   /** Serves what others have stored, and the files that have changed. Logs a failure, and never rejects. */

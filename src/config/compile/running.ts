@@ -4,6 +4,7 @@ import type { ConfigNode } from '../model/tree.ts';
 import type { Catalog } from '../settings/setting.ts';
 import type { FleetNode } from '../store/fleet.ts';
 import type { ChangeNote, Revision } from '../store/store.ts';
+import type { ConfigHandle } from './counted.ts';
 
 /** Makes the new tree from the latest one. It runs again if somebody else changed the store meanwhile. */
 export type Edit = (tree: ConfigNode) => ConfigNode | Promise<ConfigNode>;
@@ -26,6 +27,12 @@ export interface ChangeOutcome {
   readonly warnings: readonly ConfigError[];
 }
 
+/** A generation that never goes live. Release it exactly once. */
+export interface Candidate<G = unknown> extends ConfigHandle<G> {
+  /** Runs the probes that it brings. */
+  probe(): Promise<void>;
+}
+
 /** The configuration of a running server, as the databases that show or change it see it. */
 export interface RunningConfig {
   readonly catalog: Catalog;
@@ -37,6 +44,8 @@ export interface RunningConfig {
   readonly fault: Error | undefined;
   /** Resolves once the change is stored and served. Rejects with an LdapError, having changed nothing. */
   change(edit: Edit, note: ChangeNote, options?: ChangeOptions): Promise<ChangeOutcome>;
+  /** Compiles a tree, or throws. It stores nothing, and neither waits for a change nor holds one up. */
+  candidate(tree: ConfigNode): Candidate;
   /** The revisions that are kept, oldest first. */
   history(): Promise<Revision[]>;
   treeAt(revision: number): Promise<ConfigNode | undefined>;

@@ -9,7 +9,7 @@ import { schemaDn } from '../../server/settings/database.ts';
 import { armRollback, pendingRollback } from './pending-rollback.ts';
 import { compare, search } from './read.ts';
 import { ConfigView } from './view.ts';
-import { transact } from './write.ts';
+import { transact, treeAfter } from './write.ts';
 
 const CONTROLS = new Set([
   ...READ_CONTROLS,
@@ -28,7 +28,14 @@ function compile({ build, access, schema, log, global, frontend }: CompileContex
   const parts = { live, access, schema, log, schemaDn: frontend.get(schemaDn).text };
   return {
     ...REFUSING,
-    capabilities: { controls: CONTROLS, transactions: true },
+    capabilities: {
+      controls: CONTROLS,
+      transactions: true,
+      drafts: {
+        managesEverything: (operation) => new ConfigView(parts, operation).managesEverything(),
+        treeAfter: (updates, operation) => treeAfter(new ConfigView(parts, operation), updates),
+      },
+    },
     search: (request, operation, sink) => search(new ConfigView(parts, operation), request, operation, sink),
     compare: (request, operation) => compare(new ConfigView(parts, operation), request),
     async update(writes, operation) {

@@ -80,6 +80,21 @@ function blame(error: LdapError, change: ConfigEditor): UpdateResult {
   return { code: Code.unwillingToPerform, message: `${schemaDn}: it is still in use: ${result.message}` };
 }
 
+async function finish(view: ConfigView, change: ConfigEditor, steps: readonly Step[]): Promise<ConfigNode> {
+  const edited = change.finish(steps.flatMap(({ commands }) => commands));
+  await checkDefinitionsUnused(view.parts.live, edited, view.requester);
+  return edited;
+}
+
+/** The tree that `transact` would go on to compile. */
+export async function treeAfter(view: ConfigView, updates: readonly WriteRequest<Dn>[]): Promise<ConfigNode> {
+  const change = new ConfigEditor(view, new Inquiry(view.parts.access, view.requester), view.parts.live.tree);
+  const steps: Step[] = [];
+  for (const update of updates) steps.push(await prepare(view, update));
+  for (const step of steps) await change.apply(step);
+  return finish(view, change, steps);
+}
+
 /** Makes all the updates as one change, or none. With the No-Op control on any of them it only validates. */
 export async function transact(view: ConfigView, updates: readonly WriteRequest<Dn>[]): Promise<UpdateResult> {
   const { live, log, access } = view.parts;
@@ -92,11 +107,7 @@ export async function transact(view: ConfigView, updates: readonly WriteRequest<
     for (const step of steps) await change.apply(step);
     return change;
   };
-  const edit = async (tree: ConfigNode): Promise<ConfigNode> => {
-    const edited = (await applySteps(tree)).finish(steps.flatMap(({ commands }) => commands));
-    await checkDefinitionsUnused(live, edited, view.requester);
-    return edited;
-  };
+  const edit = async (tree: ConfigNode): Promise<ConfigNode> => finish(view, await applySteps(tree), steps);
   try {
     const forced = await isForced(view, updates);
     for (const update of updates) steps.push(await prepare(view, update));

@@ -26,10 +26,16 @@ class BindState implements SessionState {
   /** The name in the bind that last reached the database. */
   reached: Dn | undefined;
   release: (() => void) | undefined;
+  /** Who has yet to show the client's bind to a target. */
+  deferredBy: DeferredBinds | undefined;
+
+  copy(): BindState {
+    return Object.assign(new BindState(), { deferredBy: this.deferredBy });
+  }
 
   unbind(): void {
     this.release?.();
-    this.reached = this.release = undefined;
+    this.reached = this.release = this.deferredBy = undefined;
   }
 
   close(): void {
@@ -58,6 +64,7 @@ export class DeferredBinds implements Resource {
     state.unbind();
     const request = { ...given, credentials: Buffer.from(given.credentials), controls: [] };
     this.#pendingBinds.set(session, { request, boundDn, refused });
+    state.deferredBy = this;
     state.release = () => {
       request.credentials.fill(0);
       this.#pendingBinds.delete(session);
@@ -114,12 +121,13 @@ export class DeferredBinds implements Resource {
 
   /** Undefined if nothing is owed. Otherwise the operation may go on only if this resolves to success. */
   #settle(database: Database, operation: Operation): Promise<Result> | undefined {
-    const pending = this.#pendingBindOf(operation);
-    if (!pending) return undefined;
-    if (operation.simulation) {
-      operation.simulation.declined = true;
+    const { simulation, privileged, session } = operation;
+    if (simulation && !privileged && session.state(BindState).deferredBy === this) {
+      simulation.declined = true;
       return Promise.resolve({ code: Code.unavailable, message: 'the target has yet to see this bind' });
     }
+    const pending = this.#pendingBindOf(operation);
+    if (!pending) return undefined;
     pending.replay ??= this.#replay(pending, database, operation).finally(() => (pending.replay = undefined));
     // The operation that was binding for all of them may have been abandoned.
     return pending.replay.then((result) =>

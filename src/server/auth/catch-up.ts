@@ -2,6 +2,7 @@
 import { type Dn, EMPTY_DN } from '../../ldap/dn.ts';
 import { Code, LdapError } from '../../ldap/result.ts';
 import { Generation } from '../directory/generation.ts';
+import type { Arriving } from '../operations/names.ts';
 import { RequestedOperation } from '../operations/requested.ts';
 import { type Authentication, type ProvenName, rankOf } from './authentication.ts';
 import { saslFingerprint, saslIdentityAgain } from './sasl-identity.ts';
@@ -31,7 +32,8 @@ export function mustMapAgain({ identity, rank, proven, sasl }: Authentication, d
   return sasl !== undefined && (promoted || saslFingerprint(directory) !== sasl.fingerprint);
 }
 
-function renewed(known: Authentication, operation: RequestedOperation): Authentication | Promise<Authentication> {
+/** What a bind means in the operation's generation. The operation must be anonymous. */
+export function renewed(known: Authentication, operation: Arriving): Authentication | Promise<Authentication> {
   const { directory } = operation;
   const { proven, sasl } = known;
   const takenOver = takeovers(proven, directory);

@@ -128,6 +128,7 @@ export class ClientOperation extends RequestedOperation implements SearchSink {
 
   #settle(result: Result): void {
     this.answer(result);
+    this.session.host.activity.tap?.(this);
     this.retire();
   }
 

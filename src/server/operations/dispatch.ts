@@ -9,7 +9,7 @@ import { catchUp } from '../auth/catch-up.ts';
 import { ClientOperation } from './client-operation.ts';
 import { checkControls } from './controls.ts';
 import { extended } from './extended.ts';
-import { nameOf } from './names.ts';
+import { type Arriving, nameOf } from './names.ts';
 import { search } from './search.ts';
 import { update } from './update.ts';
 
@@ -21,14 +21,14 @@ function renewBind(request: Request, operation: ClientOperation): Request | Prom
   return catchUp(operation)?.then(() => request) ?? request;
 }
 
-function takeControls(request: Request, operation: ClientOperation): Request {
+function takeControls(request: Request, operation: Arriving): Request {
   if (request.controls.length === 0) return request;
   if (operation.version < 3 && request.kind !== 'bind')
     throw new LdapError(Code.protocolError, 'controls require LDAPv3');
   return { ...request, controls: checkControls(request, operation.directory) };
 }
 
-async function assume(authzId: string, operation: ClientOperation): Promise<void> {
+async function assume(authzId: string, operation: Arriving): Promise<void> {
   const { authorization, frontend } = operation.directory;
   const denied = (reason: string): LdapError => new LdapError(Code.authorizationDenied, reason);
   if (operation.authenticated.key === '' && !frontend.restrictions.allows.has('proxy_authz_anon')) {
@@ -45,7 +45,7 @@ async function assume(authzId: string, operation: ClientOperation): Promise<void
 }
 
 /** RFC 4370. */
-function takeIdentity(request: Request, operation: ClientOperation): Request | Promise<Request> {
+function takeIdentity(request: Request, operation: Arriving): Request | Promise<Request> {
   const proxied = request.controls.length > 0 && findControl(request.controls, ControlOid.proxiedAuthorization);
   if (!proxied) return request;
   const rest = { ...request, controls: withoutControl(request.controls, proxied.oid) };
@@ -53,7 +53,7 @@ function takeIdentity(request: Request, operation: ClientOperation): Request | P
 }
 
 /** Puts a DN for `<GUID=…>` and the like, so that routing, limits and access rules hold as for any other request. */
-function resolveName(request: Request, operation: ClientOperation): Request | Promise<Request> {
+function resolveName(request: Request, operation: Arriving): Request | Promise<Request> {
   if ((request.kind !== 'search' && request.kind !== 'compare') || !request.dn.startsWith('<')) return request;
   const identifier = parseIdentifier(request.dn);
   if (!identifier) return request;
@@ -66,7 +66,10 @@ function resolveName(request: Request, operation: ClientOperation): Request | Pr
   });
 }
 
-const STEPS: readonly Step[] = [renewBind, takeControls, takeIdentity, resolveName];
+/** These leave the connection as it is, so a simulated request takes them too. */
+export const REQUEST_STEPS = [takeControls, takeIdentity, resolveName] as const;
+
+const STEPS: readonly Step[] = [renewBind, ...REQUEST_STEPS];
 
 function compare(given: CompareRequest, operation: ClientOperation): Promise<Result> {
   const request = { ...given, dn: nameOf(given.dn, operation) };

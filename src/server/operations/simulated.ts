@@ -1,19 +1,21 @@
 import type { Actor, Peer } from '../../access/requester.ts';
 import type { InternalOperation, Operation, Session, Simulation } from '../../api/operation.ts';
 import type { Dn } from '../../ldap/dn.ts';
-import { bindRequest, type CompareRequest, type Request, type SearchRequest } from '../../ldap/request.ts';
-import { Code, type Result } from '../../ldap/result.ts';
+import { bindRequest, type CompareRequest, type Request, searchAt, type SearchRequest } from '../../ldap/request.ts';
+import { Code, LdapError, type Result } from '../../ldap/result.ts';
 import { ForwardingSink, type SearchSink } from '../../ldap/sink.ts';
 import type { Logger } from '../../log/logger.ts';
+import { LONGEST_TIMER } from '../../util/deadline.ts';
 import type { Generation } from '../directory/generation.ts';
 import { mayBind, UNCHECKED_PASSWORD } from '../helpers/may-bind.ts';
-import { checkControls } from './controls.ts';
+import { REQUEST_STEPS } from './dispatch.ts';
 import { Internal, type Parent } from './internal.ts';
 import { failure } from './requested.ts';
 import { checkSearch, searchBase } from './search.ts';
 
 export interface SimulatedClient extends Pick<Operation, 'session' | 'identity'> {
-  readonly authenticated?: Dn;
+  /** Runs first, and may say who the client is. */
+  catchUp?(operation: SimulatedOperation): Promise<void>;
 }
 
 class LimitedSink extends ForwardingSink {
@@ -40,13 +42,13 @@ class LimitedSink extends ForwardingSink {
 
 /**
  * One request as a client would make it, under that client's restrictions and limits, on any generation. It is neither
- * logged nor counted. Its methods never reject, and it has no time limit: the caller ends it with `cutShort`.
+ * logged nor counted. Its methods never reject, and only a search has a time limit: the caller ends it with `cutShort`.
  */
 export class SimulatedOperation implements Operation, Parent {
   readonly session: Session;
   readonly directory: Generation;
-  readonly identity: Dn;
-  readonly authenticated: Dn;
+  identity: Dn;
+  authenticated: Dn;
   readonly number = 0;
   readonly isInternal = false;
   readonly privileged = false;
@@ -56,16 +58,18 @@ export class SimulatedOperation implements Operation, Parent {
   request: Request<unknown> | undefined;
   uncheckedLimit: number | undefined;
   stopped: Operation['stopped'];
+  readonly #client: SimulatedClient;
   readonly #log: Logger;
   readonly #listeners: (() => void)[] = [];
   #sink: LimitedSink | undefined;
+  #timer: NodeJS.Timeout | undefined;
   #answer: ((result: Result) => void) | undefined;
 
   constructor(directory: Generation, client: SimulatedClient, log: Logger) {
     this.directory = directory;
     this.session = client.session;
-    this.identity = client.identity;
-    this.authenticated = client.authenticated ?? client.identity;
+    this.identity = this.authenticated = client.identity;
+    this.#client = client;
     this.#log = log;
   }
 
@@ -77,23 +81,23 @@ export class SimulatedOperation implements Operation, Parent {
     return this.session.version;
   }
 
-  /** The request has none of the controls that the server handles itself: paging and proxied authorization. */
+  /** The request must not be paged, or wait for changes. */
   search(given: SearchRequest, sink: SearchSink): Promise<Result> {
     const { directory } = this;
     const limited = (this.#sink = new LimitedSink(sink, () => this.cutShort({ code: Code.sizeLimitExceeded })));
-    return this.#run(given, () => {
-      const controls = checkControls(given, directory);
-      checkSearch(given, directory);
-      const dn = searchBase(given, directory) ?? directory.schema.dn(given.dn);
-      return directory.allDatabases.search({ ...given, dn, controls }, this, limited);
+    return this.#run(given, async () => {
+      const request = await this.#prepared(given);
+      checkSearch(request, directory);
+      const dn = searchBase(request, directory) ?? directory.schema.dn(request.dn);
+      return directory.allDatabases.search(searchAt(request, dn), this, limited);
     });
   }
 
   compare(given: CompareRequest): Promise<Result> {
     const { directory } = this;
-    return this.#run(given, () => {
-      const controls = checkControls(given, directory);
-      return directory.allDatabases.compare({ ...given, dn: directory.schema.dn(given.dn), controls }, this);
+    return this.#run(given, async () => {
+      const request = await this.#prepared(given);
+      return directory.allDatabases.compare({ ...request, dn: directory.schema.dn(request.dn) }, this);
     });
   }
 
@@ -110,7 +114,10 @@ export class SimulatedOperation implements Operation, Parent {
     for (const dependant of this.dependants) dependant.parentStopped();
   }
 
-  limit(size: number, _seconds: number, unchecked: number): void {
+  limit(size: number, seconds: number, unchecked: number): void {
+    clearTimeout(this.#timer);
+    if (this.#answer && seconds * 1000 < LONGEST_TIMER)
+      this.#timer = setTimeout(() => this.cutShort({ code: Code.timeLimitExceeded }), seconds * 1000).unref();
     this.#sink!.limit = size;
     this.uncheckedLimit = unchecked === Infinity ? undefined : unchecked;
   }
@@ -125,11 +132,20 @@ export class SimulatedOperation implements Operation, Parent {
     return new Internal(this, actor);
   }
 
+  async #prepared<Kind extends Request>(given: Kind): Promise<Kind> {
+    let request: Request = given;
+    await this.#client.catchUp?.(this);
+    for (const step of REQUEST_STEPS) if (!this.stopped) request = await step(request, this);
+    if (this.stopped) throw new LdapError(Code.canceled, '');
+    return request as Kind;
+  }
+
   #run(request: Request<unknown>, work: () => Promise<Result>): Promise<Result> {
     this.request = request;
     return new Promise((resolve) => {
       const answer = (this.#answer = (result) => {
         this.#answer = undefined;
+        clearTimeout(this.#timer);
         if (this.#sink) this.#sink.open = false;
         resolve(result);
       });

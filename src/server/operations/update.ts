@@ -7,7 +7,7 @@ import type { Write } from '../../ldap/write.ts';
 import { resultOfOne } from '../helpers/writes.ts';
 import { UNKNOWN_PEER } from '../net/transport.ts';
 import { ClientOperation } from './client-operation.ts';
-import { nameOf } from './names.ts';
+import { type Arriving, nameOf } from './names.ts';
 import { Transaction } from './transaction.ts';
 
 /** What every change must pass, whatever its database. */
@@ -17,7 +17,7 @@ export function checkWritable({ session }: ClientOperation): void {
   if (session.peerName === UNKNOWN_PEER) throw new LdapError(Code.unavailable, 'the connection is lost');
 }
 
-function namedUpdate(request: WriteRequest, operation: ClientOperation): WriteRequest<Dn> {
+export function namedUpdate(request: WriteRequest, operation: Arriving): WriteRequest<Dn> {
   const dn = nameOf(request.dn, operation);
   if (request.kind !== 'rename') return { ...request, dn };
   const newRdn = operation.directory.schema.tryDn(request.newRdn);

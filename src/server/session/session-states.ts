@@ -15,6 +15,18 @@ export class SessionStates {
     return state;
   }
 
+  /** Whether any holds only until the client binds again or leaves. */
+  get borrowed(): boolean {
+    return this.#states.some((state) => state.borrowed);
+  }
+
+  /** For a simulated request. Nothing that is done to the copy reaches the client. */
+  copy(): SessionStates {
+    const copy = new SessionStates();
+    for (const state of this.#states) if (state.copy) copy.#states.push(state.copy());
+    return copy;
+  }
+
   unbind(log: Logger): void {
     for (const state of this.#states) tell(state, 'unbind', log);
   }
@@ -25,7 +37,7 @@ export class SessionStates {
   }
 }
 
-function tell(state: SessionState, event: keyof SessionState, log: Logger): void {
+function tell(state: SessionState, event: 'unbind' | 'close', log: Logger): void {
   try {
     state[event]?.();
   } catch (error) {

@@ -37,6 +37,7 @@ export class ProcessActivity implements Activity {
   readonly siblings: Siblings;
   readonly totals: Totals;
   readonly marks: Marks;
+  tap: Activity['tap'];
 
   constructor(siblings = NO_SIBLINGS) {
     this.siblings = siblings;

@@ -39,6 +39,7 @@ export function credentialsFor(
         return { kind: 'service', assertion: authzId === undefined ? undefined : assertionControl(authzId, critical) };
       }
       case 'client': {
+        if (!lease && operation.simulation) operation.simulation.declined = true;
         if (!lease) return identityLost(target.name, 'another database now serves its name');
         // A client that acts for somebody else must not be served as itself, so the target may not ignore this.
         const proxied = operation.identity.key !== operation.authenticated.key;

@@ -106,9 +106,17 @@ export class Lease {
 
 class LeaseSlot implements SessionState {
   lease: Lease | undefined;
+  borrowed = false;
+
+  copy(): LeaseSlot {
+    const copy = new LeaseSlot();
+    copy.lease = this.lease;
+    copy.borrowed = this.lease !== undefined;
+    return copy;
+  }
 
   unbind(): void {
-    this.lease?.end();
+    if (!this.borrowed) this.lease?.end();
     this.lease = undefined;
   }
 

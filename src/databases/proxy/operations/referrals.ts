@@ -148,6 +148,10 @@ export class ReferralChaser {
     const { route } = (operation.session.tlsSsf > 0 ? tlsClients : clearClients)[target.health.replicas.preferred]!;
     const lease = credentials.kind === 'client' && !credentials.assertion ? credentials.lease : undefined;
     const password = target.delivery.rebindAsUser ? lease?.password : undefined;
+    if (password && operation.simulation) {
+      operation.simulation.declined = true;
+      throw new LdapError(Code.unavailable, 'a simulated request sends no password');
+    }
     const bind = lease && password && bindRequest(lease.binding.realDn, Buffer.from(password));
     // A password that the target got under TLS does not travel on without it.
     const inherited =

@@ -130,7 +130,7 @@ function sendWhole(call: Call, request: SearchRequest, sink: SearchSink): Promis
 }
 
 /** A search that looked small and was not gets a link of its own next time. */
-function learnBreadth({ delivered, target }: Call, request: SearchRequest): void {
-  if (delivered <= FEW_ENTRIES) return;
+function learnBreadth({ delivered, target, operation }: Call, request: SearchRequest): void {
+  if (delivered <= FEW_ENTRIES || operation.simulation) return;
   for (const attribute of narrowedBy(request, target) ?? []) target.health.noteBroad(attribute);
 }

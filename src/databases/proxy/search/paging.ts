@@ -132,6 +132,15 @@ export function wantsPages({ target, operation }: Call, { controls }: SearchRequ
   return asked && target.delivery.version !== 2 && !setsOwnPace(controls);
 }
 
+/** The one cookie of a client's own link is not for a simulated search to take, so that is sent whole, if it can be. */
+async function searchWithoutCookie(call: Call, request: SearchRequest, sink: SearchSink): Promise<Result> {
+  const result = await call.send(request, 'nobody', sink);
+  const cutByTarget = result.code === Code.sizeLimitExceeded && call.delivered < (request.sizeLimit || Infinity);
+  if (cutByTarget || result.code === Code.adminLimitExceeded || cookieOf(result).length > 0)
+    call.operation.simulation!.needsCookie = true;
+  return result;
+}
+
 /** Fetches a search page by page, each only once the sink has room. A target that does not page sends all at once. */
 export async function searchInPages(
   call: Call,
@@ -145,6 +154,7 @@ export async function searchInPages(
     return fault;
   };
   if (call.credentials.kind !== 'client') return new Pages(call, request, sink).fetch(between);
+  if (call.operation.simulation) return searchWithoutCookie(call, request, sink);
   const lock = CookieLock.of(call.credentials.lease);
   const { busy, pages: before } = lock;
   const bookmark = new Bookmark();

@@ -1,6 +1,6 @@
 // A tree on its way between processes. What the other side already has is sent as its id.
-import type { ConfigEntry, ConfigNode } from '../config/model/tree.ts';
-import { nodesById } from '../config/store/flat-tree.ts';
+import type { ConfigEntry, ConfigNode } from '../model/tree.ts';
+import { nodesById } from './flat-tree.ts';
 
 export type PackedTree = string | { readonly entry: ConfigEntry | string; readonly children: readonly PackedTree[] };
 
