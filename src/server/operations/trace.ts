@@ -13,6 +13,7 @@ import {
 } from '../../ldap/request.ts';
 import type { Result } from '../../ldap/result.ts';
 import { Level, type Logger } from '../../log/logger.ts';
+import { maskPasswords } from '../../log/passwords.ts';
 import { normalizeFilter } from '../../schema/matching/normalize-filter.ts';
 import type { Schema } from '../../schema/model.ts';
 import type { Generation } from '../directory/generation.ts';
@@ -29,15 +30,11 @@ export function quoted(text: string): string {
   return `"${text.includes('"') ? text.replaceAll('"', '\\22') : text}"`;
 }
 
-const SECRET = /^(?:userPassword|unicodePwd|authPassword|olcRootPW|olcTLSCertificateKey)(?:;|$)/i;
-const MASK = Buffer.from('...');
-
 /** As slapd prints it, with `?` before an unknown type, but without the passwords. */
 function loggedFilter(filter: Filter, schema: Schema): string {
-  const shown = mapFilter(normalizeFilter(filter, schema), (item) => {
+  const shown = mapFilter(maskPasswords(normalizeFilter(filter, schema)), (item) => {
     const { attribute } = item;
     if (attribute === undefined) return item;
-    if (item.kind !== 'present' && SECRET.test(attribute)) return { kind: 'equal', attribute, value: MASK };
     return schema.attribute(attribute) ? item : { ...item, attribute: `?${attribute}` };
   });
   return formatFilter(shown);
