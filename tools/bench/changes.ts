@@ -1,5 +1,5 @@
 // How long a change takes, whether clients notice, and whether changes leak. Runs the built server in this process,
-// against a second one as its target:  npx tsx tools/bench/changes.ts [--targets 100] [--changes 10000]
+// against a second one as its target:  npx tsx tools/bench/changes.ts [--targets 100] [--changes 10000] [--expectations 0]
 import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
@@ -16,12 +16,17 @@ import { EntryCollector } from '../../src/ldap/sink.ts';
 import { parseUrl } from '../../src/ldap/url.ts';
 
 const { values: options } = parseArgs({
-  options: { targets: { type: 'string', default: '100' }, changes: { type: 'string', default: '10000' } },
+  options: {
+    targets: { type: 'string', default: '100' },
+    changes: { type: 'string', default: '10000' },
+    expectations: { type: 'string', default: '0' },
+  },
 });
 const [TARGETS, CHANGES] = [Number(options.targets), Number(options.changes)];
 const CLIENTS = 4;
 const BASELINE = 100;
-const GOAL_MILLISECONDS = 10;
+/** Expectations may add as much again. */
+const GOAL_MILLISECONDS = options.expectations === '0' ? 10 : 20;
 /** For the noise between two measurements. Over 10,000 changes, a leak of 110 bytes each exceeds it. */
 const HEAP_ALLOWANCE = 2 ** 20;
 
@@ -100,7 +105,14 @@ const targets = Array.from(
   { length: TARGETS },
   (_, i) => `uri ${target.urls[0]}/ou=t${i},o=virtual\nsuffixmassage ou=t${i},o=virtual o=real`,
 );
-const proxy = await serve(join(scratch, 'proxy'), `database meta\nsuffix o=virtual\n${targets.join('\n')}`);
+const expectations = Array.from(
+  { length: Number(options.expectations) },
+  (_, i) => `metadir-expect ldap:///ou=t${i % TARGETS},o=virtual?objectClass entries=1\n`,
+);
+const proxy = await serve(
+  join(scratch, 'proxy'),
+  `${expectations.join('')}database meta\nsuffix o=virtual\n${targets.join('\n')}`,
+);
 const admin = await connect(proxy.urls[0]);
 await admin.perform(bindRequest('cn=config', Buffer.from('secret')));
 const clients = Array.from({ length: CLIENTS }, () => keepSearching(proxy.urls[0]));
