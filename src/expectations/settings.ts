@@ -5,8 +5,10 @@ import { joinWords } from '../config/settings/words.ts';
 import type { Dn } from '../ldap/dn.ts';
 import { isAttributeDescription } from '../ldap/entry.ts';
 import { parseFilter } from '../ldap/filter-parser.ts';
+import { formatFilter } from '../ldap/filter.ts';
 import { type SearchRequest, searchRequest } from '../ldap/request.ts';
 import { parseUrl } from '../ldap/url.ts';
+import { maskPasswords } from '../log/passwords.ts';
 import { descriptionMatcher } from '../schema/description.ts';
 import type { Schema } from '../schema/model.ts';
 
@@ -16,7 +18,9 @@ const OPTION = /^(as|entries|without)=(.*)$/is;
 const SELECTOR = /^(?:[*+]|1\.1|@.+)$/;
 
 export interface Expectation {
-  /** As it is quoted. It also tells whether a change brings a new one. */
+  /** Tells whether a change brings a new one. */
+  readonly key: string;
+  /** As it is quoted, with passwords masked. */
   readonly text: string;
   readonly request: SearchRequest;
   readonly as: Dn | undefined;
@@ -61,10 +65,14 @@ function parse(all: string[], schema: Schema): Expectation {
   if (both) throw new ConfigError(`${both} is both in the URL and in without=, which no entry can meet; keep one`);
   const named = url.attributes.length > 0 ? url.attributes : ['*'];
   const client = schema.dn(options.get('as') ?? '');
+  const filter = parseFilter(url.filter ?? '(objectClass=*)');
+  const masked = formatFilter(maskPasswords(filter));
+  const shownUrl = masked === formatFilter(filter) ? first : [...first.split('?', 3), masked].join('?');
   return {
-    text: joinWords(all),
+    key: joinWords(all),
+    text: joinWords([shownUrl, ...rest]),
     request: searchRequest(schema.dn(url.dn ?? '').text, url.scope ?? 'base', {
-      filter: parseFilter(url.filter ?? '(objectClass=*)'),
+      filter,
       attributes: forbidden.length > 0 ? [...named.filter((name) => name !== '1.1'), ...forbidden] : named,
     }),
     as: client.key === '' ? undefined : client,

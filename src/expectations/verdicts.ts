@@ -9,8 +9,8 @@ import { Checks } from './vet.ts';
 export class Verdicts implements Resource {
   #last = new Map<string, ExpectationStatus>();
 
-  of({ text }: Expectation): ExpectationStatus {
-    return this.#last.get(text) ?? { text, state: 'unknown' };
+  of({ key, text }: Expectation): ExpectationStatus {
+    return this.#last.get(key) ?? { text, state: 'unknown' };
   }
 
   /** Logs only what is news, so that an outage cannot flood the log. */
@@ -22,12 +22,12 @@ export class Verdicts implements Resource {
     if (operation.stopped) return;
     const found = new Map<string, ExpectationStatus>();
     for (const [position, expectation] of all.entries()) {
-      const { text } = expectation;
+      const { key, text } = expectation;
       const fault = faults[position];
       const failed = this.of(expectation).state === 'fails';
       if (fault && !failed) log.warn(`the expectation ${text} does not hold: ${fault}`);
       if (!fault && failed) log.warn(`the expectation ${text} holds again`);
-      found.set(text, { text, state: fault ? 'fails' : 'holds', fault, checkedAt: Date.now() });
+      found.set(key, { text, state: fault ? 'fails' : 'holds', fault, checkedAt: Date.now() });
     }
     this.#last = found;
   }

@@ -40,12 +40,12 @@ export async function vet(
   running: Directory,
   log: Logger,
 ): Promise<string | undefined> {
-  const known = new Map(running.global.all(expectations).map((each) => [each.text, each]));
+  const known = new Map(running.global.all(expectations).map((each) => [each.key, each]));
   const checks = new Checks(log);
 
   async function objection(expectation: Expectation): Promise<string[]> {
-    const { text } = expectation;
-    const old = known.get(text);
+    const { key, text } = expectation;
+    const old = known.get(key);
     const after = checks.faultOf(expectation, candidate);
     if (old) {
       if (!(await within(HEAD_START, after, 'slow'))) return [];

@@ -70,12 +70,16 @@ describe.skipIf(noSlapd)('what an expectation asks', () => {
     [`${A}?mail without=mail`, 'no entry can meet'],
     [`${A}????bindname=x`, 'no extensions'],
     [`${A}??sub?(uid=a1`, 'filter'],
-    [`${A}??sub?(userPassword=guess)`, 'password'],
     [`${A} as=nobody`, 'DN'],
   ])('is malformed: %s', async (value, reason) => {
     const said = await tried(proxy, expecting(value));
     expect(said).toContain(reason);
     expect(said).not.toContain('(19)');
+  });
+
+  test('a password in the filter is not quoted', async () => {
+    const said = await tried(proxy, expecting(`${A}??sub?(&(uid=a1)(userPassword=guess))`));
+    expect(said).toContain('?sub?(&(uid=a1)(userPassword=...)) does not hold');
   });
 
   test('there is a most, and a name in without= that the schema lacks draws a warning', async () => {
