@@ -14,7 +14,7 @@ export interface ServerOptions {
 }
 
 export interface Server {
-  /** The listeners, in the order given, with their real ports. */
+  /** The listeners as they are now, with their real ports: those given, in their order, then those of `metadir-listen`. */
   readonly urls: readonly string[];
   /** The status page, if `http` was given. */
   readonly httpUrl: string | undefined;
@@ -26,5 +26,11 @@ export interface Server {
 export async function startServer({ configFile, configDirectory, urls, http, log }: ServerOptions): Promise<Server> {
   const logging = log ? { take: log } : { debug: 0 };
   const server = await RunningServer.launch({ configFile, configDirectory, urls, http, log: logging });
-  return { urls: server.urls, httpUrl: server.httpUrl, stop: () => server.stop() };
+  return {
+    get urls() {
+      return server.urls;
+    },
+    httpUrl: server.httpUrl,
+    stop: () => server.stop(),
+  };
 }

@@ -9,8 +9,11 @@ import type { HttpServer } from './http/server.ts';
 import { Log, type LogOptions } from './log/log.ts';
 import { Level } from './log/logger.ts';
 import type { Generation } from './server/directory/generation.ts';
-import type { Listener } from './server/net/listeners.ts';
+import { ConfiguredListeners } from './server/net/configured-listeners.ts';
+import type { ListenerControl } from './server/net/listeners.ts';
+import type { Listener } from './server/net/listening-socket.ts';
 import { Host } from './server/session/host.ts';
+import { listen } from './server/settings/global.ts';
 import { logFileRotation } from './server/settings/logging.ts';
 import type { Options } from './server/settings/options.ts';
 import { ProcessFiles } from './server/settings/process-files.ts';
@@ -18,7 +21,7 @@ import { ProcessActivity } from './server/status/activity.ts';
 import { answerSiblings, observe, type Snapshot } from './server/status/snapshot.ts';
 
 /** A process of `--workers`, whose supervisor has the listeners and the pidfile. */
-export interface Worker {
+export interface Worker extends ListenerControl {
   readonly siblings: Siblings;
   readonly listeners: readonly Listener[];
   /** Called with the options of each generation that goes live. */
@@ -46,6 +49,7 @@ export class RunningServer {
   readonly log: Log;
   readonly host: Host;
   readonly #worker: Worker | undefined;
+  readonly #listeners: ConfiguredListeners;
   /** Set once a server that is no worker has started. */
   #files: ProcessFiles | undefined;
   #http: HttpServer | undefined;
@@ -54,7 +58,8 @@ export class RunningServer {
 
   private constructor(options: LaunchOptions) {
     this.log = new Log(options.log);
-    this.host = new Host(this.log, new ProcessActivity(options.worker?.siblings));
+    this.host = new Host(this.log, new ProcessActivity(options.worker?.siblings), options.urls, options.family);
+    this.#listeners = new ConfiguredListeners(options.worker ?? this.host.listeners.join());
     this.#worker = options.worker;
   }
 
@@ -93,11 +98,11 @@ export class RunningServer {
 
   async #start(options: LaunchOptions): Promise<void> {
     const { host, log } = this;
-    const { urls, family, http, worker, dropPrivileges } = options;
+    const { http, worker, dropPrivileges } = options;
     // An open port is how scripts know that a server is up, so it is opened last wherever that is possible.
     if (worker) host.activity.listeners = worker.listeners;
     else if (dropPrivileges) {
-      await host.listen(urls, family);
+      await host.listeners.open();
       dropPrivileges();
     }
     const store = options.store ?? (await openSource(options, log, false));
@@ -110,7 +115,7 @@ export class RunningServer {
       vet: (candidate, running) => candidate.vet(running),
     });
     if (http !== undefined && host.activity.siblings.number === 0) await this.#startHttp(http);
-    if (!worker && !dropPrivileges) await host.listen(urls, family);
+    if (!worker) await host.listeners.open();
     host.serve(this.#live);
     if (!worker) this.#announce();
   }
@@ -121,6 +126,7 @@ export class RunningServer {
     if (activity.siblings.count > 1 && root.has(logFileRotation)) {
       throw root.error('with --workers each would rotate the file on its own; use logrotate', logFileRotation);
     }
+    this.#listeners.claim(generation.options.listen, root.place(listen), build);
     build.whileLive(() => {
       this.host.adopt(generation);
       this.#adopt(generation.options);

@@ -63,6 +63,11 @@ function targetLines({ targets, time = new Date() }: Report): string[] {
     const clock = state === 'quarantined' ? `; ${describeQuarantine(retryAt?.getTime(), time.getTime())}` : '';
     return printable((lastError ?? `${suffix} is ${state}`) + clock);
   });
+  for (const { suffix, uris } of targets) {
+    for (const { uri, connections = '-', pending = '-' } of uris.filter(({ state }) => state === 'drained')) {
+      notes.push(printable(`${uri} of ${suffix} is drained; connections: ${connections}, operations: ${pending}`));
+    }
+  }
   return [...table([heading, ...rows]), ...(notes.length > 0 ? ['', ...notes] : [])];
 }
 

@@ -102,6 +102,13 @@ function targetMetrics({ databases, time, traffic }: Snapshot): Metric[] {
       value: Number(state === target.state),
       labels: { state },
     }));
+  const uriStates = ({ uris, uriStates: present }: TargetStatus): Sample[] =>
+    [...new Set(uris)].flatMap((replica) =>
+      ['unknown', 'up', 'down', 'drained'].map((state) => ({
+        value: Number(state === present[uris.indexOf(replica)]),
+        labels: { replica, state },
+      })),
+    );
   const pool = ({ connections }: TargetStatus): Sample[] =>
     ['shared', 'leased', 'idle'].map((use) => ({
       value: connections.filter((one) => one.use === use).length,
@@ -114,6 +121,7 @@ function targetMetrics({ databases, time, traffic }: Snapshot): Metric[] {
   const pending = ({ connections }: TargetStatus): number => sum(connections.map((one) => one.pending));
   return [
     metric('metadir_target_state', '1 for the state that the target is in.', each(states)),
+    metric('metadir_target_uri_state', '1 for the state that one URI of the target is in.', each(uriStates)),
     metric('metadir_target_quarantine_seconds', 'Time until a quarantined target may be tried.', each(wait)),
     metric('metadir_target_connections', 'Open connections to the target.', each(pool)),
     metric('metadir_target_pending_operations', 'Operations that wait for the target.', each(pending)),

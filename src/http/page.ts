@@ -31,8 +31,10 @@ function figure(label: string, value: string | number): Markup {
 
 function targetRow(target: TargetStatus, trend: Trend, now: number): Markup {
   const { state, quarantine, lastError } = target;
-  const uris = target.uris.map(
-    (uri) => markup`<span class="${uri === target.activeUri ? 'active' : 'spare'}">${uri}</span> `,
+  const uris = target.uris.map((uri, i) =>
+    target.uriStates[i] === 'drained'
+      ? markup`<span class="spare"><s>${uri}</s> (drained)</span> `
+      : markup`<span class="${uri === target.activeUri ? 'active' : 'spare'}">${uri}</span> `,
   );
   const notes = [
     quarantine && markup`<b class="countdown">${describeQuarantine(quarantine.retryAt, now)}</b> `,

@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Level, type Logger } from '../log/logger.ts';
-import type { Listener } from '../server/net/listeners.ts';
+import type { Listeners } from '../server/net/listeners.ts';
 import { OwnTotals } from '../server/status/totals.ts';
 import { within } from '../util/deadline.ts';
 import type { ProcessOptions } from './protocol.ts';
@@ -17,6 +17,7 @@ const MAX_WAITING = 1024;
 export interface PoolOptions {
   readonly count: number;
   readonly store: StoreHost;
+  readonly listeners: Listeners;
   readonly log: Logger;
   configured(options: ProcessOptions): void;
 }
@@ -27,7 +28,7 @@ export class WorkerPool {
   readonly #workers = new Set<WorkerProcess>();
   readonly #totals = new OwnTotals();
   readonly #marks = new Set<string>();
-  #listeners: Omit<Listener, 'close'>[] = [];
+  #open = false;
   #waiting: AcceptedSocket[] = [];
   #turn = 0;
   #replacing = true;
@@ -43,9 +44,13 @@ export class WorkerPool {
     [first, ...rest].forEach((worker, number) => void this.#keep(worker, number));
   }
 
-  serve(listeners: readonly Listener[]): void {
-    this.#listeners = listeners.map(({ url, name, scheme }) => ({ url, name, scheme }));
+  serve(): void {
+    this.#open = true;
     for (const worker of this.#workers) this.#giveListeners(worker);
+  }
+
+  listenersChanged(): void {
+    for (const { channel } of this.#serving()) channel.tell('listening', this.#options.listeners.all);
   }
 
   /** In turn, but past a worker that lags. */
@@ -87,7 +92,9 @@ export class WorkerPool {
         worker.kill();
       },
     });
+    const control = this.#options.listeners.join();
     const worker: WorkerProcess = new WorkerProcess({
+      ...control,
       ...storeMethods,
       configured,
       askOthers: (topic, question) => this.#ask(worker, topic, question),
@@ -99,6 +106,7 @@ export class WorkerPool {
     void worker.ended.then(() => {
       this.#workers.delete(worker);
       storeMethods.leave();
+      void control.leave();
       const stranded = [...worker.unsent];
       worker.unsent.clear();
       for (const accepted of stranded) this.distribute(accepted);
@@ -113,7 +121,7 @@ export class WorkerPool {
 
   #giveListeners(worker: WorkerProcess): void {
     if (worker.state !== 'starting') return;
-    worker.channel.tell('listening', this.#listeners);
+    worker.channel.tell('listening', this.#options.listeners.all);
     worker.state = 'serving';
     for (const accepted of this.#waiting.splice(0)) this.distribute(accepted);
   }
@@ -131,7 +139,7 @@ export class WorkerPool {
       try {
         const worker = await this.#spawn(number, handed);
         const since = performance.now();
-        if (this.#listeners.length > 0) this.#giveListeners(worker);
+        if (this.#open) this.#giveListeners(worker);
         how = await worker.ended;
         handed += worker.handed;
         if (performance.now() - since > LONGEST_PAUSE_MS) pause = FIRST_PAUSE_MS / 2;

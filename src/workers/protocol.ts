@@ -1,7 +1,8 @@
 // What the supervisor and a worker say to each other.
 import type { Marks, Siblings } from '../api/activity.ts';
 import type { Totals } from '../api/status.ts';
-import type { Listener } from '../server/net/listeners.ts';
+import type { ListenerControl } from '../server/net/listeners.ts';
+import type { Listener } from '../server/net/listening-socket.ts';
 import type { Options } from '../server/settings/options.ts';
 import type { StoreMethods } from './store-host.ts';
 
@@ -13,7 +14,7 @@ export type ProcessOptions = Pick<Options, 'pidFile' | 'argsFile' | 'log' | 'gen
 
 export type Assignment = Pick<Siblings, 'number' | 'count' | 'earlierConnections'>;
 
-export interface SupervisorMethods extends StoreMethods {
+export interface SupervisorMethods extends StoreMethods, ListenerControl {
   /** The worker can take calls. Until then a message to it would be lost. */
   hello(): void;
   /** The worker is stopping, and wants no more connections. */
@@ -29,7 +30,7 @@ export interface WorkerMethods {
   /** Loads and compiles the configuration. */
   start(assignment: Assignment, marks: ReadonlySet<string>): Promise<void>;
   marked(name: string, marked: boolean): void;
-  listening(listeners: readonly Omit<Listener, 'close'>[]): void;
+  listening(listeners: readonly Listener[]): void;
   changed(): void;
   /** No answer, or one. */
   answer(topic: string, question: unknown): Promise<unknown[]>;
@@ -40,6 +41,6 @@ export interface WorkerMethods {
 /** Comes with the handle of a client's connection. */
 export interface ConnectionMessage {
   readonly kind: 'connection';
-  /** A position in the list of `listening`. */
-  readonly listener: number;
+  /** In full, since it may have been removed by the time the connection arrives. */
+  readonly listener: Listener;
 }

@@ -5,7 +5,8 @@ import { Code, LdapError } from '../ldap/result.ts';
 import { Log } from '../log/log.ts';
 import { Level } from '../log/logger.ts';
 import type { Handle } from '../server/net/accept.ts';
-import { type Acceptor, type Listener, Listeners } from '../server/net/listeners.ts';
+import { Listeners } from '../server/net/listeners.ts';
+import type { Acceptor, Listener } from '../server/net/listening-socket.ts';
 import { ProcessFiles } from '../server/settings/process-files.ts';
 import { WorkerPool } from './pool.ts';
 import type { ProcessOptions } from './protocol.ts';
@@ -22,7 +23,7 @@ function parseCount(text: string): number {
 /** The first process of `--workers`. It has the listeners, the store and the pidfile, and answers no client itself. */
 export class Supervisor implements Acceptor {
   readonly log: Log;
-  readonly #listeners = new Listeners();
+  readonly #listeners: Listeners;
   readonly #files: ProcessFiles;
   #store: StoreHost | undefined;
   #pool: WorkerPool | undefined;
@@ -36,6 +37,9 @@ export class Supervisor implements Acceptor {
   private constructor(options: LaunchOptions) {
     this.log = new Log(options.log);
     this.#files = new ProcessFiles(this.log);
+    const { urls, family } = options;
+    const changed = (): void => this.#pool?.listenersChanged();
+    this.#listeners = new Listeners({ urls, family, log: this.log, acceptor: this, changed });
   }
 
   /** Resolves once every worker serves. If one cannot, nothing is left open or running. */
@@ -52,7 +56,7 @@ export class Supervisor implements Acceptor {
   }
 
   accept(handle: Handle, listener: Listener): void {
-    if (this.#serving) this.#pool!.distribute({ handle, listener: this.#listeners.all.indexOf(listener) });
+    if (this.#serving) this.#pool!.distribute({ handle, listener });
     else this.#early.push([handle, listener]);
   }
 
@@ -74,22 +78,23 @@ export class Supervisor implements Acceptor {
 
   async #start(options: LaunchOptions, count: number): Promise<void> {
     const { log } = this;
-    const { urls, family, dropPrivileges } = options;
+    const { dropPrivileges } = options;
     // An open port is how scripts know that a server is up, so it is opened last wherever that is possible.
     if (dropPrivileges) {
-      await this.#listeners.open(urls, family, this);
+      await this.#listeners.open();
       dropPrivileges();
     }
     const store = (this.#store = new StoreHost(await openSource(options, log, false)));
     const pool = (this.#pool = new WorkerPool({
       count,
       store,
+      listeners: this.#listeners,
       log,
       configured: (settings) => this.#configure(settings),
     }));
     await pool.start();
-    if (!dropPrivileges) await this.#listeners.open(urls, family, this);
-    pool.serve(this.#listeners.all);
+    await this.#listeners.open();
+    pool.serve();
     this.#serving = true;
     this.#files.follow(this.#options!);
     for (const [handle, listener] of this.#early.splice(0)) this.accept(handle, listener);

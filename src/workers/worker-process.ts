@@ -1,6 +1,7 @@
 import { type ChildProcess, fork, type SendHandle } from 'node:child_process';
 import { Code, LdapError } from '../ldap/result.ts';
 import type { Handle } from '../server/net/accept.ts';
+import type { Listener } from '../server/net/listening-socket.ts';
 import { Channel } from './channel.ts';
 import {
   type Assignment,
@@ -13,7 +14,7 @@ import {
 /** A connection that no worker has yet. */
 export interface AcceptedSocket {
   readonly handle: Handle;
-  readonly listener: number;
+  readonly listener: Listener;
 }
 
 /** One worker, as the supervisor sees it. */

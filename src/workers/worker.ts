@@ -1,7 +1,7 @@
 import type { Siblings } from '../api/activity.ts';
 import { type LaunchOptions, RunningServer } from '../launch.ts';
 import type { Handle } from '../server/net/accept.ts';
-import type { Listener } from '../server/net/listeners.ts';
+import type { Listener } from '../server/net/listening-socket.ts';
 import { OwnMarks } from '../server/status/marks.ts';
 import { Channel, type Port } from './channel.ts';
 import type { Assignment, ConnectionMessage, SupervisorMethods, WorkerMethods } from './protocol.ts';
@@ -27,7 +27,7 @@ class Worker implements WorkerMethods {
   constructor(options: LaunchOptions) {
     this.#options = options;
     process.on('message', (message: ConnectionMessage, handle: unknown) => {
-      if (message.kind === 'connection' && handle) this.#accept(handle as Handle, this.#listeners[message.listener]!);
+      if (message.kind === 'connection' && handle) this.#accept(handle as Handle, message.listener);
     });
     // Without the supervisor nothing keeps this worker's configuration current.
     process.on('disconnect', () => this.stop()).on('SIGTERM', () => this.stop());
@@ -46,6 +46,8 @@ class Worker implements WorkerMethods {
       worker: {
         siblings: this.#siblings(assignment),
         listeners: this.#listeners,
+        reserveListeners: (urls) => this.#supervisor.call('reserveListeners', urls),
+        settleListeners: (isLive) => this.#supervisor.call('settleListeners', isLive),
         adopt: ({ pidFile, argsFile, log, gentleHangUp }) =>
           this.#supervisor.tell('configured', { pidFile, argsFile, log, gentleHangUp }),
       },
@@ -56,8 +58,8 @@ class Worker implements WorkerMethods {
     );
   }
 
-  listening(listeners: readonly Omit<Listener, 'close'>[]): void {
-    this.#listeners.push(...listeners.map((listener) => ({ ...listener, close() {} })));
+  listening(listeners: readonly Listener[]): void {
+    this.#listeners.splice(0, Infinity, ...listeners);
   }
 
   marked(name: string, marked: boolean): void {

@@ -9,12 +9,20 @@ import { type Remote, usageError } from './remote.ts';
 
 const TARGET_DN = /^cn=Target (\d+),cn=Targets,cn=Database (\d+),/;
 const WANTED = parseFilter(
-  '(|(objectClass=monitorServer)(objectClass=olmMetadirTarget)(objectClass=olmMetadirConfiguration)(objectClass=olmMetadirExpectation)(cn=Current)(cn=Uptime))',
+  '(|(objectClass=monitorServer)(objectClass=olmMetadirTarget)(objectClass=olmMetadirURI)(objectClass=olmMetadirConfiguration)(objectClass=olmMetadirExpectation)(cn=Current)(cn=Uptime))',
 );
 
 interface Serving {
   readonly revision: number | undefined;
   readonly fault: string | undefined;
+}
+
+interface UriReport {
+  readonly dn: string;
+  readonly uri: string;
+  readonly state: TargetState;
+  readonly connections: number | undefined;
+  readonly pending: number | undefined;
 }
 
 interface TargetReport {
@@ -24,6 +32,7 @@ interface TargetReport {
   readonly suffix: string;
   readonly uri: string;
   readonly state: TargetState;
+  readonly uris: readonly UriReport[];
   readonly retryAt: Date | undefined;
   readonly lastError: string | undefined;
   readonly connections: number | undefined;
@@ -62,7 +71,17 @@ function serving(entry: Entry | undefined): Serving {
   return { revision: number(entry, 'olmMetadirRevision'), fault: text(entry, 'olmMetadirFault') };
 }
 
-function readTarget(entry: Entry): TargetReport {
+function readUri(entry: Entry): UriReport {
+  return {
+    dn: entry.dn,
+    uri: text(entry, 'labeledURI') ?? '',
+    state: (text(entry, 'olmMetadirState') ?? 'unknown') as TargetState,
+    connections: number(entry, 'olmMetadirConnections'),
+    pending: number(entry, 'olmMetadirPending'),
+  };
+}
+
+function readTarget(entry: Entry, entries: readonly Entry[]): TargetReport {
   const [, target, database] = TARGET_DN.exec(entry.dn)!;
   return {
     dn: entry.dn,
@@ -71,6 +90,7 @@ function readTarget(entry: Entry): TargetReport {
     suffix: text(entry, 'olmMetadirSuffix') ?? '',
     uri: text(entry, 'labeledURI') ?? '',
     state: (text(entry, 'olmMetadirState') ?? 'unknown') as TargetState,
+    uris: entries.filter(({ dn }) => dn.endsWith(`,${entry.dn}`)).map(readUri),
     retryAt: parseTime(text(entry, 'olmMetadirRetryTime') ?? ''),
     lastError: text(entry, 'olmMetadirLastError'),
     connections: number(entry, 'olmMetadirConnections'),
@@ -107,7 +127,7 @@ export async function readReport(remote: Remote): Promise<Report> {
     uptimeSeconds: number(at('cn=Uptime,cn=Time,cn=Monitor'), 'monitoredInfo'),
     clients: number(at('cn=Current,cn=Connections,cn=Monitor'), 'monitorCounter'),
     ...serving(at('cn=Configuration,cn=Monitor')),
-    targets: entries.filter(({ dn }) => TARGET_DN.test(dn)).map(readTarget),
+    targets: entries.filter(({ dn }) => TARGET_DN.test(dn)).map((entry) => readTarget(entry, entries)),
     expectations: entries.filter(({ dn }) => dn.endsWith(',cn=Expectations,cn=Monitor')).map(readExpectation),
     nodes: nodes.map((entry) => ({ name: text(entry, 'cn') ?? '', ...serving(entry) })),
   };

@@ -10,6 +10,16 @@ export interface Resource {
 /** The class of a resource, which also keeps the keys of different kinds apart. */
 export type ResourceKind<T extends Resource> = abstract new (...args: never[]) => T;
 
+/** Something outside that has been made ready for a generation. The change waits for whichever of these is called. */
+export interface Prepared {
+  /** The generation has gone live. */
+  complete(): Promise<void>;
+  /** The change has failed, or was a dry run. */
+  undo(): Promise<void>;
+}
+
+export type Preparation = () => Promise<Prepared | undefined>;
+
 /**
  * What a compiler may ask while one generation is built. Compiling is synchronous and changes nothing that is live:
  * if it throws, or the change is only a dry run, all that it took is given back.
@@ -37,6 +47,11 @@ export interface Build {
    * is stored, unless the live generation offered the same key, and refuses the change by rejecting with an LdapError.
    */
   probe(key: string, check: () => Promise<void>): void;
+  /**
+   * Runs last before the generation is stored or served, also at the start and in a dry run, and never for one that is
+   * only compiled. It refuses the generation by rejecting with a ConfigError, which nothing overrides.
+   */
+  prepare(preparation: Preparation): void;
   /** Reports something that is allowed and probably not meant. */
   warn(reason: string, place: Place): void;
   /** Says that a file was read, so that the configuration is compiled again when it changes. Returns its content. */

@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { AbsenceError, ConfigError, locate, type Place } from '../error.ts';
-import type { Build, Resource, ResourceKind } from './build.ts';
+import type { Build, Preparation, Resource, ResourceKind } from './build.ts';
 import type { Claim, Claims, Part } from './claims.ts';
 import { fileStamp } from './file-watch.ts';
 import type { Resources } from './resources.ts';
@@ -75,6 +75,10 @@ export class Builder implements Build {
 
   probe(key: string, check: () => Promise<void>): void {
     this.#claim({ kind: 'probe', key, check });
+  }
+
+  prepare(preparation: Preparation): void {
+    this.#claim({ kind: 'preparation', preparation });
   }
 
   warn(reason: string, place: Place): void {

@@ -1,4 +1,5 @@
 import type { ConfigError } from '../error.ts';
+import type { Preparation } from './build.ts';
 import { fileStamp } from './file-watch.ts';
 import type { Slot } from './resources.ts';
 
@@ -22,6 +23,7 @@ export type Claim =
   | { readonly kind: 'hook'; readonly hook: Hook }
   | { readonly kind: 'file'; readonly path: string; readonly stamp: string }
   | { readonly kind: 'probe'; readonly key: string; readonly check: () => Promise<void> }
+  | { readonly kind: 'preparation'; readonly preparation: Preparation }
   | { readonly kind: 'warning'; readonly warning: ConfigError };
 
 /** All that one generation has claimed, its own parts and the reused ones alike. */
@@ -31,6 +33,7 @@ export class Claims {
   /** The stamp of each file that was read. */
   readonly files = new Map<string, string>();
   readonly probes = new Map<string, () => Promise<void>>();
+  readonly preparations = new Set<Preparation>();
   readonly warnings = new Map<string, ConfigError>();
   readonly #parts = new Map<object, Part[]>();
 
@@ -60,6 +63,9 @@ export class Claims {
         break;
       case 'probe':
         this.probes.set(claim.key, claim.check);
+        break;
+      case 'preparation':
+        this.preparations.add(claim.preparation);
         break;
       case 'warning':
         this.warnings.set(claim.warning.message, claim.warning);

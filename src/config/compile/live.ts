@@ -12,6 +12,7 @@ import type { Hook } from './claims.ts';
 import { type Attempt, type Compiler, compileTree } from './compile.ts';
 import type { ConfigHandle, CountedConfig } from './counted.ts';
 import { FileWatch } from './file-watch.ts';
+import { withPreparations } from './preparations.ts';
 import { Resources } from './resources.ts';
 import type { Candidate, ChangeOptions, ChangeOutcome, Edit, RunningConfig } from './running.ts';
 
@@ -19,6 +20,8 @@ export { checkTree } from './compile.ts';
 
 /** How often a change is tried while other servers keep winning the store. */
 const MAX_ATTEMPTS = 8;
+/** What a preparation lacked may come free, and nothing would say so. */
+const PREPARE_AGAIN_MS = 2000;
 
 export interface LiveOptions<G> extends Compiler<G> {
   readonly store: Store;
@@ -52,6 +55,7 @@ export class LiveConfig<G = unknown> implements RunningConfig {
   #rejected: Stored | undefined;
   /** A refused edit stays so until the files change. Otherwise the next outage would let it in. */
   #verdict: { readonly revision: number; readonly reason: string | undefined } | undefined;
+  #retry: NodeJS.Timeout | undefined;
   #waitingRefresh: Promise<void> | undefined;
   #closing: Promise<void> | undefined;
 
@@ -162,12 +166,17 @@ export class LiveConfig<G = unknown> implements RunningConfig {
   /** A node that kept its previous revision while it ran does the same when it is restarted. */
   async #begin(): Promise<void> {
     const { generation, errors } = this.#compile(this.#stored.tree);
-    if (generation) return this.#swap(generation, this.#stored);
+    try {
+      if (generation) return await this.#serve(generation, this.#stored);
+    } catch (error) {
+      if (!(error instanceof ConfigError)) throw error;
+      errors.push(error);
+    }
     const last = this.#options.mode === 'serve' ? await this.#store.lastServed?.() : undefined;
     const previous = last && this.#compile(last.tree).generation;
     if (!previous) throw errors[0];
     const problem = `revision ${this.revision} cannot be served: ${errors[0]!.message}`;
-    this.#swap(previous, last);
+    await this.#serve(previous, last);
     this.#fault = errors[0];
     this.#log.error(`starting from the local copy of revision ${last.revision}, since ${problem}`);
   }
@@ -189,7 +198,10 @@ export class LiveConfig<G = unknown> implements RunningConfig {
     try {
       if (probe) await this.#probe(next);
       if (!force) refuseFor(await this.#options.vet?.(next.value, this.#current.value));
-      if (!dryRun) this.#swap(next, await this.#commit(next.tree, note, overrule));
+      await withPreparations(next.claimed, async () => {
+        if (!dryRun) this.#swap(next, await this.#commit(next.tree, note, overrule));
+        return !dryRun;
+      });
     } finally {
       if (next !== this.#current) next.release();
     }
@@ -252,8 +264,8 @@ export class LiveConfig<G = unknown> implements RunningConfig {
       if (error instanceof ConfigError) [this.#fault, this.#rejected] = [error, undefined];
       throw error;
     });
-    this.#fault = this.#rejected = undefined;
     const edited = stored.tree !== this.#stored.tree;
+    if (!edited) this.#fault = this.#rejected = undefined;
     if (edited || this.#current.claimed.staleFiles().size > 0) {
       const attempt = this.#compile(edited ? stored.tree : this.tree);
       // The file whose absence is the fault may yet arrive.
@@ -262,7 +274,13 @@ export class LiveConfig<G = unknown> implements RunningConfig {
       const next = generationOf(attempt);
       if (edited && stored.byHand) await this.#vetEdit(next, stored);
       const known = this.#stored;
-      this.#swap(next, stored);
+      await this.#serve(next, stored).catch((error: Error) => {
+        [this.#fault, this.#rejected] = [error, stored];
+        clearTimeout(this.#retry);
+        this.#retry = setTimeout(() => void this.refresh(), PREPARE_AGAIN_MS).unref();
+        throw error;
+      });
+      this.#fault = this.#rejected = undefined;
       this.#log.write(Level.none, edited ? `now serving revision ${stored.revision}` : 'changed files were read again');
       if (stored !== known) await this.#store.adopt(stored);
     } else if (stored !== this.#stored) await this.#store.adopt((this.#stored = stored));
@@ -280,6 +298,18 @@ export class LiveConfig<G = unknown> implements RunningConfig {
       next.release();
       [this.#fault, this.#rejected] = [error as Error, stored];
       throw error;
+    }
+  }
+
+  /** For what is stored already. */
+  async #serve(next: CountedConfig<G>, stored: Stored): Promise<void> {
+    try {
+      await withPreparations(next.claimed, () => {
+        this.#swap(next, stored);
+        return true;
+      });
+    } finally {
+      if (next !== this.#current) next.release();
     }
   }
 

@@ -1,157 +1,181 @@
-import { lookup } from 'node:dns/promises';
-import { once } from 'node:events';
-import { chmodSync, lstatSync, renameSync, rmSync } from 'node:fs';
-import { type AddressInfo, createServer, isIP, type ListenOptions, type Server } from 'node:net';
-import type { ListenerActivity } from '../../api/activity.ts';
-import { Code, LdapError } from '../../ldap/result.ts';
-import { type Address, DEFAULT_LDAPI_PATH, formatAddress, type LdapUrl, parseUrl } from '../../ldap/url.ts';
-import { type Handle, takeConnections } from './accept.ts';
+import { Level, type Logger } from '../../log/logger.ts';
+import { SerialQueue } from '../../util/serial-queue.ts';
+import { refusal, serviceOf } from './listen-url.ts';
+import { type Acceptor, type Listener, PathSocket } from './listening-socket.ts';
+import { bindLate, listenerOf, SocketTable, type Use } from './socket-table.ts';
 
-export interface Listener extends ListenerActivity {
-  readonly scheme: Address['scheme'];
-  close(): void;
+/** How one server process has the listeners follow its configuration, a change at a time. */
+export interface ListenerControl {
+  /** Binds what is new among these URLs, or rejects. Nobody is accepted there yet. */
+  reserveListeners(urls: readonly string[]): Promise<void>;
+  /** What was reserved is now live in this process, or never will be. */
+  settleListeners(isLive: boolean): Promise<void>;
 }
 
-export interface Acceptor {
-  accept(handle: Handle, listener: Listener): void;
-  acceptFailed(code: string, listener: Listener): void;
+export interface ListenersOptions {
+  /** Those of `-h`. */
+  readonly urls: readonly string[];
+  readonly family: 4 | 6 | undefined;
+  readonly log: Logger;
+  readonly acceptor: Acceptor;
+  changed(all: readonly Listener[]): void;
 }
 
-/** Clients come in bursts after an outage; the kernel cuts this down to its own limit. */
-const BACKLOG = 4096;
-/** The size of `sun_path`, less the `~` of the provisional name. Node would cut a longer path short, and listen somewhere else. */
-const LONGEST_SOCKET_PATH = 106;
-
-const FIXES: Record<string, string> = {
-  EADDRINUSE: 'the address is in use; stop the other server, or choose another with -h',
-  EACCES: 'permission denied; choose a port above 1023 or a writable folder with -h, or start as root with -u',
-  EADDRNOTAVAIL: 'this machine has no such address',
-  ENOTFOUND: 'the host name is not known',
-};
-
-function refusal(reason: string): LdapError {
-  return new LdapError(Code.other, reason);
+/** The sockets for one list of URLs. */
+interface Plan {
+  readonly urls: readonly string[];
+  readonly uses: readonly Use[];
 }
 
-/** Whether each connection begins with a PROXY header. */
-export function isProxied(url: string): boolean {
-  return /^pldaps?:/i.test(url);
+interface Member {
+  reserved?: Plan | undefined;
+  live?: Plan | undefined;
 }
 
-/** As slapd writes an address. */
-export function ipName(address: string, port: number): string {
-  const plain = address.replace(/^::ffff:(?=\d+\.)/, '');
-  return plain.includes(':') ? `IP=[${plain}]:${port}` : `IP=${plain}:${port}`;
+export function sameUrls(a: readonly string[], b: readonly string[]): boolean {
+  return a.length === b.length && a.every((url, i) => url === b[i]);
 }
 
-async function bound(
-  options: ListenOptions,
-  describe: (server: Server) => Omit<Listener, 'close'>,
-  acceptor: Acceptor,
-): Promise<Listener> {
-  const server = createServer().listen({ ...options, backlog: BACKLOG });
-  await once(server, 'listening');
-  const listener = { ...describe(server), close: () => void server.close() };
-  takeConnections(
-    server,
-    (handle) => acceptor.accept(handle, listener),
-    (code) => acceptor.acceptFailed(code, listener),
-  );
-  return listener;
+/** One for each URL, however many addresses it has. */
+function urlsOf(uses: readonly Use[]): string[] {
+  return [...new Map(uses.map((use) => [use.url, listenerOf(use).url])).values()];
 }
 
-/** Anybody may connect, as to slapd, unless `x-mod=0660` or `x-mod=-rw-rw----` says otherwise. */
-function socketMode(extensions: readonly string[]): number {
-  if (extensions.length === 0) return 0o777;
-  const [, octal, letters] = /^!?x-mod=(?:0?([0-7]{3})|-((?:[r-][w-][x-]){3}))$/i.exec(extensions.join()) ?? [];
-  if (octal) return Number.parseInt(octal, 8);
-  if (letters) return Number.parseInt(letters.replace(/[^-]/g, '1').replaceAll('-', '0'), 2);
-  throw refusal('the only extension is x-mod, as in x-mod=0660');
-}
-
-async function listenOnPath(url: string, { host, extensions }: LdapUrl, acceptor: Acceptor): Promise<Listener> {
-  const path = host || DEFAULT_LDAPI_PATH;
-  const mode = socketMode(extensions);
-  if (Buffer.byteLength(path) > LONGEST_SOCKET_PATH)
-    throw refusal(`the path is over ${LONGEST_SOCKET_PATH} bytes long`);
-  const inodeAt = (): number | undefined => lstatSync(path, { throwIfNoEntry: false })?.ino;
-  if (inodeAt() !== undefined && !lstatSync(path).isSocket()) throw refusal('a file that is no socket has that path');
-  // As in slapd the last to start takes the path, so that a new server can come up before the old one leaves.
-  // Node removes the name that it bound when it closes, and by then the real one may be a successor's.
-  const provisional = `${path}~`;
-  if (lstatSync(provisional, { throwIfNoEntry: false })?.isSocket()) rmSync(provisional);
-  const listener = await bound({ path: provisional }, () => ({ scheme: 'ldapi', url, name: `PATH=${path}` }), acceptor);
-  chmodSync(provisional, mode);
-  renameSync(provisional, path);
-  const inode = inodeAt();
-  const closeSocket = listener.close;
-  const close = (): void => {
-    try {
-      if (inodeAt() === inode) rmSync(path);
-    } catch {
-      // After -u the folder may be closed to us. The next start replaces the socket.
-    }
-    closeSocket();
-  };
-  return Object.assign(listener, { close });
-}
-
-/** Undefined stands for every address, of both families where there are two. */
-async function addressesOf(host: string, family: 4 | 6 | undefined): Promise<(string | undefined)[]> {
-  if (host === '' || host === '*') return [family && (family === 4 ? '0.0.0.0' : '::')];
-  if (isIP(host)) return [host];
-  return [...new Set((await lookup(host, { all: true, family })).map(({ address }) => address))];
-}
-
-/** The listeners of one `-h`. */
+/** The listeners of `-h`, and those that the configuration adds. */
 export class Listeners {
-  readonly all: Listener[] = [];
-  /** One for each URL given, with its real port. */
-  readonly urls: string[] = [];
+  all: readonly Listener[] = [];
+  readonly #options: ListenersOptions;
+  readonly #table: SocketTable;
+  readonly #members = new Set<Member>();
+  readonly #queue = new SerialQueue();
+  /** In the order of `-h`. */
+  readonly #fixed: Use[][] = [];
+  #active: Plan = { urls: [], uses: [] };
+  #opening: Promise<void> | undefined;
+  #closed = false;
 
-  /** Opens all of them or none. Ports come first, so that a second start by mistake fails before it takes a path. */
-  async open(urls: readonly string[], family: 4 | 6 | undefined, acceptor: Acceptor): Promise<void> {
-    const isPath = (url: string): number => Number(/^ldapi:/i.test(url));
-    for (const [position, url] of [...urls.entries()].sort(([, a], [, b]) => isPath(a) - isPath(b))) {
-      try {
-        await this.#open(url, family, acceptor);
-        this.urls[position] = this.all.at(-1)!.url;
-      } catch (error) {
-        this.close();
-        const { code = '', message } = error as NodeJS.ErrnoException;
-        throw refusal(`cannot listen on ${url}: ${FIXES[code] ?? message}`);
-      }
-    }
+  constructor(options: ListenersOptions) {
+    this.#options = options;
+    this.#table = new SocketTable(options.acceptor, options.family);
   }
 
-  close(): void {
-    for (const listener of this.all.splice(0)) listener.close();
+  /** Those of `-h` and then the others, with their real ports. */
+  get urls(): string[] {
+    return urlsOf([...this.#fixed.flat(), ...this.#active.uses]);
   }
 
-  async #open(given: string, family: 4 | 6 | undefined, acceptor: Acceptor): Promise<void> {
-    const prefix = isProxied(given) ? 'p' : '';
-    const url = parseUrl(given.slice(prefix.length));
-    if (url.scheme === 'ldapi') return void this.all.push(await listenOnPath(given, url, acceptor));
-    if (url.extensions.length > 0) throw refusal('x-mod is for ldapi:// only; use access rules with sockurl');
-    let { port } = url;
-    const describe = (server: Server): Omit<Listener, 'close'> => {
-      const address = server.address() as AddressInfo;
-      port = address.port;
-      const real = url.port === 0 ? prefix + formatAddress({ ...url, port }) : given;
-      return { scheme: url.scheme, url: real, name: ipName(address.address, port) };
+  /** Opens all of `-h` or none, once. */
+  open(): Promise<void> {
+    return (this.#opening ??= this.#open());
+  }
+
+  /** For each process that serves. The listeners change once all of them have the same URLs live. */
+  join(): ListenerControl & { leave(): Promise<void> } {
+    const member: Member = {};
+    this.#members.add(member);
+    const step = (work: () => unknown): Promise<void> =>
+      this.#queue.take(async () => {
+        try {
+          await work();
+        } finally {
+          await this.#follow();
+        }
+      });
+    return {
+      reserveListeners: (urls) => step(async () => (member.reserved = await this.#plan(urls))),
+      settleListeners: (isLive) =>
+        step(() => {
+          if (isLive) member.live = member.reserved;
+          member.reserved = undefined;
+        }),
+      leave: () => step(() => this.#members.delete(member)),
     };
-    const hosts = await addressesOf(url.host, family);
-    const before = this.all.length;
-    for (const host of hosts) {
-      try {
-        this.all.push(
-          await bound({ host, port, ipv6Only: host !== undefined && isIP(host) === 6 }, describe, acceptor),
-        );
-      } catch (error) {
-        // `localhost` often names ::1 on machines that have no IPv6.
-        const absent = ['EADDRNOTAVAIL', 'EAFNOSUPPORT'].includes((error as NodeJS.ErrnoException).code ?? '');
-        if (!absent || (host === hosts.at(-1) && this.all.length === before)) throw error;
+  }
+
+  /** For good: later changes bind nothing. */
+  close(): void {
+    this.#closed = true;
+    this.#table.keepOnly([]);
+  }
+
+  /** Ports come first, so that a second start by mistake fails before it takes a path. */
+  async #open(): Promise<void> {
+    const isPath = (url: string): number => Number(/^ldapi:/i.test(url));
+    try {
+      for (const [position, url] of [...this.#options.urls.entries()].sort(([, a], [, b]) => isPath(a) - isPath(b))) {
+        this.#fixed[position] = await this.#table.openFixed(url);
+      }
+    } catch (error) {
+      this.close();
+      throw error;
+    }
+    this.#serve();
+  }
+
+  #plans(): Plan[] {
+    const held = [...this.#members].flatMap(({ reserved, live }) => [reserved ?? [], live ?? []].flat());
+    return [this.#active, ...held];
+  }
+
+  async #plan(urls: readonly string[]): Promise<Plan> {
+    // `-h` has the first choice. Whoever starts the server hears of its failure from `open`.
+    if (urls.length > 0) await this.open().catch(() => {});
+    if (this.#closed) return { urls, uses: [] };
+    const known = this.#plans().find((plan) => sameUrls(plan.urls, urls));
+    if (known) return known;
+    const old = this.#active.uses;
+    const uses: Use[] = [];
+    for (const text of urls) {
+      // A URL that stays keeps its addresses, whatever the resolver would say now.
+      const kept = old.filter(({ url }) => url.text === text);
+      for (const use of kept.length > 0 ? kept : await this.#table.open(text, old)) {
+        const twin = [...this.#fixed.flat(), ...uses].find(({ socket }) => socket === use.socket)?.url;
+        if (!twin) uses.push(use);
+        else if (serviceOf(twin) !== serviceOf(use.url)) {
+          throw refusal(`cannot listen on ${text}: ${twin.text} has that address; choose another`);
+        }
       }
     }
+    const leaving = old.filter(({ socket }) => !uses.some((use) => use.socket === socket));
+    await this.#table.tryInPlace(uses, leaving);
+    return { urls, uses };
+  }
+
+  /** Takes up the plan that all have live, if there is one, and closes what nobody needs. */
+  async #follow(): Promise<void> {
+    const [first, ...others] = [...this.#members].flatMap(({ live }) => live ?? []);
+    const isDue = first && first !== this.#active && others.every((other) => other === first);
+    if (isDue && !this.#closed) await this.#activate(first);
+    this.#sweep();
+  }
+
+  #sweep(): void {
+    this.#table.keepOnly(this.#closed ? [] : [...this.#fixed.flat(), ...this.#plans().flatMap(({ uses }) => uses)]);
+  }
+
+  async #activate(plan: Plan): Promise<void> {
+    const { log } = this.#options;
+    const before = urlsOf(this.#active.uses);
+    this.#active = plan;
+    this.#sweep();
+    for (const use of plan.uses) {
+      try {
+        if (use.socket instanceof PathSocket) use.socket.setMode(use.url.mode);
+        else await bindLate(use);
+      } catch (error) {
+        log.error((error as Error).message);
+      }
+    }
+    this.#serve();
+    const after = urlsOf(plan.uses);
+    for (const url of before) if (!after.includes(url)) log.write(Level.none, `closed the listener ${url}`);
+    for (const url of after) if (!before.includes(url)) log.write(Level.none, `opened the listener ${url}`);
+  }
+
+  #serve(): void {
+    const uses = [...this.#fixed.flat(), ...this.#active.uses].filter(({ socket }) => socket.isBound);
+    this.all = uses.map(listenerOf);
+    this.#options.changed(this.all);
+    uses.forEach(({ socket }, i) => socket.serve(this.all[i]!));
   }
 }

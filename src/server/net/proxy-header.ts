@@ -1,6 +1,6 @@
 // HAProxy's PROXY protocol, version 2: a load balancer begins each connection with the addresses of the real one.
 import { SocketAddress } from 'node:net';
-import { ipName } from './listeners.ts';
+import { ipName } from './listening-socket.ts';
 
 const SIGNATURE = Buffer.from('\r\n\r\n\0\r\nQUIT\n');
 const FIXED_SIZE = 16;

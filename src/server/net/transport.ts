@@ -5,7 +5,8 @@ import { descriptorOf, Outbox } from '../../ldap/net/outbox.ts';
 import { readDecrypted, sharedRead } from '../../ldap/net/read-buffer.ts';
 import { handshake, type Protection, type ServerTls } from '../../tls/server.ts';
 import { type Handle, socketOf } from './accept.ts';
-import { ipName, isProxied, type Listener } from './listeners.ts';
+import { isProxied } from './listen-url.ts';
+import { ipName, type Listener } from './listening-socket.ts';
 import { parseProxyHeader } from './proxy-header.ts';
 
 /** With this many bytes unread by the client, searches are asked to wait. */

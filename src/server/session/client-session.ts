@@ -12,7 +12,7 @@ import type { Generation } from '../directory/generation.ts';
 import type { Handle } from '../net/accept.ts';
 import { certificateName, processName } from '../net/external-name.ts';
 import { hostNameOf } from '../net/host-names.ts';
-import type { Listener } from '../net/listeners.ts';
+import type { Listener } from '../net/listening-socket.ts';
 import { Transport } from '../net/transport.ts';
 import { quoted } from '../operations/trace.ts';
 import type { Options, Quota } from '../settings/options.ts';

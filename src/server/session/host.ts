@@ -3,7 +3,8 @@ import type { ConfigHandle } from '../../config/compile/counted.ts';
 import type { Logger } from '../../log/logger.ts';
 import type { Generation } from '../directory/generation.ts';
 import type { Handle } from '../net/accept.ts';
-import { type Acceptor, type Listener, Listeners } from '../net/listeners.ts';
+import { Listeners } from '../net/listeners.ts';
+import type { Acceptor, Listener } from '../net/listening-socket.ts';
 import type { Options } from '../settings/options.ts';
 import type { ProcessActivity } from '../status/activity.ts';
 import type { SessionHost } from './client-session.ts';
@@ -25,7 +26,7 @@ export class Host implements Acceptor, SessionHost {
   readonly log: Logger;
   readonly activity: ProcessActivity;
   readonly memory = new ServerMemory();
-  readonly listeners = new Listeners();
+  readonly listeners: Listeners;
   readonly lasting: SessionHost['lasting'] = new Set();
   /** There is one before the first connection is served. */
   live!: Generation;
@@ -33,21 +34,17 @@ export class Host implements Acceptor, SessionHost {
   phase: SessionHost['phase'] = 'serving';
   readonly #connections = new ConnectionList<ClientConnection>();
   #source: Source | undefined;
-  /** Connections that came between `listen` and `serve`. */
+  /** Connections that came before `serve`. */
   #early: [Handle, Listener][] = [];
   #sweeper: NodeJS.Timeout | undefined;
   #emptied: (() => void) | undefined;
   #complainedAt = -Infinity;
 
-  constructor(log: Logger, activity: ProcessActivity) {
+  constructor(log: Logger, activity: ProcessActivity, urls: readonly string[], family?: 4 | 6) {
     this.log = log;
     this.activity = activity;
     activity.connections = this.#connections;
-  }
-
-  async listen(urls: readonly string[], family?: 4 | 6): Promise<void> {
-    await this.listeners.open(urls, family, this);
-    this.activity.listeners = [...this.listeners.all];
+    this.listeners = new Listeners({ urls, family, log, acceptor: this, changed: (all) => (activity.listeners = all) });
   }
 
   serve(source: Source): void {

@@ -3,6 +3,7 @@ import { commaList, narrowed, plainNumbers } from '../../config/settings/respell
 import { setting } from '../../config/settings/setting.ts';
 import { boolean, integer, parseInteger, parseKeyword, path, word, words } from '../../config/settings/syntaxes.ts';
 import { parseUrl } from '../../ldap/url.ts';
+import { parseListenUrl } from '../net/listen-url.ts';
 
 /** slapd takes a negative number for never, as it does 0. */
 const timeout = integer(-(2 ** 31));
@@ -30,6 +31,15 @@ export const gentleHangUp = setting({
   syntax: boolean,
   default: 'FALSE',
   summary: 'On SIGHUP, stop listening and refuse writes, and exit only when the last client has left.',
+});
+
+export const listen = setting({
+  attribute: 'olcMetadirListen',
+  directive: 'metadir-listen',
+  oid: 'MetadirAt:11.1',
+  values: 'multiple',
+  syntax: word('URL', parseListenUrl),
+  summary: 'A listener besides those of `-h`. A change that names one which cannot be bound is refused.',
 });
 
 export const maxPending = setting({
@@ -214,6 +224,7 @@ export const globalSettings = [
   argsFile,
   pidFile,
   gentleHangUp,
+  listen,
   maxPending,
   maxPendingAuthenticated,
   idleTimeout,

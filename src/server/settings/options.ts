@@ -1,11 +1,12 @@
 import { accessSync, constants, statSync } from 'node:fs';
 import { dirname } from 'node:path';
 import type { Build } from '../../config/compile/build.ts';
-import type { ConfigError } from '../../config/error.ts';
+import { ConfigError } from '../../config/error.ts';
 import type { Section } from '../../config/settings/section.ts';
 import type { LdapUrl } from '../../ldap/url.ts';
 import type { LogSettings } from '../../log/log.ts';
 import { compileTls, type ServerTls } from '../../tls/server.ts';
+import { tlsSettings } from '../../tls/settings.ts';
 import * as settings from './global.ts';
 import * as logging from './logging.ts';
 
@@ -31,6 +32,8 @@ export interface Options {
   readonly sasl: settings.SaslProperties & { readonly realm: string | undefined };
   readonly tls: ServerTls | undefined;
   readonly log: LogSettings;
+  /** The URLs of `metadir-listen`. */
+  readonly listen: readonly string[];
   readonly gentleHangUp: boolean;
   readonly pidFile: string | undefined;
   readonly argsFile: string | undefined;
@@ -81,12 +84,22 @@ function timeoutOf(seconds: number): number {
   return seconds > 0 ? seconds * 1000 : Infinity;
 }
 
+function listenUrls(global: Section, tls: ServerTls | undefined, { mode }: Build): string[] {
+  // A check of the syntax goes on without files that are absent.
+  const hasCertificate = tls !== undefined || (mode === 'syntax' && global.has(tlsSettings.certificateFile));
+  return global.map(settings.listen, ({ scheme, text }) => {
+    if (scheme !== 'ldaps' || hasCertificate) return text;
+    throw new ConfigError(`${text} needs a certificate; set TLSCertificateFile and TLSCertificateKeyFile`);
+  });
+}
+
 export function compileOptions(global: Section, build: Build): Options {
   // A check may run as another user, or on another machine, than the server will.
   for (const error of build.mode === 'syntax' ? [] : unwritableFiles(global)) {
     if (build.mode === 'serve') throw error;
     build.warn(error.reason, error.place);
   }
+  const tls = compileTls(global, build);
   return {
     anonymous: quotaOf(global.get(settings.maxIncoming), global.get(settings.maxPending)),
     authenticated: quotaOf(global.get(settings.maxIncomingAuthenticated), global.get(settings.maxPendingAuthenticated)),
@@ -98,8 +111,9 @@ export function compileOptions(global: Section, build: Build): Options {
     reverseLookup: global.get(settings.reverseLookup),
     referrals: global.all(settings.referral),
     sasl: { ...global.get(settings.saslProperties), realm: global.get(settings.saslRealm) },
-    tls: compileTls(global, build),
+    tls,
     log: logSettings(global),
+    listen: listenUrls(global, tls, build),
     gentleHangUp: global.get(settings.gentleHangUp),
     pidFile: global.get(settings.pidFile),
     argsFile: global.get(settings.argsFile),
