@@ -17,6 +17,7 @@ const COMMANDS: Record<string, () => Promise<{ command(): Command }>> = {
   index: () => import('./cli/index.ts'),
   modify: () => import('./cli/modify.ts'),
   passwd: () => import('./cli/passwd.ts'),
+  rehearse: () => import('./cli/rehearse.ts'),
   rollback: () => import('./cli/rollback.ts'),
   status: () => import('./cli/status.ts'),
   test: () => import('./cli/test.ts'),
@@ -58,5 +59,6 @@ main().catch((error: unknown) => {
   // A refusal or a failed system call is the user's to mend, and needs no stack. Anything else is our bug.
   const expected = error instanceof LdapError || (error instanceof Error && 'syscall' in error);
   console.error('metadir:', expected ? error.message : error);
-  process.exit(1);
+  // A command for which 1 means a difference has set another code.
+  process.exit(process.exitCode || 1);
 });

@@ -16,6 +16,7 @@ import { pcacheModule } from './overlays/pcache/module.ts';
 import { passwordPolicyModule } from './overlays/ppolicy/module.ts';
 import { rwmModule } from './overlays/rwm/module.ts';
 import { passwordsModule } from './passwords/module.ts';
+import { rehearsalModule } from './rehearsal/module.ts';
 import { saslModule } from './sasl/module.ts';
 import { serverModule } from './server/module.ts';
 
@@ -25,6 +26,7 @@ export const modules: readonly Module[] = [
   saslModule,
   passwordsModule,
   expectationsModule,
+  rehearsalModule,
   configModule,
   proxyModule,
   relayModule,

@@ -5,7 +5,7 @@ import type { LastBind } from '../access/restrictions/restrictions.ts';
 import type { Control } from '../ldap/control.ts';
 import type { Dn } from '../ldap/dn.ts';
 import type { Entry } from '../ldap/entry.ts';
-import type { SearchRequest } from '../ldap/request.ts';
+import type { Request, SearchRequest } from '../ldap/request.ts';
 import type { Result } from '../ldap/result.ts';
 import type { SearchSink } from '../ldap/sink.ts';
 import type { Write } from '../ldap/write.ts';
@@ -52,6 +52,8 @@ export interface Simulation {
   declined?: true;
   /** Likewise, where it would take the one paging cookie of the client's own link. */
   needsCookie?: true;
+  /** Is shown each request as a target would get it, and may stop the operation first. */
+  beforeSending?(request: Request): void;
 }
 
 /** One request being served. It keeps the generation that it began with. */

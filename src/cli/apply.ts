@@ -1,9 +1,7 @@
 import { Command } from 'commander';
 import { catalog } from '../catalog.ts';
 import { formatDiff } from '../config/model/diff.ts';
-import { dumpTree } from '../config/store/records.ts';
-import { CommandAttribute, encodeState, UNCHANGED } from '../databases/config/commands.ts';
-import type { WriteRequest } from '../ldap/request.ts';
+import { CommandAttribute, UNCHANGED } from '../databases/config/commands.ts';
 import {
   type ChangeFlags,
   commandRequest,
@@ -13,7 +11,7 @@ import {
   withChangeFlags,
 } from './shared/remote-config.ts';
 import { Remote, type RemoteOptions, succeeded, usageError, withRemoteOptions } from './shared/remote.ts';
-import { FILE_HELP, outcomeOf, readWanted, type Wanted } from './shared/wanted-config.ts';
+import { FILE_HELP, outcomeOf, readWanted, updatesFor, type Wanted } from './shared/wanted-config.ts';
 
 type Options = RemoteOptions & ChangeFlags & { readonly confirm?: boolean };
 
@@ -21,12 +19,6 @@ const EXAMPLES = `
 Examples:
   metadir apply -H ldapi:/// --probe --confirm-within 60 slapd.conf
   metadir apply -H ldapi:/// --confirm`;
-
-function updatesFor(wanted: Wanted, revision: number): WriteRequest[] {
-  if (wanted.kind === 'changes') return wanted.records.map(({ request }) => request);
-  const values = [encodeState(dumpTree(wanted.tree, catalog))];
-  return [commandRequest([{ operation: 'replace', name: CommandAttribute.state, values }], revision)];
-}
 
 async function bringAbout(remote: Remote, wanted: Wanted, options: Options): Promise<void> {
   const { tree, revision } = await readServed(remote);

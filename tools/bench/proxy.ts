@@ -5,12 +5,13 @@ import { type Lab, openLab, type Settings } from './proxy/lab.ts';
 import { idle, paging, soak } from './proxy/memory.ts';
 import { describeMachine, writeFigures } from './proxy/page.ts';
 import { formatReport, type Report } from './support/report.ts';
+import { rehearsal } from './proxy/rehearsal.ts';
 import { METADIR, SLAPD } from './proxy/server.ts';
 import { realistic, startup, targets, throughput, type Workload, WORKLOADS } from './proxy/speed.ts';
 
 type Scenario = (lab: Lab, workloads: readonly Workload[]) => Promise<Report>;
 
-const SCENARIOS: Record<string, Scenario> = { throughput, realistic, targets, startup, idle, paging, soak };
+const SCENARIOS: Record<string, Scenario> = { throughput, realistic, targets, rehearsal, startup, idle, paging, soak };
 const ALL_WORKLOADS = Object.keys(WORKLOADS) as Workload[];
 const NAMES = [...Object.keys(SCENARIOS), ...ALL_WORKLOADS];
 

@@ -1,4 +1,4 @@
-// Reads what `diff` and `apply` are given, and works out what it would make of a running configuration.
+// Reads what `diff`, `apply` and `rehearse` are given, and works out what it would make of a running configuration.
 import { readFileSync, statSync } from 'node:fs';
 import { catalog } from '../../catalog.ts';
 import { completeTree } from '../../config/model/layout.ts';
@@ -9,11 +9,14 @@ import type { ConfigNode } from '../../config/model/tree.ts';
 import { validateTree } from '../../config/settings/validate.ts';
 import { translateSlapdConf } from '../../config/slapd-conf/translate.ts';
 import { isEtcd } from '../../config/store/open.ts';
-import { treeFromRecords } from '../../config/store/records.ts';
+import { dumpTree, treeFromRecords } from '../../config/store/records.ts';
+import { CommandAttribute, encodeState } from '../../databases/config/commands.ts';
 import { applyRecords, isDump } from '../../databases/config/records.ts';
 import { type LdifRecord, parseLdif } from '../../ldap/ldif/ldif.ts';
+import type { WriteRequest } from '../../ldap/request.ts';
 import { decodeText } from '../../ldap/text-file.ts';
 import { loadConfig } from './offline-config.ts';
+import { commandRequest } from './remote-config.ts';
 import { usageError } from './remote.ts';
 import { includedSchema } from './stock-schemas.ts';
 
@@ -45,6 +48,13 @@ export async function readWanted(path: string): Promise<Wanted> {
   for (const { message } of warnings) console.error(`warning: ${message}`);
   refuse(errors);
   return { kind: 'state', tree };
+}
+
+/** What to send to a server that serves `revision`. */
+export function updatesFor(wanted: Wanted, revision: number): WriteRequest[] {
+  if (wanted.kind === 'changes') return wanted.records.map(({ request }) => request);
+  const values = [encodeState(dumpTree(wanted.tree, catalog))];
+  return [commandRequest([{ operation: 'replace', name: CommandAttribute.state, values }], revision)];
 }
 
 /** Validates here as well, since only this side knows the files and lines. What takes the server's files is left to it. */

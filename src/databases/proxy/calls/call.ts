@@ -53,6 +53,7 @@ export class Call implements Caller {
   send(request: Request, sharing: Sharing, sink?: SearchSink): Promise<Result> {
     const { health, delivery } = this.target;
     if (this.operation.simulation) {
+      this.operation.simulation.beforeSending?.(request);
       const refusal = health.refusal(delivery.quarantine, performance.now());
       return refusal ? Promise.resolve(refusal) : this.#deliver(request, sharing, sink);
     }
