@@ -29,7 +29,7 @@ export function ipName(address: string, port: number): string {
 }
 
 /** One bound address. Its clients wait until it is told as which listener to `serve`. */
-export abstract class ListeningSocket {
+abstract class ListeningSocket {
   name = '';
   readonly #acceptor: Acceptor;
   readonly #waiting: Handle[] = [];

@@ -1,8 +1,11 @@
+import { once } from 'node:events';
+import { type AddressInfo, createServer } from 'node:net';
 import { expect, test, vi } from 'vitest';
-import { serve, writeConfig } from '../../support/metadir.ts';
+import { metadir, serve, writeConfig } from '../../support/metadir.ts';
 import { connect } from '../../support/client.ts';
 import { startNode } from '../../support/node.ts';
 import { scripted } from '../../support/scripted.ts';
+import { atEnd } from '../../support/system.ts';
 
 const TARGET = 'cn=Target 0,cn=Targets,cn=Database 1,cn=Databases,cn=Monitor';
 const MONITOR = 'database monitor\nrootdn cn=config';
@@ -44,6 +47,30 @@ test('a drained URI finishes what it has, loses its connections, and gets nothin
   await set(0, 'up');
   await client.search('o=x');
   expect(first.seen).toHaveLength(2);
+});
+
+test('no health check, probe or schema read goes to a drained URI, even when the other fails', async () => {
+  const calls = [0, 0];
+  const urls = [];
+  for (const position of calls.keys()) {
+    const rude = createServer((socket) => {
+      calls[position]++;
+      socket.destroy();
+    });
+    atEnd(() => rude.close());
+    await once(rude.listen(0, '127.0.0.1'), 'listening');
+    urls.push(`ldap://127.0.0.1:${(rude.address() as AddressInfo).port}`);
+  }
+  const server = await serve(`database meta\nsuffix o=x\nuri ${urls[0]}/o=x ${urls[1]}\n${MONITOR}`);
+  const admin = await server.connect('cn=config', 'secret');
+  await vi.waitFor(() => expect(calls[1]).toBe(1));
+  await admin.modify(uriDn(0), 'replace', 'olmMetadirState', 'drained');
+  const target = 'olcMetaSub={0}uri,olcDatabase={1}meta,cn=config';
+  expect(await admin.modify(target, 'add', 'olcMetadirHealthCheck', '1')).toBe(0);
+  expect((await admin.search('o=x')).code).toBe(52);
+  const before = calls[1];
+  await vi.waitFor(() => expect(calls[1]).toBeGreaterThan(before), 10_000);
+  expect(calls[0]).toBe(1);
 });
 
 test('with every URI drained the target is drained, and no quarantine follows', async () => {
@@ -106,6 +133,12 @@ test('a drain holds in all workers, and in those that replace them', async () =>
     for (let worker = 0; worker < 2; worker++) expect((await (await connect(node.url)).search('o=x')).code).toBe(0);
   };
   await searchOnEach();
+  const read = async (path: string) => (await fetch(node.http + path)).text();
+  expect(await read('/metrics')).toContain(`replica="${first.url}",state="drained"} 1`);
+  expect(await read('/')).toContain(`${first.url}</s> (drained)`);
+  expect((await metadir(['status', '--no-probe', '-H', node.url])).stdout).toContain(
+    `${first.url} of o=x is drained; connections: 0`,
+  );
   const pids = () => [...node.output.matchAll(/started with pid (\d+)/g)].map((match) => Number(match[1]));
   process.kill(pids()[0], 'SIGKILL');
   process.kill(pids()[1], 'SIGTERM');
