@@ -122,7 +122,9 @@ export class RunningServer {
 
   #compile(root: Section, build: Build): Generation {
     const { activity } = this.host;
-    const generation = compile(root, build, { log: this.log, activity, acquire: () => this.live.acquire() });
+    // Tasks begin with the first generation, while the start still waits for its listeners.
+    const live = build.live as LiveConfig<Generation>;
+    const generation = compile(root, build, { log: this.log, activity, acquire: () => live.acquire() });
     if (activity.siblings.count > 1 && root.has(logFileRotation)) {
       throw root.error('with --workers each would rotate the file on its own; use logrotate', logFileRotation);
     }

@@ -9,11 +9,22 @@ import { countOperation, noTraffic } from '../../src/upstream/traffic.ts';
 function target(id: string, uri: string, answerTimes: (number | undefined)[], state = 'up') {
   const traffic = noTraffic();
   for (const milliseconds of answerTimes) countOperation(traffic, 'search', milliseconds);
-  return { traffic, status: () => ({ id, suffix: 'cn=a\\22"', uris: [uri], activeUri: uri, state, connections: [] }) };
+  return {
+    traffic,
+    status: () => ({
+      id,
+      suffix: 'cn=a\\22"',
+      uris: [uri],
+      uriStates: [state],
+      activeUri: uri,
+      state,
+      connections: [],
+    }),
+  };
 }
 
 function directory(...targets: ReturnType<typeof target>[]) {
-  return { mounts: [{ id: 'a', index: 1, type: 'meta', overlays: [], suffixes: [], targets }] };
+  return { mounts: [{ id: 'a', index: 1, type: 'meta', overlays: [], suffixes: [], targets }], expectations: () => [] };
 }
 
 test('the figures of workers add up, and the worst state is told', async () => {
