@@ -55,6 +55,8 @@ export interface Report {
   readonly notes: readonly string[];
 }
 
+export type Timings = Record<keyof Answers, { readonly milliseconds: number }>;
+
 /** A copy, since a slice would keep all of a long text alive. */
 function clipped(text: string): string {
   return Buffer.from(text.length > MAX_TEXT ? `${text.slice(0, MAX_TEXT - 3)}...` : text).toString();
@@ -83,7 +85,7 @@ export class ReportBuilder {
   #differing = 0;
 
   /** Counts a request that both sides answered, with its confirmed differences. */
-  compared(identity: string, question: Question, { before, after }: Answers, differences: readonly Difference[]): void {
+  compared(identity: string, question: Question, { before, after }: Timings, differences: readonly Difference[]): void {
     const different = differences.length > 0 ? 1 : 0;
     const client = this.#client(identity);
     client.compared++;

@@ -68,7 +68,7 @@ export function succeeded(result: Result, doing: string): Result {
   throw refused(result, doing);
 }
 
-function routeFor(options: RemoteOptions): Route {
+export function routeFor(options: RemoteOptions): Route {
   const address = parseUrl(options.H ?? process.env.LDAPURI ?? 'ldapi:///');
   return plainRoute(address, {
     bind: bindFor(options, address),
