@@ -18,6 +18,7 @@ const COMMANDS: Record<string, () => Promise<{ command(): Command }>> = {
   modify: () => import('./cli/modify.ts'),
   passwd: () => import('./cli/passwd.ts'),
   rehearse: () => import('./cli/rehearse.ts'),
+  replay: () => import('./cli/replay.ts'),
   rollback: () => import('./cli/rollback.ts'),
   status: () => import('./cli/status.ts'),
   test: () => import('./cli/test.ts'),

@@ -41,7 +41,7 @@ function filterShape(filter: Filter): string {
     case 'and':
     case 'or':
       // A list of ten names has the shape of a list of two.
-      return `(${filter.kind === 'and' ? '&' : '|'}${[...new Set(filter.filters.map(filterShape))].sort().join('')})`;
+      return `(${filter.kind === 'and' ? '&' : '|'}${[...new Set(filter.filters.map(foldedShape))].sort().join('')})`;
     case 'not':
       return `(!${filterShape(filter.filter)})`;
     case 'present':
@@ -55,9 +55,13 @@ function filterShape(filter: Filter): string {
   }
 }
 
+function foldedShape(filter: Filter): string {
+  return filterShape(filter).toLowerCase();
+}
+
 /** The request without its values: `sub "ou=people,dc=example" (uid=?) cn,mail`. */
 export function shapeOf(question: Question): string {
-  const what = `"${baseShape(question.dn)}" ${filterShape(filterOf(question)).toLowerCase()}`;
+  const what = `"${baseShape(question.dn)}" ${foldedShape(filterOf(question))}`;
   if (question.kind === 'compare') return `compare ${what}`;
   const attributes = [...new Set(question.attributes.map((name) => name.toLowerCase()))].sort();
   return `${question.scope} ${what} ${attributes.join(',')}`.trimEnd();

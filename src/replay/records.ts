@@ -27,7 +27,7 @@ function plainRecords(line: string, outerSource: string): LogRecord[] {
   const source = named?.[1] ?? named?.[2] ?? named?.[3] ?? outerSource;
   const from = start.index + start[0].length;
   NEXT_LINE.lastIndex = from + SHORTEST_CUT;
-  const next = NEXT_LINE.exec(line)?.index;
+  const next = line.includes(' conn=', NEXT_LINE.lastIndex) ? NEXT_LINE.exec(line)?.index : undefined;
   const text = line.slice(from, next).trimEnd();
   const record = { connection: `${start[1]} ${source}`, operation: start[2], text, cut: next !== undefined };
   return next === undefined ? [record] : [record, ...plainRecords(line.slice(next), source)];
