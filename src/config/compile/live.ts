@@ -8,11 +8,10 @@ import type { FleetNode } from '../store/fleet.ts';
 import { StoreQueue } from '../store/queue.ts';
 import { isUnavailable } from '../store/refusals.ts';
 import type { ChangeNote, Revision, Store, Stored } from '../store/store.ts';
-import type { Hook } from './claims.ts';
 import { type Attempt, type Compiler, compileTree } from './compile.ts';
 import type { ConfigHandle, CountedConfig } from './counted.ts';
 import { FileWatch } from './file-watch.ts';
-import { withPreparations } from './preparations.ts';
+import { newWarnings, runNewProbes, switchHooks, withPreparations } from './handover.ts';
 import { Resources } from './resources.ts';
 import type { Candidate, ChangeOptions, ChangeOutcome, Edit, RunningConfig } from './running.ts';
 
@@ -124,7 +123,11 @@ export class LiveConfig<G = unknown> implements RunningConfig {
 
   candidate(tree: ConfigNode): Candidate<G> {
     const compiled = generationOf(this.#compile(tree));
-    return { value: compiled.value, release: () => compiled.release(), probe: () => this.#probe(compiled) };
+    return {
+      value: compiled.value,
+      release: () => compiled.release(),
+      probe: () => runNewProbes(this.#current.claimed, compiled.claimed),
+    };
   }
 
   /** Serves what others have stored, and the files that have changed. Logs a failure, and never rejects. */
@@ -156,7 +159,7 @@ export class LiveConfig<G = unknown> implements RunningConfig {
     return (this.#closing ??= this.#queue.take(async () => {
       const last = this.#current as CountedConfig<G> | undefined;
       this.#files.follow([]);
-      this.#switchHooks(last?.claimed.hooks, new Set());
+      switchHooks(last?.claimed, undefined, this.#log);
       last?.release();
       await this.#resources.close();
       await this.#store.close();
@@ -194,9 +197,9 @@ export class LiveConfig<G = unknown> implements RunningConfig {
     const tree = await edit(this.tree);
     if (tree === this.tree && !this.#fault) return undefined;
     const next = generationOf(this.#compile(tree));
-    const warnings = this.#newWarnings(next);
+    const warnings = newWarnings(this.#current.claimed, next.claimed);
     try {
-      if (probe) await this.#probe(next);
+      if (probe) await runNewProbes(this.#current.claimed, next.claimed);
       if (!force) refuseFor(await this.#options.vet?.(next.value, this.#current.value));
       await withPreparations(next.claimed, async () => {
         if (!dryRun) this.#swap(next, await this.#commit(next.tree, note, overrule));
@@ -210,13 +213,6 @@ export class LiveConfig<G = unknown> implements RunningConfig {
     this.#report();
     this.#log.write(Level.config, `revision ${this.revision} by ${note.author}: ${note.summary}`);
     return { changed: true, warnings };
-  }
-
-  async #probe({ claimed }: CountedConfig<G>): Promise<void> {
-    const fresh = [...claimed.probes].filter(([key]) => !this.#current.claimed.probes.has(key));
-    for (const outcome of await Promise.allSettled(fresh.map(([, check]) => check()))) {
-      if (outcome.status === 'rejected') throw outcome.reason;
-    }
   }
 
   #commit(tree: ConfigNode, note: ChangeNote, overrule = false): Promise<Stored> {
@@ -315,30 +311,12 @@ export class LiveConfig<G = unknown> implements RunningConfig {
 
   #swap(next: CountedConfig<G>, stored: Stored): void {
     const previous = this.#current as CountedConfig<G> | undefined;
-    for (const warning of this.#newWarnings(next)) this.#log.warn(warning.message);
+    for (const warning of newWarnings(previous?.claimed, next.claimed)) this.#log.warn(warning.message);
     this.#current = next;
     this.#stored = stored;
     if (this.#options.mode === 'serve') this.#files.follow(next.claimed.files);
-    this.#switchHooks(previous?.claimed.hooks, next.claimed.hooks);
+    switchHooks(previous?.claimed, next.claimed, this.#log);
     previous?.release();
-  }
-
-  #newWarnings({ claimed }: CountedConfig<G>): ConfigError[] {
-    const known = (this.#current as CountedConfig<G> | undefined)?.claimed.warnings;
-    return [...claimed.warnings.values()].filter(({ message }) => !known?.has(message));
-  }
-
-  /** The change is stored by now, so a hook that breaks its promise not to throw cannot be allowed to stop it. */
-  #switchHooks(old: ReadonlySet<Hook> = new Set(), next: ReadonlySet<Hook>): void {
-    const guarded = (step: () => unknown): void => {
-      try {
-        step();
-      } catch (error) {
-        this.#log.error(`a part of the configuration failed to start or stop: ${String(error)}`);
-      }
-    };
-    for (const hook of old) if (!next.has(hook)) guarded(() => hook.stop?.());
-    for (const hook of next) if (!old.has(hook)) guarded(() => (hook.stop = hook.start()));
   }
 }
 
