@@ -4,6 +4,9 @@ import type { CompareRequest, SearchRequest } from '../ldap/request.ts';
 /** Of each period's repeats, what the busy may use, and what may go to any but newcomers. */
 const BUSY_SHARE = 0.7;
 const KNOWN_SHARE = 0.9;
+/** A worker with more requests in a period has little time to spare, and gives the busy less. */
+const HEAVY_TRAFFIC = 1000;
+const BUSY_SHARE_WHEN_HEAVY = 0.2;
 const MAX_IDENTITIES = 10_000;
 /** For all identities together. */
 const MAX_KINDS = 20_000;
@@ -16,7 +19,7 @@ function mix(hash: number, number: number): number {
 }
 
 function mixName(hash: number, name = ''): number {
-  return mix(mix(hash, name.length), name.charCodeAt(name.length >> 1) | 0);
+  return name === '' ? hash : mix(mix(hash, name.length), name.charCodeAt(name.length >> 1));
 }
 
 function mixFilter(start: number, filter: Filter, depth: number): number {
@@ -46,6 +49,8 @@ export class Sampler {
   #period = 0;
   #periodBegan: number;
   #used = 0;
+  #offered = 0;
+  #heavy = false;
 
   constructor(perSecond: number, now: number) {
     this.#allowance = Math.max(1, Math.floor(perSecond));
@@ -61,12 +66,14 @@ export class Sampler {
     crowded = false,
   ): boolean {
     if (now - this.#periodBegan >= this.#periodLength) this.#nextPeriod(now);
+    if (++this.#offered > HEAVY_TRAFFIC) this.#heavy = true;
     const allowance = this.#allowance;
     if (this.#used >= allowance) return false;
     const turns = this.#turns.get(identity);
     const kind = kindOf(request);
     if (turns?.get(kind) === this.#period) {
-      const due = (BUSY_SHARE * allowance * (now - this.#periodBegan)) / this.#periodLength;
+      const share = this.#heavy ? BUSY_SHARE_WHEN_HEAVY : BUSY_SHARE;
+      const due = (share * allowance * (now - this.#periodBegan)) / this.#periodLength;
       if (crowded || this.#used >= due) return false;
     } else if (turns && this.#used >= KNOWN_SHARE * allowance) return false;
     else this.#noteTurn(identity, kind);
@@ -81,6 +88,8 @@ export class Sampler {
 
   #nextPeriod(now: number): void {
     this.#period++;
+    this.#heavy = this.#offered > HEAVY_TRAFFIC;
+    this.#offered = 0;
     this.#periodBegan = now;
     this.#used = Math.max(0, this.#used - this.#allowance);
   }

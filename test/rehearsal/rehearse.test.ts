@@ -105,6 +105,42 @@ describe('a rehearsal', () => {
     expect(target.seen.at(-1).socket).not.toBe(target.seen[0].socket);
   });
 
+  it("lets a large repeat give way to its client's next request", async () => {
+    const held = [];
+    const { server, target } = await start(
+      '',
+      (request, response) => held.push(response) === 1 && person(request, response),
+    );
+    const client = await server.connect(ANN, 'pw');
+    const { ended } = await rehearse(server.url, HARMLESS);
+    await client.search(BASE);
+    await target.received('search', 3);
+    void client.search(BASE, '(cn=next)');
+    await target.received('search', 4);
+    const stream = setInterval(() => send(held[1], ANN, { cn: ['x'.repeat(100_000)] }), 20);
+    const { stdout } = await ended.finally(() => clearInterval(stream));
+    expect(stdout).toContain('gave way');
+  });
+
+  it("reads a client's rewrite variables and changes none, and asks for no password under another name", async () => {
+    const rules = (context: string, rule: string) => `rewriteContext ${context}\nrewriteRule ${rule} ":@"\n`;
+    const target = await scripted();
+    const config = (more: string) =>
+      `${proxyTo(target.url)}rewriteEngine on\n${rules('bindDN', '"^cn=([a-z]+)" "%{&&who(%1)}cn=%1,dc=example"')}${more}`;
+    const server = await serve(config(rules('searchBase', '".*" "ou=%{**who},%0"')));
+    const client = await server.connect(ANN, 'pw');
+    const candidate = config(
+      `${rules('searchBase', '".*" "ou=%{**who},%{&&who(other)}%0"')}map attribute title userPassword`,
+    );
+    const { ended } = await rehearse(server.url, readFileSync(writeConfig(candidate).configFile, 'utf8'));
+    await client.search(BASE, '(title=guess)');
+    await client.search(BASE);
+    expect((await ended).stdout).toContain('it tests a password');
+    await client.search(BASE);
+    const bases = target.seen.filter(({ kind }) => kind === 'search').map(({ dn }) => dn);
+    expect(new Set(bases)).toEqual(new Set([`ou=ann,${BASE}`]));
+  });
+
   it('follows no referral with a kept password', async () => {
     const elsewhere = await scripted();
     const { server } = await start('rebind-as-user yes', (_request, response) => {

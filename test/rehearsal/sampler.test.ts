@@ -5,10 +5,10 @@ import { Sampler } from '../../src/rehearsal/sampler.ts';
 
 const search = (filter: string) => searchRequest('dc=example', 'sub', { filter: parseFilter(filter) });
 
-/** How many requests of a client that asks every millisecond are taken. */
-function flood(sampler: Sampler, from: number, until: number) {
+/** How many requests of a client that asks every `step` milliseconds are taken. */
+function flood(sampler: Sampler, from: number, until: number, step = 1) {
   let taken = 0;
-  for (let now = from; now < until; now++) if (sampler.takes('busy', search(`(uid=u${now})`), now)) taken++;
+  for (let now = from; now < until; now += step) if (sampler.takes('busy', search(`(uid=u${now})`), now)) taken++;
   return taken;
 }
 
@@ -19,6 +19,14 @@ describe('the sampler', () => {
     expect(sampler.takes('busy', search('(uid=another)'), 999)).toBe(false);
     expect(sampler.takes('busy', search('(member=x)'), 999)).toBe(true);
     expect(sampler.takes('quiet', search('(uid=u1)'), 999)).toBe(true);
+  });
+
+  it('takes less of heavy traffic, for as long as that lasts', () => {
+    const sampler = new Sampler(100, 0);
+    flood(sampler, 0, 1000, 0.25);
+    expect(flood(sampler, 1000, 2000, 0.25)).toBe(20);
+    flood(sampler, 2000, 3000);
+    expect(flood(sampler, 3000, 4000)).toBe(70);
   });
 
   it('never takes more than its rate, however many identities there are', () => {

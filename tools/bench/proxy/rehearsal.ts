@@ -31,6 +31,7 @@ export async function rehearsal(lab: Lab): Promise<Report> {
   return (await Server.start(METADIR, `${plainConfig(lab)}${ADMIN}`, { stored: true })).during(async (server) => {
     const [plain, rehearsed]: [Sample[], Sample[]] = [[], []];
     await applyLoad(lab, server, WORKLOADS.lookup);
+    await whileRehearsing(lab, server, candidate);
     for (let round = 0; round < lab.rounds; round++) {
       plain.push(await applyLoad(lab, server, WORKLOADS.lookup));
       rehearsed.push(await whileRehearsing(lab, server, candidate));
