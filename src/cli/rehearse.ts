@@ -3,7 +3,7 @@ import { Exit, exitCodeOf, formatReport, formatReportJson } from '../differences
 import type { Report } from '../differences/report.ts';
 import { extendedRequest } from '../ldap/request.ts';
 import { divert, EntryCollector } from '../ldap/sink.ts';
-import { BOUNDS, encodeOrder, REHEARSE_OID } from '../rehearsal/order.ts';
+import { BOUNDS, encodeRehearsalRequest, REHEARSE_OID } from '../rehearsal/request.ts';
 import { readServed } from './shared/remote-config.ts';
 import { Remote, type RemoteOptions, succeeded, withRemoteOptions } from './shared/remote.ts';
 import { FILE_HELP, outcomeOf, readWanted, updatesFor, type Wanted } from './shared/wanted-config.ts';
@@ -31,12 +31,12 @@ async function ask(remote: Remote, wanted: Wanted, options: Options): Promise<Re
   const { tree, revision } = await readServed(remote);
   // Only this side can name the file and the line of a fault.
   outcomeOf(wanted, tree);
-  const order = encodeOrder({ seconds, rate, memory, probe, updates: updatesFor(wanted, revision) });
+  const request = encodeRehearsalRequest({ seconds, rate, memory, probe, updates: updatesFor(wanted, revision) });
   const begun = divert(new EntryCollector(0), {
     other: () => options.json || console.error(`Rehearsing for ${seconds} s.`),
   });
   const { value } = succeeded(
-    await remote.perform(extendedRequest(REHEARSE_OID, order), begun),
+    await remote.perform(extendedRequest(REHEARSE_OID, request), begun),
     'nothing was rehearsed',
   );
   return JSON.parse(String(value)) as Report;

@@ -8,7 +8,7 @@ import type { Generation } from '../server/directory/generation.ts';
 import { ClientOperation } from '../server/operations/client-operation.ts';
 import { SimulatedOperation } from '../server/operations/simulated.ts';
 import type { ClientSession } from '../server/session/client-session.ts';
-import { StandIn } from '../server/session/stand-in.ts';
+import { SessionCopy } from '../server/session/session-copy.ts';
 import { Deadline } from '../util/deadline.ts';
 import { TESTS_PASSWORD, testsPassword } from './eligibility.ts';
 
@@ -45,7 +45,7 @@ export interface RepeatOptions {
 }
 
 /** The repeats that run on one client's own link. */
-class Borrowers implements SessionState {
+class RepeatsOnLink implements SessionState {
   readonly repeats = new Set<Repeat>();
 
   unbind(): void {
@@ -62,8 +62,8 @@ export class Repeat {
   readonly #question: Question;
   readonly #client: ClientSession;
   readonly #options: RepeatOptions;
-  readonly #standIns: Record<Side, StandIn>;
-  readonly #borrowers: Borrowers | undefined;
+  readonly #sessions: Record<Side, SessionCopy>;
+  readonly #onLink: RepeatsOnLink | undefined;
   readonly #asking = new Map<Side, SimulatedOperation>();
   #miss: Miss | undefined;
   #bytes = 0;
@@ -72,18 +72,18 @@ export class Repeat {
     this.#question = question;
     this.#client = client;
     this.#options = options;
-    this.#standIns = { before: new StandIn(client), after: new StandIn(client) };
-    this.#borrowers = this.#standIns.before.states.borrowed ? client.state(Borrowers) : undefined;
-    this.#borrowers?.repeats.add(this);
-    if (client.closed) this.#borrowers?.close();
+    this.#sessions = { before: new SessionCopy(client), after: new SessionCopy(client) };
+    this.#onLink = this.#sessions.before.states.borrowed ? client.state(RepeatsOnLink) : undefined;
+    this.#onLink?.repeats.add(this);
+    if (client.closed) this.#onLink?.close();
   }
 
   async run(): Promise<Comparison | Miss> {
     try {
       return await this.#compare();
     } finally {
-      this.#borrowers?.repeats.delete(this);
-      for (const { states } of Object.values(this.#standIns)) states.close(this.#client.host.log);
+      this.#onLink?.repeats.delete(this);
+      for (const { states } of Object.values(this.#sessions)) states.close(this.#client.host.log);
     }
   }
 
@@ -133,7 +133,7 @@ export class Repeat {
     const question = this.#question;
     const generation = this.#options.generations[side];
     const digest = new Digest(this.#options);
-    const operation = new SimulatedOperation(generation, this.#standIns[side], this.#client.host.log);
+    const operation = new SimulatedOperation(generation, this.#sessions[side], this.#client.host.log);
     const { simulation } = operation;
     // A map may give a password attribute any name.
     simulation.beforeSending = (sent) => {
@@ -157,7 +157,7 @@ export class Repeat {
       } catch {
         this.stop({ reason: 'its answer is malformed' });
       }
-      if (this.#borrowers && (this.#bytes += end - start) > LARGE_BYTES) this.#giveWay();
+      if (this.#onLink && (this.#bytes += end - start) > LARGE_BYTES) this.#giveWay();
     };
     return divert(digest, { entry: take('entry'), other: take('other') });
   }

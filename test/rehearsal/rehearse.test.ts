@@ -141,6 +141,19 @@ describe('a rehearsal', () => {
     expect(new Set(bases)).toEqual(new Set([`ou=ann,${BASE}`]));
   });
 
+  it('asks nothing for a client whose bind only the cache has seen', async () => {
+    const target = await scripted({ search: (request, response) => person(request, response) });
+    const cache = `overlay pcache\npcache mdb 100 1 10 60\npcacheAttrset 0 cn mail\npcacheTemplate (cn=) 0 60\npcacheBind (cn=) 0 60 sub ${BASE}`;
+    const server = await serve(proxyTo(target.url) + cache);
+    const logIn = async () => (await server.connect(ANN, 'pw')).search(BASE, '(cn=ann)', ['cn']);
+    await logIn();
+    const { ended } = await rehearse(server.url, HARMLESS);
+    const asked = target.seen.length;
+    expect((await logIn()).dns).toEqual([ANN]);
+    expect(await ended).toMatchObject({ code: 2, stdout: expect.stringContaining('no connection of its own') });
+    expect(target.seen).toHaveLength(asked);
+  });
+
   it('follows no referral with a kept password', async () => {
     const elsewhere = await scripted();
     const { server } = await start('rebind-as-user yes', (_request, response) => {

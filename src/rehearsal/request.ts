@@ -12,7 +12,7 @@ export const REHEARSE_OID = `${METADIR_ARC}.8.12`;
 /** The least and the most of each number. */
 export const BOUNDS = { seconds: [1, 86_400], rate: [1, 10_000], memory: [1, 4096] } as const;
 
-export interface Order {
+export interface RehearsalRequest {
   readonly seconds: number;
   /** Repeats a second, and MiB, for all workers together. */
   readonly rate: number;
@@ -22,7 +22,7 @@ export interface Order {
   readonly probe: boolean;
 }
 
-export function encodeOrder({ seconds, rate, memory, probe, updates }: Order): Buffer {
+export function encodeRehearsalRequest({ seconds, rate, memory, probe, updates }: RehearsalRequest): Buffer {
   return encodeSequence((writer) => {
     for (const number of [seconds, rate, memory]) writer.integer(number);
     writer.boolean(probe);
@@ -45,8 +45,8 @@ function readUpdate(reader: BerReader): WriteRequest {
   throw new LdapError(Code.protocolError, 'only updates can make a candidate');
 }
 
-export function decodeOrder(value: Buffer | undefined): Order {
-  return decodeValue(value, 'the order for a rehearsal', (reader) => {
+export function decodeRehearsalRequest(value: Buffer | undefined): RehearsalRequest {
+  return decodeValue(value, 'the request for a rehearsal', (reader) => {
     reader.enter(Tag.sequence);
     return {
       seconds: readNumber(reader, 'seconds'),

@@ -7,8 +7,8 @@ import type { Logger } from '../log/logger.ts';
 export const TOPIC = 'rehearsal';
 
 /** The one place for a rehearsal that a worker has. It is all that exists while none runs. */
-export class Seat implements Resource {
-  static readonly #all = new WeakMap<Activity, Seat>();
+export class RehearsalSlot implements Resource {
+  static readonly #all = new WeakMap<Activity, RehearsalSlot>();
   readonly activity: Activity;
   readonly live: RunningConfig;
   readonly log: Logger;
@@ -18,10 +18,10 @@ export class Seat implements Resource {
     this.activity = activity;
     this.live = live;
     this.log = log;
-    Seat.#all.set(activity, this);
+    RehearsalSlot.#all.set(activity, this);
   }
 
-  static of(activity: Activity): Seat {
+  static of(activity: Activity): RehearsalSlot {
     return this.#all.get(activity)!;
   }
 

@@ -11,7 +11,7 @@ import { Deadline } from '../util/deadline.ts';
 import { isAdministrative, objectionTo } from './eligibility.ts';
 import { type Comparison, type Miss, Repeat } from './repeat.ts';
 import { Sampler } from './sampler.ts';
-import type { Seat } from './seat.ts';
+import type { RehearsalSlot } from './slot.ts';
 
 /** A worker that hears nothing of the leader for so long takes it for dead. */
 const LEADER_SILENCE_MS = 10_000;
@@ -29,11 +29,11 @@ export interface Share {
 }
 
 /** A rehearsal in one worker, from the compiling of its candidate to its report. */
-export class Stage {
+export class WorkerRehearsal {
   readonly id: string;
   /** Undefined once it has been given back. */
   candidate: Candidate | undefined;
-  readonly #seat: Seat;
+  readonly #slot: RehearsalSlot;
   readonly #rate: number;
   readonly #report = new ReportBuilder();
   readonly #repeats = new Set<Repeat>();
@@ -45,8 +45,8 @@ export class Stage {
   /** Half of the memory is left to the report and to buffers. */
   #freeBytes: number;
 
-  constructor(seat: Seat, id: string, candidate: Candidate, { rate, bytes }: Share) {
-    this.#seat = seat;
+  constructor(slot: RehearsalSlot, id: string, candidate: Candidate, { rate, bytes }: Share) {
+    this.#slot = slot;
     this.id = id;
     this.candidate = candidate;
     this.#rate = rate;
@@ -64,11 +64,11 @@ export class Stage {
   start(): void {
     if (!this.candidate) return;
     const sampler = new Sampler(this.#rate, performance.now());
-    this.#seat.activity.tap = (operation: Operation) => this.#consider(operation as ClientOperation, sampler);
+    this.#slot.activity.tap = (operation: Operation) => this.#consider(operation as ClientOperation, sampler);
   }
 
   stopSampling(): void {
-    this.#seat.activity.tap = undefined;
+    this.#slot.activity.tap = undefined;
   }
 
   /** Does no more, and keeps the report for the leader. */
@@ -80,7 +80,7 @@ export class Stage {
   async end(): Promise<Report> {
     this.#halt();
     this.#silence.cancel();
-    this.#seat.taken = undefined;
+    this.#slot.taken = undefined;
     // The repeats that were stopped count themselves.
     await nextTurn();
     for (const name of this.#seen.values())
@@ -149,7 +149,7 @@ export class Stage {
 
   #failed(error: unknown, identity: string): void {
     if (error instanceof LdapError) return this.#report.missed(identity, 'it is malformed');
-    this.#seat.log.error(`a rehearsal failed: ${error instanceof Error ? error.stack : String(error)}`);
+    this.#slot.log.error(`a rehearsal failed: ${error instanceof Error ? error.stack : String(error)}`);
     this.interrupt("an internal error; see the server's log");
   }
 }

@@ -12,7 +12,7 @@ import type { SessionStates } from './session-states.ts';
  * A client's connection as it is at one moment, for simulated requests on one generation. The client is not touched by
  * what they do, and they are not touched by its next bind.
  */
-export class StandIn implements Session, SimulatedClient {
+export class SessionCopy implements Session, SimulatedClient {
   readonly id: number;
   readonly peerName: string;
   readonly socketName: string;

@@ -2,8 +2,8 @@
 import { unpack, type PackedTree } from '../config/store/packed-tree.ts';
 import type { Report } from '../differences/report.ts';
 import { Code, LdapError, type Result } from '../ldap/result.ts';
-import type { Seat } from './seat.ts';
-import { type Share, Stage } from './stage.ts';
+import type { RehearsalSlot } from './slot.ts';
+import { type Share, WorkerRehearsal } from './worker-rehearsal.ts';
 
 interface Beginning extends Share {
   readonly kind: 'begin';
@@ -12,7 +12,10 @@ interface Beginning extends Share {
   readonly tree: PackedTree;
 }
 
-export type Cue = { readonly id: string } & (Beginning | { readonly kind: 'start' | 'poll' | 'settle' | 'end' });
+export type Instruction = { readonly id: string } & (
+  | Beginning
+  | { readonly kind: 'start' | 'poll' | 'settle' | 'end' }
+);
 
 export interface Reply {
   /** For `begin`. */
@@ -24,13 +27,13 @@ export interface Reply {
   readonly report?: Report;
 }
 
-function begin(seat: Seat, { id, revision, tree, rate, bytes }: Cue & Beginning): Reply {
-  const { live } = seat;
+function begin(slot: RehearsalSlot, { id, revision, tree, rate, bytes }: Instruction & Beginning): Reply {
+  const { live } = slot;
   try {
-    if (seat.taken)
+    if (slot.taken)
       throw new LdapError(Code.busy, 'another rehearsal is running; wait for its end, or stop its command');
     if (live.revision !== revision) throw new LdapError(Code.busy, 'the configuration has just changed; try again');
-    seat.taken = new Stage(seat, id, live.candidate(unpack(tree, live.tree)), { rate, bytes });
+    slot.taken = new WorkerRehearsal(slot, id, live.candidate(unpack(tree, live.tree)), { rate, bytes });
     return {};
   } catch (error) {
     if (!(error instanceof LdapError)) throw error;
@@ -38,13 +41,13 @@ function begin(seat: Seat, { id, revision, tree, rate, bytes }: Cue & Beginning)
   }
 }
 
-export async function obey(seat: Seat, cue: Cue): Promise<Reply> {
-  if (cue.kind === 'begin') return begin(seat, cue);
-  const stage = seat.taken;
-  if (!(stage instanceof Stage) || stage.id !== cue.id) return { over: true };
-  if (cue.kind === 'end') return { report: await stage.end() };
-  stage.heardFromLeader();
-  if (cue.kind === 'start') stage.start();
-  if (cue.kind === 'settle') stage.stopSampling();
-  return { over: !stage.candidate, repeating: stage.repeating };
+export async function follow(slot: RehearsalSlot, instruction: Instruction): Promise<Reply> {
+  if (instruction.kind === 'begin') return begin(slot, instruction);
+  const rehearsal = slot.taken;
+  if (!(rehearsal instanceof WorkerRehearsal) || rehearsal.id !== instruction.id) return { over: true };
+  if (instruction.kind === 'end') return { report: await rehearsal.end() };
+  rehearsal.heardFromLeader();
+  if (instruction.kind === 'start') rehearsal.start();
+  if (instruction.kind === 'settle') rehearsal.stopSampling();
+  return { over: !rehearsal.candidate, repeating: rehearsal.repeating };
 }
