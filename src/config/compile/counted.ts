@@ -2,12 +2,7 @@ import type { TreeSchema } from '../model/tree-schema.ts';
 import type { ConfigNode } from '../model/tree.ts';
 import type { Claims } from './claims.ts';
 import type { Resources } from './resources.ts';
-
-/** A compiled configuration, held for as long as an operation needs it. Release it exactly once. */
-export interface ConfigHandle<G> {
-  readonly value: G;
-  release(): void;
-}
+import type { ConfigHandle } from './running.ts';
 
 export interface Compiled<G> {
   readonly value: G;

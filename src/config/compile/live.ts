@@ -9,11 +9,11 @@ import { StoreQueue } from '../store/queue.ts';
 import { isUnavailable } from '../store/refusals.ts';
 import type { ChangeNote, Revision, Store, Stored } from '../store/store.ts';
 import { type Attempt, type Compiler, compileTree } from './compile.ts';
-import type { ConfigHandle, CountedConfig } from './counted.ts';
+import type { CountedConfig } from './counted.ts';
 import { FileWatch } from './file-watch.ts';
 import { newWarnings, runNewProbes, switchHooks, withPreparations } from './handover.ts';
 import { Resources } from './resources.ts';
-import type { Candidate, ChangeOptions, ChangeOutcome, Edit, RunningConfig } from './running.ts';
+import type { Candidate, ChangeOptions, ChangeOutcome, ConfigHandle, Edit, RunningConfig } from './running.ts';
 
 export { checkTree } from './compile.ts';
 

@@ -4,7 +4,6 @@ import type { ConfigNode } from '../model/tree.ts';
 import type { Catalog } from '../settings/setting.ts';
 import type { FleetNode } from '../store/fleet.ts';
 import type { ChangeNote, Revision } from '../store/store.ts';
-import type { ConfigHandle } from './counted.ts';
 
 /** Makes the new tree from the latest one. It runs again if somebody else changed the store meanwhile. */
 export type Edit = (tree: ConfigNode) => ConfigNode | Promise<ConfigNode>;
@@ -27,7 +26,13 @@ export interface ChangeOutcome {
   readonly warnings: readonly ConfigError[];
 }
 
-/** A generation that never goes live. Release it exactly once. */
+/** A compiled configuration, held for as long as an operation needs it. Release it exactly once. */
+export interface ConfigHandle<G> {
+  readonly value: G;
+  release(): void;
+}
+
+/** A generation that never goes live. */
 export interface Candidate<G = unknown> extends ConfigHandle<G> {
   /** Runs the probes that it brings. */
   probe(): Promise<void>;

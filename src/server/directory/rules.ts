@@ -5,7 +5,7 @@ import { compileRestrictions } from '../../access/restrictions/restrictions.ts';
 import { readOnly } from '../../access/restrictions/settings.ts';
 import type { Directory, Mount } from '../../api/database.ts';
 import type { CompileContext, DatabaseKind } from '../../api/module.ts';
-import type { ConfigHandle } from '../../config/compile/counted.ts';
+import type { ConfigHandle } from '../../config/compile/running.ts';
 import type { Place } from '../../config/error.ts';
 import { readSecret } from '../../config/settings/secret-source.ts';
 import type { Section } from '../../config/settings/section.ts';

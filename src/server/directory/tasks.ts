@@ -1,7 +1,7 @@
 import type { Directory } from '../../api/database.ts';
 import type { InternalOperation } from '../../api/operation.ts';
 import type { Resource } from '../../config/compile/build.ts';
-import type { ConfigHandle } from '../../config/compile/counted.ts';
+import type { ConfigHandle } from '../../config/compile/running.ts';
 import type { Logger } from '../../log/logger.ts';
 import { LONGEST_TIMER } from '../../util/deadline.ts';
 import { Unattended } from '../operations/internal.ts';

@@ -1,6 +1,6 @@
 import type { Actor, Peer } from '../../access/requester.ts';
 import type { ChangeListener, InternalOperation, Operation } from '../../api/operation.ts';
-import type { ConfigHandle } from '../../config/compile/counted.ts';
+import type { ConfigHandle } from '../../config/compile/running.ts';
 import type { Dn } from '../../ldap/dn.ts';
 import type { Request } from '../../ldap/request.ts';
 import { Code, LdapError, type Result } from '../../ldap/result.ts';

@@ -1,7 +1,7 @@
 import type { Activity } from '../../api/activity.ts';
 import type { Session, SessionState } from '../../api/operation.ts';
 import type { SaslExchange } from '../../api/sasl.ts';
-import type { ConfigHandle } from '../../config/compile/counted.ts';
+import type { ConfigHandle } from '../../config/compile/running.ts';
 import { type Dn, EMPTY_DN } from '../../ldap/dn.ts';
 import { ExtendedOid } from '../../ldap/oids.ts';
 import { ResultTag } from '../../ldap/request.ts';

@@ -1,5 +1,5 @@
 import { setTimeout as delay } from 'node:timers/promises';
-import type { ConfigHandle } from '../../config/compile/counted.ts';
+import type { ConfigHandle } from '../../config/compile/running.ts';
 import type { Logger } from '../../log/logger.ts';
 import type { Generation } from '../directory/generation.ts';
 import type { Handle } from '../net/accept.ts';
