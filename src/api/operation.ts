@@ -19,7 +19,7 @@ export interface SessionState {
   close?(): void;
   /** What a simulated request of this client gets in its place, and may change. Without this it gets a new one. */
   copy?(): SessionState;
-  /** Set on a copy that holds only until the client binds again or leaves. */
+  /** Set on a copy that holds only until the client binds again. */
   readonly borrowed?: boolean;
 }
 

@@ -33,7 +33,11 @@ async function ask(remote: Remote, wanted: Wanted, options: Options): Promise<Re
   outcomeOf(wanted, tree);
   const request = encodeRehearsalRequest({ seconds, rate, memory, probe, updates: updatesFor(wanted, revision) });
   const begun = divert(new EntryCollector(0), {
-    other: () => options.json || console.error(`Rehearsing for ${seconds} s.`),
+    other() {
+      // If this fails, so does the request that waits for the report.
+      process.once('SIGINT', () => void remote.perform(extendedRequest(REHEARSE_OID)).catch(() => {}));
+      if (!options.json) console.error(`Rehearsing for ${seconds} s.`);
+    },
   });
   const { value } = succeeded(
     await remote.perform(extendedRequest(REHEARSE_OID, request), begun),

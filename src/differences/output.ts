@@ -4,6 +4,9 @@ import { type Client, type Finding, type Group, OTHERS, type Report } from './re
 
 export const Exit = { same: 0, different: 1, trouble: 2 } as const;
 
+/** One may be chance, as when the rehearsal ends just then. */
+const TELLING_FAILURES = 2;
+
 function sum<T>(items: readonly T[], of: (item: T) => number): number {
   return items.reduce((total, item) => total + of(item), 0);
 }
@@ -22,9 +25,16 @@ function neverCompared({ identity, compared, notCompared }: Client): boolean {
 }
 
 /** Why "no difference" cannot be said. */
-function doubts({ troubles, clients }: Report): string[] {
+function doubts({ troubles, clients, groups }: Report): string[] {
   const unseen = clients.filter(neverCompared).map(({ identity }) => `nothing could be compared for ${who(identity)}`);
-  const all = [...troubles, ...unseen];
+  const partlySeen = new Set(clients.filter(({ compared }) => compared > 0).map(({ identity }) => foldDn(identity)));
+  const unseenShapes = groups
+    .filter(
+      ({ identity, compared, failed }) =>
+        compared === 0 && failed >= TELLING_FAILURES && partlySeen.has(foldDn(identity)),
+    )
+    .map(({ identity, shape }) => `for ${who(identity)}, this could never be compared: ${shape}`);
+  const all = [...troubles, ...unseen, ...unseenShapes];
   if (all.length > 0 || clients.some(({ compared }) => compared > 0)) return all;
   return ['no traffic was seen that could be compared'];
 }

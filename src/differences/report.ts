@@ -26,6 +26,8 @@ export interface Group {
   readonly shape: string;
   compared: number;
   different: number;
+  /** Those that were tried, and came to no comparison. */
+  failed: number;
   /** Sums over the compared requests. */
   readonly milliseconds: { before: number; after: number };
   readonly findings: Finding[];
@@ -96,6 +98,7 @@ export class ReportBuilder {
       shape: shapeOf(question),
       compared: 1,
       different,
+      failed: 0,
       milliseconds: { before: before.milliseconds, after: after.milliseconds },
       findings: differences.map((difference) => ({ ...difference, requests: 1, example: example! })),
     });
@@ -109,6 +112,21 @@ export class ReportBuilder {
   /** Counts requests that could not be compared. A client that has only those keeps the exit code from being 0. */
   missed(identity: string, reason: string, count = 1): void {
     this.#omit(identity, { reason, missed: true, count });
+  }
+
+  /** As `missed`, for one that was tried. A shape that only ever ends so keeps the exit code from being 0 too. */
+  failed(identity: string, question: Question, reason: string): void {
+    this.missed(identity, reason);
+    const milliseconds = { before: 0, after: 0 };
+    this.#addGroup({
+      identity,
+      shape: shapeOf(question),
+      compared: 0,
+      different: 0,
+      failed: 1,
+      milliseconds,
+      findings: [],
+    });
   }
 
   trouble(text: string): void {
@@ -176,6 +194,7 @@ export class ReportBuilder {
       shape: clipped(shape),
       compared: 0,
       different: 0,
+      failed: 0,
       milliseconds: { before: 0, after: 0 },
       findings: [],
     };
@@ -183,10 +202,11 @@ export class ReportBuilder {
     return group;
   }
 
-  #addGroup({ identity, shape, compared, different, milliseconds, findings }: Group): void {
+  #addGroup({ identity, shape, compared, different, failed, milliseconds, findings }: Group): void {
     const group = this.#group(identity, shape, different > 0);
     group.compared += compared;
     group.different += different;
+    group.failed += failed;
     group.milliseconds.before += milliseconds.before;
     group.milliseconds.after += milliseconds.after;
     for (const finding of findings) addFinding(group, finding);

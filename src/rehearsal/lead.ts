@@ -1,26 +1,36 @@
 // The worker that gets the request leads the rehearsal, for as long as that operation lasts.
 import { randomUUID } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
+import type { SessionState } from '../api/operation.ts';
 import { CONFIG_DN, type ConfigNode } from '../config/model/tree.ts';
 import { pack } from '../config/store/packed-tree.ts';
 import { type Report, ReportBuilder } from '../differences/report.ts';
 import type { ExtendedRequest } from '../ldap/request.ts';
-import { Code, LdapError, type Result } from '../ldap/result.ts';
+import { Code, LdapError, type Result, SUCCESS } from '../ldap/result.ts';
 import { sendIntermediate } from '../ldap/sink.ts';
 import { Level } from '../log/logger.ts';
 import { mountForWrite } from '../server/directory/router.ts';
 import type { ClientOperation } from '../server/operations/client-operation.ts';
 import { checkControls } from '../server/operations/controls.ts';
 import { namedUpdate } from '../server/operations/update.ts';
-import { type Instruction, follow, type Reply } from './instructions.ts';
-import { decodeRehearsalRequest, type RehearsalRequest, REHEARSE_OID } from './request.ts';
+import { follow, type Instruction, type Reply } from './instructions.ts';
 import { ROUND_MS } from './repeat.ts';
+import { decodeRehearsalRequest, type RehearsalRequest, REHEARSE_OID } from './request.ts';
 import { RehearsalSlot, TOPIC } from './slot.ts';
 import type { WorkerRehearsal } from './worker-rehearsal.ts';
 
 const POLL_MS = 100;
 /** For the repeats that are under way when the time is up. */
 const SETTLE_MS = ROUND_MS + 1000;
+
+/** The same operation without a value asks for the report now. */
+class Interruption implements SessionState {
+  asked = false;
+
+  unbind(): void {
+    this.asked = false;
+  }
+}
 
 class Leader {
   readonly #id = randomUUID();
@@ -90,6 +100,8 @@ class Leader {
     for (const until = performance.now() + milliseconds; !this.#operation.stopped;) {
       if (!this.#slot.activity.accepting)
         return this.#report.trouble('the rehearsal ended early: the server is stopping');
+      if (this.#operation.session.state(Interruption).asked)
+        return this.#report.trouble('the rehearsal was interrupted');
       const replies = await this.#instruct(kind);
       const left = until - performance.now();
       if (left <= 0 || replies.some(({ over }) => over)) return;
@@ -108,6 +120,8 @@ class Leader {
 
 export async function lead({ value }: ExtendedRequest, operation: ClientOperation): Promise<Result> {
   const { directory, session } = operation;
+  session.state(Interruption).asked = value === undefined;
+  if (value === undefined) return SUCCESS;
   const config = directory.select(directory.schema.dn(CONFIG_DN));
   const drafts = config?.database.capabilities.drafts;
   if (!(await drafts?.managesEverything(operation)))

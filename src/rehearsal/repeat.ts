@@ -49,11 +49,7 @@ class RepeatsOnLink implements SessionState {
   readonly repeats = new Set<Repeat>();
 
   unbind(): void {
-    for (const repeat of this.repeats) repeat.stop({ reason: 'the client bound again or left too soon' });
-  }
-
-  close(): void {
-    this.unbind();
+    for (const repeat of this.repeats) repeat.stop({ reason: 'the client bound again too soon' });
   }
 }
 
@@ -75,7 +71,6 @@ export class Repeat {
     this.#sessions = { before: new SessionCopy(client), after: new SessionCopy(client) };
     this.#onLink = this.#sessions.before.states.borrowed ? client.state(RepeatsOnLink) : undefined;
     this.#onLink?.repeats.add(this);
-    if (client.closed) this.#onLink?.close();
   }
 
   async run(): Promise<Comparison | Miss> {

@@ -140,7 +140,7 @@ export class WorkerRehearsal {
     const report = this.#report;
     if ('reason' in outcome) {
       if (outcome.trouble) report.trouble(`for ${identity || 'anonymous'}, ${outcome.reason}`);
-      return report.missed(identity, outcome.reason);
+      return report.failed(identity, question, outcome.reason);
     }
     if (!outcome.differences)
       report.note('Some data changed between two askings, and was not held against the candidate.');

@@ -160,7 +160,6 @@ export class Replay {
     if (assertsPassword(request)) return this.#builder.leftOut(client, 'an assertion on a password');
     if (ABOUT_THE_SERVER.test(foldDn(request.dn))) return this.#builder.leftOut(client, 'cn=config or cn=Monitor');
     this.#seen.add(print);
-    this.counts.sent++;
     const work = this.#judge(client, request).then((verdict) => {
       if (verdict) this.#builder.compared(client, request, verdict.timings, verdict.differences);
       const differences = verdict?.differences.length ?? 0;
@@ -175,9 +174,11 @@ export class Replay {
   /** Undefined if there is none; the report then says why. */
   async #judge(client: string, request: SearchRequest): Promise<Verdict | undefined> {
     try {
+      await this.#turn();
+      this.counts.sent++;
       const first = await this.#askBoth(request);
-      const differences =
-        compareAnswers(first).length > 0 ? confirmDifferences(first, await this.#askBoth(request)) : [];
+      const askAgain = (): Promise<Answers> => this.#turn().then(() => this.#askBoth(request));
+      const differences = compareAnswers(first).length > 0 ? confirmDifferences(first, await askAgain()) : [];
       const timings = {
         before: { milliseconds: first.before.milliseconds },
         after: { milliseconds: first.after.milliseconds },
@@ -193,7 +194,8 @@ export class Replay {
     return undefined;
   }
 
-  async #askBoth(request: SearchRequest): Promise<Answers> {
+  /** Waits as `--rate` asks. */
+  async #turn(): Promise<void> {
     if (this.#interval > 0) {
       const now = performance.now();
       // A timer is late by a millisecond or so, which a high rate must be allowed to make up.
@@ -201,6 +203,9 @@ export class Replay {
       this.#nextAt = at + this.#interval;
       if (at > now) await sleep(at - now);
     }
+  }
+
+  async #askBoth(request: SearchRequest): Promise<Answers> {
     const asked = [this.#before.ask(request), this.#after.ask(request)] as const;
     // Both must end, or a server that hangs would be sent more and more.
     await Promise.allSettled(asked);

@@ -14,7 +14,7 @@ const BIND = /^BIND (?:anonymous|dn="(.*)" (?:mech=|method=(\d+)))/s;
 
 export const Unusable = {
   long: `longer than ${MAX_LINE / 1024} KiB`,
-  foreign: 'not about a connection',
+  foreign: 'no line of the level stats',
   cut: 'cut short or damaged',
   orphan: 'attributes without their search',
   filter: 'a filter that cannot be rebuilt',

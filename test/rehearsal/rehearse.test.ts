@@ -105,6 +105,54 @@ describe('a rehearsal', () => {
     expect(target.seen.at(-1).socket).not.toBe(target.seen[0].socket);
   });
 
+  it('finishes on the connection of a client that has left, which nobody else gets meanwhile', async () => {
+    const held = [];
+    const { server, target } = await start('', (request, response) =>
+      held.push(response) === 2 ? undefined : person(request, response),
+    );
+    const { ended } = await rehearse(server.url, HIDE_MAIL, ['--for', '2']);
+    await run('ldapsearch', ['-x', '-H', server.url, '-D', ANN, '-w', 'pw', '-b', BASE]);
+    await target.received('search', 3);
+    await server.connect(BOB, 'pw');
+    const bob = target.seen.at(-1);
+    person(undefined, held[1]);
+    expect(await ended).toMatchObject({ code: 1, stdout: expect.stringContaining('attribute lost: mail') });
+    expect(target.seen.filter(({ socket }) => socket === bob.socket)).toEqual([bob]);
+    // Ann's is back in the pool.
+    const sockets = () => new Set(target.seen.map(({ socket }) => socket)).size;
+    await server.connect(ANN, 'pw');
+    expect(sockets()).toBe(2);
+  });
+
+  it('gives no verdict if one kind of search could never be compared for a client', async () => {
+    let answers = Infinity;
+    const { server, target } = await start('', (request, response) => answers-- > 0 && person(request, response));
+    const client = await server.connect(ANN, 'pw');
+    const { ended } = await rehearse(server.url, HARMLESS, ['--for', '3']);
+    await client.search(BASE, '(cn=ann)', ['cn']);
+    await target.received('search', 3);
+    for (const round of [2, 3]) {
+      // A second turn for one kind of search comes only when the rate has room for it.
+      await vi.waitFor(async () => {
+        const before = target.seen.length;
+        answers = 1;
+        await client.search(BASE, `(sn=${round})`, ['mail']);
+        await vi.waitFor(() => expect(target.seen.length).toBe(before + 3), { timeout: 200 });
+      });
+      await client.bind(ANN, 'pw');
+    }
+    expect(await ended).toMatchObject({ code: 2, stdout: expect.stringContaining('could never be compared: sub') });
+  });
+
+  it('prints the report so far on Ctrl-C', async () => {
+    const { server, target } = await start();
+    const { ended, child } = await rehearse(server.url, HIDE_MAIL, ['--for', '600']);
+    await (await server.connect()).search(BASE);
+    await target.received('search', 7);
+    child.kill('SIGINT');
+    expect(await ended).toMatchObject({ stdout: expect.stringMatching(/attribute lost: mail.*was interrupted/s) });
+  });
+
   it("lets a large repeat give way to its client's next request", async () => {
     const held = [];
     const { server, target } = await start(

@@ -38,7 +38,7 @@ test('each distinct search is sent once, and nothing else', async () => {
   const input = `${srch('(cn=a)')}${'x'.repeat(200_000)}\nnoise\n${srch('(cn=a)', 6).trim()}`;
   const { code, stdout } = await replay(input, now.url, old.url, file, '--json', '--rate', '100');
   expect(code).toBe(0);
-  const unusable = { 'longer than 64 KiB': 1, 'not about a connection': 1 };
+  const unusable = { 'longer than 64 KiB': 1, 'no line of the level stats': 1 };
   expect(JSON.parse(stdout)).toMatchObject({ compared: 2, log: { searches: 5, sent: 2, repeats: 1, unusable } });
   for (const { seen } of [old, now]) expect(seen.map(({ kind }) => kind)).toEqual(['search', 'search']);
 });

@@ -15,7 +15,7 @@ export class SessionStates {
     return state;
   }
 
-  /** Whether any holds only until the client binds again or leaves. */
+  /** Whether any holds only until the client binds again. */
   get borrowed(): boolean {
     return this.#states.some((state) => state.borrowed);
   }

@@ -106,22 +106,36 @@ export class Lease {
 
 class LeaseSlot implements SessionState {
   lease: Lease | undefined;
-  borrowed = false;
+  /** On a copy, the slot whose lease it uses. */
+  #lender: LeaseSlot | undefined;
+  #copies = 0;
+  #clientLeft = false;
+
+  get borrowed(): boolean {
+    return this.#lender !== undefined;
+  }
 
   copy(): LeaseSlot {
     const copy = new LeaseSlot();
+    if (!this.lease) return copy;
     copy.lease = this.lease;
-    copy.borrowed = this.lease !== undefined;
+    copy.#lender = this;
+    this.#copies++;
     return copy;
   }
 
   unbind(): void {
-    if (!this.borrowed) this.lease?.end();
-    this.lease = undefined;
+    const lender = this.#lender;
+    if (!lender) this.lease?.end();
+    else if (--lender.#copies === 0 && lender.#clientLeft) lender.unbind();
+    this.lease = this.#lender = undefined;
   }
 
+  /** Many clients leave right after their search, so the link stays theirs until the copies have done with it. */
   close(): void {
-    this.unbind();
+    this.#clientLeft = true;
+    if (this.#copies === 0) this.unbind();
+    else this.lease?.forgetPassword();
   }
 }
 
