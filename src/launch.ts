@@ -112,7 +112,7 @@ export class RunningServer {
       mode: 'serve',
       log,
       compile: this.#compile.bind(this),
-      vet: (candidate, running) => candidate.vet(running),
+      vet: (candidate, running, warn) => candidate.vet(running, warn),
     });
     if (http !== undefined && host.activity.siblings.number === 0) await this.#startHttp(http);
     if (!worker) await host.listeners.open();

@@ -103,7 +103,7 @@ export interface GlobalPart {
    * Why this generation, the `candidate`, may not replace the running one. It is asked before a change is stored, unless
    * that is forced, and holds up later changes until it resolves.
    */
-  vet?(candidate: Directory, running: Directory): Promise<string | undefined>;
+  vet?(candidate: Directory, running: Directory, warn: (text: string) => void): Promise<string | undefined>;
   expectations?(): readonly ExpectationStatus[];
 }
 

@@ -99,7 +99,7 @@ ldapmodify -x -H ${url} -D cn=config -w secret <<'LDIF'
 dn: cn=config
 changetype: modify
 add: olcMetadirExpect
-olcMetadirExpect: ldap:///dc=example,dc=com?mail?sub?(uid=north1) entries=1
+olcMetadirExpect: ldap:///dc=example,dc=com?mail?sub?(uid=north1)
 LDIF
 
 # 5. Try a valid change that would hide mail. It is refused, with the reason.

@@ -90,11 +90,11 @@ export class Check {
   async #run(expectation: Expectation): Promise<string | undefined> {
     const { as, request, entries, orMore } = expectation;
     const late = `there was no answer within ${SECONDS} s`;
-    if (as) {
-      const bind = await this.#begin().mayBind(as);
-      if (this.#client.stopped) return late;
-      if (bind.code !== Code.success) return `a bind as "${as.text}" would give ${describeResult(bind)}`;
-    }
+    // Most anonymous clients bind too.
+    const bind = await this.#begin().mayBind(as ?? EMPTY_DN);
+    if (this.#client.stopped) return late;
+    if (bind.code !== Code.success)
+      return `a bind as ${as ? `"${as.text}"` : 'anonymous'} would give ${describeResult(bind)}`;
     const seen = new Examiner(expectation, this.#directory.schema);
     const search = this.#begin(as);
     const result = await search.search(request, seen);

@@ -37,7 +37,7 @@ function compile(context: CompileContext): GlobalPart | undefined {
     if (!operation.stopped) await verdicts.renew(all, operation, log);
   });
   return {
-    vet: (candidate, running) => vet(all, candidate, running, log),
+    vet: (candidate, running, warn) => vet(all, { candidate, running }, log, warn),
     expectations: () => all.map((each) => verdicts.of(each)),
   };
 }

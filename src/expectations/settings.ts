@@ -15,7 +15,7 @@ import type { Schema } from '../schema/model.ts';
 const USAGE = 'URL [as=DN] [entries=N|N+] [without=ATTR,...]';
 const OPTION = /^(as|entries|without)=(.*)$/is;
 /** These select attributes, and name none that an entry must have. */
-const SELECTOR = /^(?:[*+]|1\.1|@.+)$/;
+const SELECTOR = /^(?:[*+]|1\.1|dn|@.+)$/i;
 
 export interface Expectation {
   /** Tells whether a change brings a new one. */
@@ -40,6 +40,11 @@ function readOptions(given: readonly string[]): Map<string, string> {
     options.set(name.toLowerCase(), value!);
   }
   return options;
+}
+
+/** Quotes as people do: `as="cn=A B"`. */
+function spelled(all: readonly string[]): string {
+  return all.map((word) => joinWords([word]).replace(/^"(as=)/i, '$1"')).join(' ');
 }
 
 function checkNames(names: readonly string[], where: string): void {
@@ -70,7 +75,7 @@ function parse(all: string[], schema: Schema): Expectation {
   const shownUrl = masked === formatFilter(filter) ? first : [...first.split('?', 3), masked].join('?');
   return {
     key: joinWords(all),
-    text: joinWords([shownUrl, ...rest]),
+    text: spelled([shownUrl, ...rest]),
     request: searchRequest(schema.dn(url.dn ?? '').text, url.scope ?? 'base', {
       filter,
       attributes: forbidden.length > 0 ? [...named.filter((name) => name !== '1.1'), ...forbidden] : named,
@@ -88,6 +93,6 @@ export const expectations = setting({
   directive: 'metadir-expect',
   oid: 'MetadirAt:10.1',
   values: 'ordered',
-  syntax: words(USAGE, parse),
+  syntax: { ...words(USAGE, parse), fromDirective: ({ args }) => [spelled(args)] },
   summary: 'A search that must keep its answer. A change that would break it is refused.',
 });

@@ -33,38 +33,43 @@ export class Checks {
   }
 }
 
+function some(texts: readonly string[]): string[] {
+  return texts.length > MOST_QUOTED
+    ? [...texts.slice(0, MOST_QUOTED), `and ${texts.length - MOST_QUOTED} more`]
+    : [...texts];
+}
+
 /** Why the candidate may not replace the running generation, if it may not. */
 export async function vet(
   wanted: readonly Expectation[],
-  candidate: Directory,
-  running: Directory,
+  { candidate, running }: Readonly<Record<'candidate' | 'running', Directory>>,
   log: Logger,
+  warn: (text: string) => void,
 ): Promise<string | undefined> {
   const known = new Map(running.global.all(expectations).map((each) => [each.key, each]));
   const checks = new Checks(log);
+  const idle: string[] = [];
 
   async function objection(expectation: Expectation): Promise<string[]> {
     const { key, text } = expectation;
     const old = known.get(key);
     const after = checks.faultOf(expectation, candidate);
-    if (old) {
-      if (!(await within(HEAD_START, after, 'slow'))) return [];
-      const before = checks.faultOf(old, running);
-      const failsAlready = before.then((fault) => fault !== undefined);
-      if (await Promise.race([failsAlready, after.then((fault) => !fault || failsAlready)])) return [];
+    if (!old) {
+      const fault = await after;
+      return fault ? [`the new expectation ${text} does not hold: ${fault}`] : [];
     }
-    const fault = await after;
-    if (!fault) return [];
-    return [
-      old
-        ? `the expectation ${text} would no longer hold: ${fault}`
-        : `the new expectation ${text} does not hold: ${fault}`,
-    ];
+    if (!(await within(HEAD_START, after, 'slow'))) return [];
+    const before = checks.faultOf(old, running);
+    // Either answer may settle it without the other.
+    const oldFault = await Promise.race([before, after.then((fault) => fault && before)]);
+    if (oldFault) idle.push(`the expectation ${text} fails already, and so guards nothing: ${oldFault}`);
+    const fault = oldFault ? undefined : await after;
+    return fault ? [`the expectation ${text} would no longer hold: ${fault}`] : [];
   }
 
   const objections = (await Promise.all(wanted.map(objection)).finally(() => checks.stop())).flat();
-  if (objections.length === 0) return undefined;
-  const more = objections.length > MOST_QUOTED ? [`and ${objections.length - MOST_QUOTED} more`] : [];
   const fix = 'mend the change or the expectation, or override it with --force or the relax control';
-  return [...objections.slice(0, MOST_QUOTED), ...more, fix].join('; ');
+  if (objections.length > 0) return [...some(objections), fix].join('; ');
+  if (idle.length > 0) warn(some(idle).join('; '));
+  return undefined;
 }

@@ -53,8 +53,10 @@ describe.skipIf(noSlapd)('changes under an expectation', () => {
       expect([code > 0, stderr]).toEqual([true, expect.stringContaining('came without mail')]);
     }
     expect((await command('apply', '--force', harmful)).code).toBe(0);
-    // It fails already, so it blocks nothing.
-    expect((await command('apply', changeFile(HARMLESS))).code).toBe(0);
+    expect(await command('apply', changeFile(HARMLESS))).toMatchObject({
+      code: 0,
+      stderr: expect.stringContaining('fails already'),
+    });
     expect((await command('rollback', '1')).code).toBe(0);
     expect((await command('rollback', '2')).stderr).toContain('would no longer hold');
     expect((await command('rollback', '--force', '2')).code).toBe(0);

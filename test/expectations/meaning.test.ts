@@ -32,6 +32,7 @@ describe.skipIf(noSlapd)('what an expectation asks', () => {
     `"${A}?1.1?sub?(cn=User a1)" entries=1`,
     `${A}??sub?(uid=nobody) entries=0`,
     `${HAS_MAIL} entries=1+`,
+    `${A}?dn?sub?(uid=a%5C31)`,
     `${A}?mail?sub?(uid=a2) as="${person('a1')}"`,
     `${A} as=cn=root,${ROOT}`,
     'ldap:///?namingContexts',
@@ -75,6 +76,15 @@ describe.skipIf(noSlapd)('what an expectation asks', () => {
     const said = await tried(proxy, expecting(value));
     expect(said).toContain(reason);
     expect(said).not.toContain('(19)');
+  });
+
+  test('an anonymous client binds, and slapd.conf keeps the quotes where people put them', async () => {
+    const value = `${A} as="cn=The Root,${ROOT}"`;
+    const meta = META.replace('cn=root,' + ROOT, `"cn=The Root,${ROOT}"`);
+    const server = await serve(`metadir-expect ${A}\nmetadir-expect ${value}\n${meta}\n${target('a', a)}`);
+    expect(await tried(server, replace('cn=config', 'olcDisallows', 'bind_anon'))).toContain('a bind as anonymous');
+    const deletion = `dn: cn=config\nchangetype: modify\ndelete: olcMetadirExpect\nolcMetadirExpect: ${value}`;
+    expect((await server.ldapmodify(deletion)).code).toBe(0);
   });
 
   test('a password in the filter is not quoted', async () => {

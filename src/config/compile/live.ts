@@ -26,7 +26,7 @@ export interface LiveOptions<G> extends Compiler<G> {
   readonly store: Store;
   readonly log: Logger;
   /** The reason to refuse a valid change, if there is one. The start, and what other servers stored, are not asked about. */
-  readonly vet?: (candidate: G, running: G) => Promise<string | undefined>;
+  readonly vet?: (candidate: G, running: G, warn: (text: string) => void) => Promise<string | undefined>;
 }
 
 function generationOf<G>({ generation, errors }: Attempt<G>): CountedConfig<G> {
@@ -200,7 +200,11 @@ export class LiveConfig<G = unknown> implements RunningConfig {
     const warnings = newWarnings(this.#current.claimed, next.claimed);
     try {
       if (probe) await runNewProbes(this.#current.claimed, next.claimed);
-      if (!force) refuseFor(await this.#options.vet?.(next.value, this.#current.value));
+      const warn = (text: string): void => {
+        warnings.push(new ConfigError(text));
+        if (!dryRun) this.#log.warn(text);
+      };
+      if (!force) refuseFor(await this.#options.vet?.(next.value, this.#current.value, warn));
       await withPreparations(next.claimed, async () => {
         if (!dryRun) this.#swap(next, await this.#commit(next.tree, note, overrule));
         return !dryRun;
@@ -286,7 +290,7 @@ export class LiveConfig<G = unknown> implements RunningConfig {
     const { revision } = stored;
     try {
       if (this.#verdict?.revision !== revision) {
-        const own = await this.#options.vet?.(next.value, this.#current.value);
+        const own = await this.#options.vet?.(next.value, this.#current.value, (text) => this.#log.warn(text));
         this.#verdict = { revision, reason: this.#store.agree ? await this.#store.agree(revision, own) : own };
       }
       refuseFor(this.#verdict.reason);

@@ -119,8 +119,8 @@ export class Generation implements Directory {
   }
 
   /** Why it may not replace the running one, if a module objects. */
-  async vet(running: Directory): Promise<string | undefined> {
-    const reasons = await Promise.all(this.#globalParts.map(async (part) => part.vet?.(this, running)));
+  async vet(running: Directory, warn: (text: string) => void): Promise<string | undefined> {
+    const reasons = await Promise.all(this.#globalParts.map(async (part) => part.vet?.(this, running, warn)));
     return reasons.find(Boolean);
   }
 

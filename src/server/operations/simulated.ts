@@ -2,7 +2,7 @@ import type { Actor, Peer } from '../../access/requester.ts';
 import type { InternalOperation, Operation, Session, Simulation } from '../../api/operation.ts';
 import type { Dn } from '../../ldap/dn.ts';
 import { bindRequest, type CompareRequest, type Request, searchAt, type SearchRequest } from '../../ldap/request.ts';
-import { Code, LdapError, type Result } from '../../ldap/result.ts';
+import { Code, LdapError, type Result, SUCCESS } from '../../ldap/result.ts';
 import { ForwardingSink, type SearchSink } from '../../ldap/sink.ts';
 import type { Logger } from '../../log/logger.ts';
 import { LONGEST_TIMER } from '../../util/deadline.ts';
@@ -103,7 +103,13 @@ export class SimulatedOperation implements Operation, Parent {
 
   /** See `Database.mayBind`. The client should be anonymous, as one is during a bind. */
   mayBind(dn: Dn): Promise<Result> {
-    return this.#run(bindRequest(dn, UNCHECKED_PASSWORD), () => mayBind(this.directory.allDatabases, dn, this));
+    const { allDatabases, frontend } = this.directory;
+    const request = bindRequest(dn, dn.key === '' ? Buffer.alloc(0) : UNCHECKED_PASSWORD);
+    return this.#run(request, async () => {
+      if (dn.key !== '') return mayBind(allDatabases, dn, this);
+      frontend.restrictions.check(request, this, this.session);
+      return SUCCESS;
+    });
   }
 
   cutShort(result: Result): void {
