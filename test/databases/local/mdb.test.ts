@@ -109,9 +109,11 @@ describe('indexes', () => {
 
 test('a long scan lets other clients in', async () => {
   const { root } = await loaded(1000, '');
+  // With a plain filter, a fast machine ends the scan within one slice.
+  const wide = `(|${Array.from({ length: 500 }, (_, i) => `(uid=*none${i}*)`).join('')})`;
   const order: string[] = [];
   await Promise.all([
-    root.search('dc=x', 'sub', '(description=none)').then(() => order.push('scan')),
+    root.search('dc=x', 'sub', wide).then(() => order.push('scan')),
     root.search('dc=x', 'base').then(() => order.push('look-up')),
   ]);
   expect(order).toEqual(['look-up', 'scan']);
