@@ -13,7 +13,7 @@ function isPassword(description: string): boolean {
   );
 }
 
-function filterOf(question: Question): Filter {
+export function filterOf(question: Question): Filter {
   if (question.kind === 'search') return question.filter;
   return { kind: 'equal', attribute: question.attribute, value: question.value };
 }

@@ -1,5 +1,5 @@
 // Which requests are never repeated.
-import { assertsPassword, type Question } from '../differences/shape.ts';
+import { assertsPassword, filterOf, type Question } from '../differences/shape.ts';
 import { decodeAssertion, decodeMatchedValues } from '../ldap/control-values.ts';
 import type { Control } from '../ldap/control.ts';
 import { type Filter, filterItems } from '../ldap/filter.ts';
@@ -33,11 +33,7 @@ function lineage(type: AttributeType | undefined): string[] {
 
 /** Throws for a control that is malformed. */
 export function testsPassword(question: Question, { schema }: Generation): boolean {
-  const own: Filter =
-    question.kind === 'search'
-      ? question.filter
-      : { kind: 'equal', attribute: question.attribute, value: question.value };
-  const items = filterItems({ kind: 'and', filters: [own, ...question.controls.flatMap(filtersIn)] });
+  const items = filterItems({ kind: 'and', filters: [filterOf(question), ...question.controls.flatMap(filtersIn)] });
   // A client may use an alias, a number or a subtype.
   const filters = items.flatMap((item) => [
     item,

@@ -1,24 +1,17 @@
 import type { Database } from '../../api/database.ts';
 import type { CompileContext, Module } from '../../api/module.ts';
 import { CONFIG_DN } from '../../config/model/tree.ts';
-import { ControlOid } from '../../ldap/oids.ts';
 import { describeResult } from '../../ldap/result.ts';
 import { READ_CONTROLS, REFUSING, unwilling } from '../../server/helpers/answers.ts';
 import { inClientOrder } from '../../server/helpers/write-order.ts';
 import { schemaDn } from '../../server/settings/database.ts';
+import { WRITE_CONTROLS } from '../local/write-controls.ts';
 import { armRollback, pendingRollback } from './pending-rollback.ts';
 import { compare, search } from './read.ts';
 import { ConfigView } from './view.ts';
 import { transact, treeAfter } from './write.ts';
 
-const CONTROLS = new Set([
-  ...READ_CONTROLS,
-  ControlOid.noOp,
-  ControlOid.permissiveModify,
-  ControlOid.postRead,
-  ControlOid.preRead,
-  ControlOid.relax,
-]);
+const CONTROLS = new Set([...READ_CONTROLS, ...WRITE_CONTROLS]);
 
 function compile({ build, access, schema, log, global, frontend }: CompileContext): Database {
   const { live } = build;

@@ -22,16 +22,9 @@ import { matchingPassword, usablePassword } from './passwords.ts';
 import { Search } from './search.ts';
 import { plainEntry, type Storage, type StoredEntry } from './storage.ts';
 import { Transaction } from './transaction.ts';
+import { WRITE_CONTROLS } from './write-controls.ts';
 
-const CONTROLS: ReadonlySet<string> = new Set([
-  ...READ_CONTROLS,
-  ControlOid.noOp,
-  ControlOid.permissiveModify,
-  ControlOid.postRead,
-  ControlOid.preRead,
-  ControlOid.relax,
-  ControlOid.subentries,
-]);
+const CONTROLS: ReadonlySet<string> = new Set([...READ_CONTROLS, ...WRITE_CONTROLS, ControlOid.subentries]);
 
 /** A database that stores its own entries, in whichever storage. Each generation has its own, with its own hooks. */
 export class LocalDatabase implements Database {

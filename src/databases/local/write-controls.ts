@@ -9,6 +9,15 @@ import type { Schema } from '../../schema/model.ts';
 import { checkAssertion } from '../../server/helpers/answers.ts';
 import { searchable } from './options.ts';
 
+/** Those that a database supports by using `WriteControls`. */
+export const WRITE_CONTROLS: readonly string[] = [
+  ControlOid.noOp,
+  ControlOid.permissiveModify,
+  ControlOid.postRead,
+  ControlOid.preRead,
+  ControlOid.relax,
+];
+
 /** The controls of one write, and the response controls that they give rise to. */
 export class WriteControls {
   readonly noOp: boolean;
